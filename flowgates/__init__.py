@@ -1,0 +1,1 @@
+"""The grid: network model, topology and flowgate definitions."""

@@ -1,0 +1,85 @@
+"""Flowgates: a weighted sum of monitored branches, with contingent branches out together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from flowgates.grid import Grid
+from flowgates.topology import Topology
+
+Status = Literal["ok", "islanding", "unmatched", "unsolvable"]
+
+
+@dataclass(frozen=True)
+class Element:
+    """A branch by name. Positive flow runs from `from_bus` to `to_bus`."""
+
+    from_bus: int
+    to_bus: int
+    circuit: str = "1"
+    coefficient: float = 1.0
+
+    def __str__(self) -> str:
+        return f"{self.from_bus}-{self.to_bus} circuit {self.circuit}"
+
+
+@dataclass(frozen=True)
+class Flowgate:
+    name: str
+    monitor: str  # the market that controls it
+    monitored: tuple[Element, ...]
+    contingent: tuple[Element, ...] = ()
+    limit_mw: float | None = None  # on positive flow
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A flowgate in one topology, by branch position. Only an `ok` one gets numbers."""
+
+    status: Status
+    weights: Mapping[int, float] = field(default_factory=dict)
+    outages: tuple[int, ...] = ()
+    warning: str | None = None
+
+
+def place(flowgate: Flowgate, grid: Grid) -> Placement:
+    def refused(status: Status, cause: str) -> Placement:
+        return Placement(status, warning=f"flowgate {flowgate.name} is {status}: {cause}")
+
+    if flowgate.monitor not in grid.authorities.markets:
+        return refused("unmatched", f"its monitor, {flowgate.monitor}, is not in the model")
+    found = {}
+    for element in flowgate.monitored + flowgate.contingent:
+        match = grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)
+        if match is None:
+            return refused("unmatched", f"the model has no branch {element}")
+        found[element] = match
+
+    live = grid.topology.live_branch
+    lost = {found[element][0] for element in flowgate.contingent if live[found[element][0]]}
+    outages = _leaving_stars_connected(lost, grid.topology)
+    if outages and grid.topology.splits(outages):
+        return refused("islanding", "its contingency splits the network, so it gets no numbers")
+
+    weights: dict[int, float] = {}
+    warning = None
+    for element in flowgate.monitored:
+        branch, direction = found[element]
+        if not live[branch]:
+            warning = f"flowgate {flowgate.name}: monitored branch {element} is out of service"
+        elif branch not in lost:
+            weights[branch] = weights.get(branch, 0.0) + direction * element.coefficient
+    return Placement("ok", weights, outages, warning)
+
+
+def _leaving_stars_connected(lost: set[int], topology: Topology) -> tuple[int, ...]:
+    """Losing a whole three-winding transformer is no split: leave its star on one idle leg."""
+    branches, star = topology.network.branches, topology.network.buses.star
+    outages = set(lost)
+    for bus in {int(branches.to_bus[branch]) for branch in lost if star[branches.to_bus[branch]]}:
+        legs = np.flatnonzero(topology.live_branch & (branches.to_bus == bus)).tolist()
+        if lost.issuperset(legs):
+            outages.remove(legs[0])
+    return tuple(sorted(outages))

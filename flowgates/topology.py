@@ -1,0 +1,132 @@
+"""What is connected to what: islands, dead buses, and outages that split the network."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from flowgates.arrays import Flags, Ints, sum_by
+from flowgates.network import Network, NetworkError
+
+# Up to this many outages, the odds that 64-bit loop labels cancel by chance are under 1e-14.
+_MOST_LABELLED_OUTAGES = 16
+
+
+def components(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    """For each bus, the number of the connected part that it is in."""
+    graph = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """Names for a message, cut short."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(str(name) for name in names[:most]) + rest
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    network: Network
+    live_branch: Flags
+    live_dc_line: Flags
+    island: Ints  # of each bus; -1 for a dead one
+    reference: Ints  # the reference bus of each island
+    warnings: tuple[str, ...]
+
+    @property
+    def islands(self) -> int:
+        return len(self.reference)
+
+    @cached_property
+    def live_unit(self) -> Flags:
+        units = self.network.units
+        return units.in_service & (self.island[units.bus] >= 0)
+
+    def splits(self, outages: Collection[int]) -> bool:
+        """Whether taking out these live branches together would cut an island in two."""
+        if len(outages) > _MOST_LABELLED_OUTAGES:
+            kept = self.live_branch.copy()
+            kept[list(outages)] = False
+            return self._parts(kept) > self._parts(self.live_branch)
+        # Every loop crosses a cut an even number of times, so a cut's labels cancel.
+        basis: list[int] = []
+        for branch in outages:
+            label = self._loop_labels[branch]
+            for pivot in basis:
+                label = min(label, label ^ pivot)
+            if label == 0:
+                return True
+            basis.append(label)
+        return False
+
+    def _parts(self, kept: Flags) -> int:
+        branches = self.network.branches
+        return int(
+            components(len(self.island), branches.from_bus[kept], branches.to_bus[kept]).max()
+        )
+
+    @cached_property
+    def _loop_labels(self) -> list[int]:
+        """Give each independent loop a random label, and each branch the XOR of its loops'."""
+        branches, root = self.network.branches, len(self.island)
+        live = np.flatnonzero(self.live_branch)
+        start, end = branches.from_bus[live], branches.to_bus[live]
+        edges = np.r_[start, np.full(self.islands, root)], np.r_[end, self.reference]
+        graph = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(root + 1, root + 1))
+        order, parent = csgraph.breadth_first_order(graph.tocsr(), root, directed=False)
+
+        child = np.where(parent[end] == start, end, np.where(parent[start] == end, start, -1))
+        child, first = np.unique(child, return_index=True)
+        child, tree = child[child >= 0], first[child >= 0]
+        label = np.random.default_rng(0).integers(1, 2**63, len(live), dtype=np.int64)
+        label[tree] = 0
+        at_bus = np.zeros(root + 1, dtype=np.int64)
+        np.bitwise_xor.at(at_bus, start, label)
+        np.bitwise_xor.at(at_bus, end, label)
+        below, parents = at_bus.tolist(), parent.tolist()
+        for bus in order[:0:-1].tolist():
+            below[parents[bus]] ^= below[bus]
+        label[tree] = np.array(below)[child]
+
+        labels = np.zeros(len(self.live_branch), dtype=np.int64)
+        labels[live] = label
+        return list(labels.tolist())
+
+
+def find_topology(network: Network) -> Topology:
+    buses, branches, dc_lines = network.buses, network.branches, network.dc_lines
+    on = buses.in_service
+    live_branch = branches.in_service & on[branches.from_bus] & on[branches.to_bus]
+    live_dc_line = dc_lines.in_service & on[dc_lines.from_bus] & on[dc_lines.to_bus]
+    if not live_branch.any():
+        raise NetworkError("no branch is in service")
+    start, end = branches.from_bus[live_branch], branches.to_bus[live_branch]
+    alive = np.zeros(len(on), dtype=bool)
+    alive[np.r_[start, end, dc_lines.from_bus[live_dc_line], dc_lines.to_bus[live_dc_line]]] = True
+
+    island = np.full(len(on), -1, dtype=np.int64)
+    island[alive] = np.unique(components(len(on), start, end)[alive], return_inverse=True)[1]
+    units = network.units
+    capacity_mw = sum_by(units.bus, np.where(units.in_service, units.max_mw, 0.0), len(on))
+    ranked = np.lexsort((buses.number, np.where(buses.swing, -np.inf, -capacity_mw), ~buses.swing))
+    ranked = ranked[alive[ranked]]
+    reference = ranked[np.unique(island[ranked], return_index=True)[1]]
+
+    warnings = []
+    if (dead := ~alive & ~buses.star).any():
+        output_mw = units.output_mw[units.in_service & dead[units.bus]].sum()
+        warnings.append(
+            f"dead buses dropped, with {buses.load_mw[dead].sum():.1f} MW of load and "
+            f"{output_mw:.1f} MW of generation: {listed(sorted(buses.number[dead].tolist()))}"
+        )
+    for line in np.flatnonzero(dc_lines.in_service & ~live_dc_line):
+        warnings.append(f"DC line {dc_lines.name[line]} dropped: one end is out of service")
+    if len(reference) > 1:
+        warnings.append(
+            f"{len(reference)} islands, each solved alone, at buses "
+            f"{listed(sorted(buses.number[reference].tolist()))}"
+        )
+    return Topology(network, live_branch, live_dc_line, island, reference, tuple(warnings))

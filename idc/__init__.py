@@ -1,0 +1,1 @@
+"""The calculator: shift factors, market flows, impacts and TLR."""

@@ -1,0 +1,161 @@
+"""Compiled inner loops. They release the GIL, and numba keeps them on disk between runs.
+
+Right-hand sides are solved `LANES` at a time. A work array has a row for each node and a column
+for each lane, so one entry of the factor L updates a whole row with a few vector instructions.
+Sparse matrices arrive as (index pointer, indices, values).
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+from flowgates.arrays import Flags, Floats, Ints
+
+LANES = 16
+
+Compressed = tuple[Ints, Ints, Floats]
+Kernel = TypeVar("Kernel", bound=Callable[..., None])
+
+
+def _compiled(kernel: Kernel) -> Kernel:
+    return cast(Kernel, njit(cache=True, nogil=True, error_model="numpy")(kernel))
+
+
+def _add_row_code(_typing: Any, target: Any, to: Any, source: Any, row: Any, scale: Any) -> Any:
+    """target[to] += scale * source[row], as one vector operation.
+
+    LLVM unrolls a plain loop of this length and then leaves it scalar, so the vector is spelt out.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(argument: int) -> Any:
+            array = context.make_array(signature.args[argument])(context, builder, values[argument])
+            rows = builder.bitcast(array.data, vector.as_pointer())
+            return builder.gep(rows, [values[argument + 1]])
+
+        first = builder.insert_element(vector(None), values[4], ir.IntType(32)(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        product = builder.fmul(spread, builder.load(address(2), align=8), flags=["contract"])
+        total = builder.fadd(builder.load(address(0), align=8), product, flags=["contract"])
+        builder.store(total, address(0), align=8)
+
+    return types.void(target, types.int64, source, types.int64, types.float64), generate
+
+
+_add_row = intrinsic(_add_row_code)
+
+
+@_compiled
+def _forward(lower: Compressed, rhs: Compressed, first: int, work: Floats, reached: Flags) -> None:
+    """Load a block of rows of `rhs` into a clear `work` and solve L y = b.
+
+    A right-hand side has a few entries, so most columns of L are never reached.
+    """
+    starts, nodes, values = rhs
+    for lane in range(min(LANES, len(starts) - 1 - first)):
+        for entry in range(starts[first + lane], starts[first + lane + 1]):
+            work[nodes[entry], lane] += values[entry]
+            reached[nodes[entry]] = True
+    starts, nodes, values = lower
+    for node in range(len(reached)):
+        if reached[node]:
+            for entry in range(starts[node], starts[node + 1]):
+                _add_row(work, nodes[entry], work, node, -values[entry])
+                reached[nodes[entry]] = True
+
+
+@_compiled
+def solve_and_reduce(
+    lower: Compressed,
+    inverse_pivot: Floats,
+    rhs: Compressed,
+    keep: Compressed,
+    blocks: Ints,
+    out: Floats,
+    work: Floats,
+    solution: Floats,
+    reached: Flags,
+) -> None:
+    """out[:, k] = keep @ inverse(B) @ rhs[k], for each k in the blocks that start at `blocks`."""
+    total = len(reached)  # `solution` has this one spare row to add up in
+    for first in blocks:
+        _forward(lower, rhs, first, work, reached)
+        starts, nodes, values = lower
+        for node in range(len(reached) - 1, -1, -1):
+            for lane in range(LANES):
+                solution[node, lane] = 0.0
+            if reached[node]:
+                _add_row(solution, node, work, node, inverse_pivot[node])
+                reached[node] = False
+                for lane in range(LANES):
+                    work[node, lane] = 0.0
+            for entry in range(starts[node], starts[node + 1]):
+                _add_row(solution, node, solution, nodes[entry], -values[entry])
+        starts, nodes, values = keep
+        for row in range(out.shape[0]):
+            for lane in range(LANES):
+                solution[total, lane] = 0.0
+            for entry in range(starts[row], starts[row + 1]):
+                _add_row(solution, total, solution, nodes[entry], values[entry])
+            for lane in range(min(LANES, out.shape[1] - first)):
+                out[row, first + lane] = solution[total, lane]
+
+
+@_compiled
+def pair_products(
+    lower: Compressed,
+    inverse_pivot: Floats,
+    rhs: Compressed,
+    blocks: Ints,
+    out: Floats,
+    work: Floats,
+    reached: Flags,
+) -> None:
+    """out[k] += rhs[2k] @ inverse(B) @ rhs[2k + 1]. B is symmetric, so no backward pass is due."""
+    for first in blocks:
+        _forward(lower, rhs, first, work, reached)
+        pairs = min(LANES // 2, len(out) - first // 2)
+        for node in range(len(reached)):
+            if reached[node]:
+                reached[node] = False
+                for pair in range(pairs):
+                    product = work[node, 2 * pair] * work[node, 2 * pair + 1]
+                    out[first // 2 + pair] += product * inverse_pivot[node]
+                for lane in range(LANES):
+                    work[node, lane] = 0.0
+
+
+@_compiled
+def sum_directions(
+    unit_gsf: Floats,
+    region_lsf: Floats,
+    region_of_unit: Ints,
+    market_of_region: Ints,
+    serving_mw: Floats,
+    threshold: float,
+    out: Floats,
+) -> None:
+    """Add each unit's MW x GLDF to out[market]: forward, reverse, and both past `threshold`."""
+    for unit in range(len(serving_mw)):
+        mw, region = serving_mw[unit], region_of_unit[unit]
+        if mw == 0.0:
+            continue
+        gsf, lsf, sums = unit_gsf[unit], region_lsf[region], out[market_of_region[region]]
+        for flowgate in range(len(gsf)):
+            gldf = gsf[flowgate] - lsf[flowgate]
+            flow_mw = mw * gldf
+            sums[0, flowgate] += flow_mw if gldf > 0.0 else 0.0
+            sums[1, flowgate] -= flow_mw if gldf < 0.0 else 0.0
+            sums[2, flowgate] += flow_mw if gldf >= threshold else 0.0
+            sums[3, flowgate] -= flow_mw if gldf <= -threshold else 0.0
+
+
+def compressed(matrix: Any) -> Compressed:
+    """A CSR or CSC matrix in the one set of types that the kernels are compiled for."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data

@@ -1,0 +1,128 @@
+"""Solves with the susceptance matrix B, factorised once for each topology."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flowgates.arrays import Floats, Ints
+from flowgates.network import NetworkError
+from idc import kernels
+
+_WORST_RESIDUAL = 1e-7  # MW of mismatch at a bus, when each bus injects about 1 MW
+
+
+class Solver(Protocol):
+    def solve(self, injection: Floats) -> Floats:
+        """inverse(B) @ injection"""
+
+    def reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
+        """keep @ inverse(B) @ rhs.T, without ever holding all of inverse(B) @ rhs.T"""
+
+    def products(self, left: sparse.csr_array, right: sparse.csr_array) -> Floats:
+        """left[k] @ inverse(B) @ right[k], for each row k"""
+
+
+class LdlSolver:
+    """The fast path: an LDL factorisation with no pivoting, solved in blocks on every core."""
+
+    def __init__(self, matrix: sparse.csc_array) -> None:
+        self._ldl = qdldl.Solver(sparse.csc_matrix(matrix))
+        lower, pivots, self._order = self._ldl.factors()
+        self._lower = kernels.compressed(lower.tocsc())
+        self._inverse_pivot = 1.0 / np.ravel(pivots)
+
+    def solve(self, injection: Floats) -> Floats:
+        return np.asarray(self._ldl.solve(injection))
+
+    def reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
+        out = np.empty((keep.shape[0], rhs.shape[0]))
+        fixed = self._lower, self._inverse_pivot, self._permuted(rhs), self._permuted(keep)
+
+        def run(blocks: Ints) -> None:
+            work, solution, reached = self._rows(), self._rows(), self._marks()
+            kernels.solve_and_reduce(*fixed, blocks, out, work, solution, reached)
+
+        _on_every_core(run, rhs.shape[0])
+        return out
+
+    def products(self, left: sparse.csr_array, right: sparse.csr_array) -> Floats:
+        out = np.zeros(left.shape[0])
+        in_turn = np.arange(2 * len(out)).reshape(2, -1).T.ravel()
+        rhs = self._permuted(sparse.vstack([left, right], format="csr")[in_turn])
+
+        def run(blocks: Ints) -> None:
+            work, reached = self._rows(), self._marks()
+            kernels.pair_products(self._lower, self._inverse_pivot, rhs, blocks, out, work, reached)
+
+        _on_every_core(run, len(in_turn))
+        return out
+
+    def _permuted(self, rows: sparse.csr_array) -> kernels.Compressed:
+        return kernels.compressed(rows[:, self._order].tocsr())
+
+    def _rows(self) -> Floats:
+        return np.zeros((len(self._order) + 1, kernels.LANES))
+
+    def _marks(self) -> np.ndarray:
+        return np.zeros(len(self._order), dtype=bool)
+
+
+class PivotingSolver:
+    """The safe path, for when negative reactances leave LDL without a good pivot."""
+
+    _BLOCK = 64
+
+    def __init__(self, matrix: sparse.csc_array) -> None:
+        self._lu = splu(matrix)
+
+    def solve(self, injection: Floats) -> Floats:
+        return np.asarray(self._lu.solve(injection))
+
+    def reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
+        out = np.empty((keep.shape[0], rhs.shape[0]))
+        for block in self._blocks(rhs.shape[0]):
+            out[:, block] = keep @ self.solve(rhs[block].toarray().T)
+        return out
+
+    def products(self, left: sparse.csr_array, right: sparse.csr_array) -> Floats:
+        out = np.empty(left.shape[0])
+        for block in self._blocks(len(out)):
+            out[block] = left[block].multiply(self.solve(right[block].toarray().T).T).sum(axis=1)
+        return out
+
+    def _blocks(self, rows: int) -> list[slice]:
+        return [slice(at, min(at + self._BLOCK, rows)) for at in range(0, rows, self._BLOCK)]
+
+
+def factorise(matrix: sparse.csc_array) -> Solver:
+    """The fastest solver that gives a small residual on this matrix."""
+    probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    for method in (LdlSolver, PivotingSolver):
+        try:
+            with np.errstate(divide="raise"):
+                solver: Solver = method(matrix)
+        except (RuntimeError, ValueError, FloatingPointError):
+            continue
+        angles = solver.solve(probe)
+        # Very short lines make large terms that cancel, and those leave round-off of their own.
+        round_off = min(1e-14 * np.max(abs(matrix) @ np.abs(angles)), 1e-3)
+        if np.max(np.abs(matrix @ angles - probe)) <= _WORST_RESIDUAL + round_off:
+            return solver
+    raise NetworkError("the power flow has no solution: reactances cancel around a loop")
+
+
+def _on_every_core(run: Callable[[Ints], None], rows: int) -> None:
+    blocks = np.arange(0, rows, kernels.LANES, dtype=np.int64)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(cores or 1, len(blocks))
+    if threads <= 1:
+        run(blocks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(run, np.array_split(blocks, threads)))

@@ -1,0 +1,1 @@
+"""Transmission loading relief: orders, the limits that they set, and how they are planned."""

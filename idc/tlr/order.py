@@ -1,0 +1,89 @@
+"""A TLR order, and the limit that it sets on any tag at any time.
+
+An order carries the factors that it was planned on, so its limits never need the network again.
+That is why the cycle, a preview and a bill made years later all see the same curtailment.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from idc.curtailment import Standing, Step, step_of
+from idc.impacts import ROUND_OFF, THRESHOLD
+from idc.tlr.levels import Level
+from tags.profile import level_mw
+from tags.tag import Tag
+
+
+@dataclass(frozen=True)
+class Cut:
+    tag: str
+    step: Step
+    tdf: float
+    from_mw: float
+    limit_mw: float
+
+    @property
+    def cut_mw(self) -> float:
+        return self.from_mw - self.limit_mw
+
+    @property
+    def relief_mw(self) -> float:
+        return self.cut_mw * self.tdf
+
+
+@dataclass(frozen=True)
+class Order:
+    flowgate: str
+    monitor_bas: frozenset[str]
+    level: Level
+    issued_at: datetime
+    effective_at: datetime
+    relief_mw: float = 0.0  # all that this order takes; a reissue replaces it and does not add
+    gsf: Mapping[str, float] = field(default_factory=dict)  # of each source and sink
+    threshold: float = THRESHOLD
+    admitted_mw: Mapping[str, float] = field(default_factory=dict)  # more than this is held
+    cuts: Mapping[str, Cut] = field(default_factory=dict)
+    deepest: Step | None = None  # the last step that gave any relief
+    redispatch_mw: float = 0.0  # left to the monitor's dispatch, so that WBT tags can flow
+    shortfall_mw: float = 0.0
+
+    def tdf(self, tag: Tag) -> float:
+        known = tag.source in self.gsf and tag.sink in self.gsf
+        return self.gsf[tag.source] - self.gsf[tag.sink] if known else 0.0
+
+    def step(self, tag: Tag, at: datetime) -> Step:
+        return step_of(tag.priority_on(self.monitor_bas), tag.buys_through(self.monitor_bas, at))
+
+    def limit_mw(self, tag: Tag, at: datetime) -> float:
+        """Infinite if the order leaves the tag alone. It may be a tag that came after the order."""
+        if not self.level.holds or self.tdf(tag) < self.threshold - ROUND_OFF:
+            return math.inf
+        step = self.step(tag, at)
+        if self.deepest and step < self.deepest:
+            return 0.0
+        if step == self.deepest and tag.name in self.cuts:
+            return self.cuts[tag.name].limit_mw
+        if step == self.deepest or step.standing is Standing.NBT:
+            return self.admitted_mw.get(tag.name, 0.0)
+        return math.inf
+
+
+def in_force(orders: Iterable[Order], at: datetime) -> dict[str, Order]:
+    """For each flowgate under TLR, the last issued of its orders that have taken effect.
+
+    `orders` are in order of issue.
+    """
+    latest = {order.flowgate: order for order in orders if order.effective_at <= at}
+    return {name: order for name, order in latest.items() if order.level is not Level.CONCLUDED}
+
+
+def lowest_limit_mw(tag: Tag, orders: Iterable[Order], at: datetime) -> float:
+    return min((order.limit_mw(tag, at) for order in orders), default=math.inf)
+
+
+def flowing_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
+    """The schedule as curtailed by `orders`, which are those in force."""
+    scheduled_mw = level_mw(tag.profile, at)
+    return min(scheduled_mw, lowest_limit_mw(tag, orders, at)) if scheduled_mw else 0.0

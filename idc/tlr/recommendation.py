@@ -1,0 +1,73 @@
+"""Which TLR the present and next-hour flows call for, and why."""
+
+from dataclasses import dataclass
+
+from idc.impacts import ROUND_OFF
+from idc.tlr.levels import Level
+from idc.tlr.order import flowing_mw, in_force
+from idc.tlr.planning import Situation, plan, stack
+
+_NOTIFY_LOADING = 0.9
+_NO_RELIEF_MW = 0.01
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    level: Level
+    relief_mw: float
+    reason: str
+    unrelieved_mw: float  # the flow with no cut by this flowgate's TLR and no redispatch
+    next_hour_mw: float  # the same, on next hour's schedules
+
+
+def unrelieved_mw(situation: Situation, level: Level) -> float:
+    """The flow if all that an order at this level admits were to run, with no redispatch."""
+    order, now = situation.blank_order(level), situation.at
+    present, then = list(in_force(situation.orders, now).values()), order.effective_at
+    others = situation.others(then)
+    flow_mw = situation.economic_mw
+    flow_mw += sum(claim.mw * claim.tdf for claim in stack(situation, level) if not claim.is_market)
+    for tag in situation.tags:
+        tdf = order.tdf(tag)
+        flow_mw -= tdf * flowing_mw(tag, present, now)
+        if tdf < situation.threshold - ROUND_OFF:
+            flow_mw += tdf * flowing_mw(tag, others, then)
+    return flow_mw
+
+
+def recommend(situation: Situation) -> Recommendation:
+    """A TLR starts when the monitor cannot hold the limit alone, and ends when nobody need try."""
+    now_mw = unrelieved_mw(situation, Level.CURTAIL_NON_FIRM)
+    next_mw = unrelieved_mw(situation, Level.REALLOCATE_NON_FIRM)
+    limit_mw, current = situation.limit_mw, situation.current
+    under_way = current is not None and current.level.curtails
+    own_mw = 0.0 if under_way else situation.redispatch_mw
+
+    def advice(level: Level, relief_mw: float, reason: str) -> Recommendation:
+        return Recommendation(level, relief_mw, reason, now_mw, next_mw)
+
+    for when, flow_mw, non_firm, firm in (
+        ("now", now_mw, Level.CURTAIL_NON_FIRM, Level.CURTAIL_FIRM),
+        ("next hour", next_mw, Level.REALLOCATE_NON_FIRM, Level.REALLOCATE_FIRM),
+    ):
+        over_mw = flow_mw - limit_mw
+        if over_mw <= own_mw + _NO_RELIEF_MW:
+            continue
+        reason = f"Unrelieved, the flow {when} is {over_mw:.1f} MW over its {limit_mw:g} MW limit."
+        order = plan(situation, non_firm, over_mw)
+        spare_mw = situation.redispatch_mw - order.redispatch_mw
+        if order.shortfall_mw <= spare_mw + _NO_RELIEF_MW:
+            return advice(non_firm, over_mw, f"{reason} Non-firm cuts and redispatch cover that.")
+        reason += (
+            f" Non-firm cuts and {situation.redispatch_mw:.1f} MW of redispatch leave "
+            f"{order.shortfall_mw - spare_mw:.1f} MW to come from firm service."
+        )
+        return advice(firm, over_mw - situation.redispatch_mw, reason)
+
+    peak_mw = max(now_mw, next_mw)
+    if peak_mw > limit_mw + _NO_RELIEF_MW:
+        reason = f"The monitor can hold the limit by redispatch of {peak_mw - limit_mw:.1f} MW."
+        return advice(Level.HOLD, 0.0, f"{reason} Hold new non-firm tags.")
+    reason = f"Unrelieved, the flow stays at or under {peak_mw:.1f} MW, now and next hour."
+    near = peak_mw >= _NOTIFY_LOADING * limit_mw
+    return advice(Level.NOTIFY if near else Level.CONCLUDED, 0.0, reason)

@@ -1,0 +1,1 @@
+"""e-Tags: profiles, lifecycle, contract paths and buy-through."""
