@@ -1,0 +1,3 @@
+"""Seams coordinates congestion where power markets meet."""
+
+__all__: list[str] = []

@@ -1,0 +1,133 @@
+"""From stored intervals, tags and TLR orders to the rows that settlement takes.
+
+The three change on different clocks, so an interval is cut wherever any of them does.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
+
+from idc.tlr.order import Order, flowing_mw, in_force
+from seams.cycle.results import CoordinationResult, Interval
+from seams.settlement.buy_through import Usage
+from seams.settlement.m2m import Coordinated
+from seams.settlement.money import metered
+from tags.tag import Tag
+
+Period = tuple[datetime, datetime]
+
+
+@dataclass(frozen=True)
+class PricedFlowgate:
+    flowgate: str
+    monitor: str
+    monitor_bas: frozenset[str]
+    shadow_price: float
+    gsf: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Billable:
+    """The little of an interval that money depends on."""
+
+    start: datetime
+    end: datetime
+    priced: tuple[PricedFlowgate, ...]
+    coordination: tuple[CoordinationResult, ...]
+
+
+def billable(interval: Interval) -> Billable:
+    results = interval.results
+    priced = tuple(
+        PricedFlowgate(
+            each.flowgate,
+            each.monitor,
+            results.market_bas[each.monitor],
+            each.shadow_price,
+            interval.impacts.gsf_on(column),
+        )
+        for column, each in enumerate(results.flowgates)
+        if each.shadow_price
+    )
+    return Billable(results.start, results.end, priced, results.coordination)
+
+
+def within(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Billable]:
+    """Intervals in order of running, cut to a period. A later run ends the one before it."""
+    kept, until = [], end
+    for each in reversed(intervals):
+        cut = replace(each, start=max(each.start, start), end=min(each.end, until))
+        if cut.start < cut.end:
+            kept.append(cut)
+        until = min(until, each.start)
+    return kept[::-1]
+
+
+def gaps(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Period]:
+    """The parts of a period that no interval covers. They have no price, which is not zero."""
+    edges = [start, *(edge for each in intervals for edge in (each.start, each.end)), end]
+    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+
+
+def usages(
+    intervals: Iterable[Billable], tags: Sequence[Tag], orders: Sequence[Order]
+) -> Iterator[Usage]:
+    """Each tag that bought through a priced flowgate under a TLR at level 3a or higher."""
+    electing = [tag for tag in tags if tag.buy_through]
+    for interval in intervals:
+        if not interval.priced:
+            continue
+        running = [tag for tag in electing if tag.start < interval.end and interval.start < tag.end]
+        changes = [order.effective_at for order in orders]
+        for start, end in _pieces(interval.start, interval.end, changes):
+            current = in_force(orders, start)
+            for priced in interval.priced:
+                if priced.flowgate in current and current[priced.flowgate].level.curtails:
+                    for tag in running:
+                        yield from _tag_usages(tag, priced, list(current.values()), (start, end))
+
+
+def _pieces(start: datetime, end: datetime, edges: Iterable[datetime]) -> Iterator[Period]:
+    return pairwise(sorted({start, end} | {edge for edge in edges if start < edge < end}))
+
+
+def _tag_usages(
+    tag: Tag, priced: PricedFlowgate, orders: Sequence[Order], period: Period
+) -> Iterator[Usage]:
+    if tag.source not in priced.gsf or tag.sink not in priced.gsf:
+        return
+    edges = [edge for block in tag.profile for edge in (block.start, block.end)]
+    edges += [election.since for election in tag.buy_through if election.since]
+    for start, end in _pieces(*period, edges):
+        if tag.buys_through(priced.monitor_bas, start) and (mw := flowing_mw(tag, orders, start)):
+            yield Usage(
+                start=start,
+                end=end,
+                flowgate=priced.flowgate,
+                tag=tag.name,
+                mw=metered(mw),
+                tdf=metered(priced.gsf[tag.source] - priced.gsf[tag.sink], 9),
+                shadow_price=metered(priced.shadow_price),
+                priority=tag.priority_on(priced.monitor_bas),
+                buy_through=True,
+            )
+
+
+def coordinated(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Coordinated]:
+    """In the market's zone, because M2M settles by its hours."""
+    for interval in intervals:
+        offset = timezone(interval.start.astimezone(zone).utcoffset() or timedelta())
+        for each in interval.coordination:
+            yield Coordinated(
+                start=interval.start.astimezone(offset),
+                end=interval.end.astimezone(offset),
+                flowgate=each.flowgate,
+                monitoring=each.monitor,
+                non_monitoring=each.market,
+                market_flow_mw=metered(each.market_flow_mw),
+                entitlement_mw=metered(each.entitlement_mw),
+                approved_mw=metered(each.approved_mw),
+                monitoring_price=metered(each.monitor_price),
+                non_monitoring_price=metered(each.market_price),
+            )

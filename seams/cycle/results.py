@@ -1,0 +1,90 @@
+"""What one interval comes to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from flowgates.flowgate import Status
+from idc.impacts import Impacts
+from idc.tlr.levels import Level
+
+
+@dataclass(frozen=True)
+class FlowgateResult:
+    """Only an `ok` flowgate has numbers."""
+
+    flowgate: str
+    monitor: str
+    status: Status
+    limit_mw: float | None
+    tlr_level: Level | None = None
+    flow_mw: float | None = None  # as metered
+    economic_mw: float | None = None  # in this interval, if every market ran in merit order
+    dispatched_mw: float | None = None  # in this interval, as dispatched
+    overload_mw: float | None = None  # what dispatch could not relieve
+    redispatch_mw: float | None = None  # the most relief that the monitor's offers could give
+    shadow_price: float | None = None
+
+
+@dataclass(frozen=True)
+class MarketResult:
+    market: str
+    offer_cost: float  # $/h
+    energy_price: float  # in its largest island, at that island's load
+    unserved_mw: float  # negative for generation that has nowhere to go
+
+
+@dataclass(frozen=True)
+class UnitResult:
+    unit: str
+    market: str
+    mw: float
+    lmp: float
+
+
+@dataclass(frozen=True)
+class TagResult:
+    tag: str
+    scheduled_mw: float
+    flowing_mw: float  # as curtailed
+
+
+@dataclass(frozen=True)
+class CoordinationResult:
+    """One neighbour on one flowgate, in an interval in which they coordinated."""
+
+    flowgate: str
+    monitor: str
+    market: str
+    market_flow_mw: float  # net, as metered
+    entitlement_mw: float
+    approved_mw: float
+    relief_mw: float  # how far below merit order the neighbour was dispatched
+    monitor_price: float
+    market_price: float
+
+
+@dataclass(frozen=True)
+class Results:
+    start: datetime
+    end: datetime
+    cost: float  # $/h of offers and of shortages
+    flowgates: tuple[FlowgateResult, ...]
+    markets: tuple[MarketResult, ...]
+    units: tuple[UnitResult, ...]
+    tags: tuple[TagResult, ...]
+    coordination: tuple[CoordinationResult, ...]
+    market_bas: Mapping[str, frozenset[str]]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """The columns of `impacts` are in the order of `results.flowgates`."""
+
+    results: Results
+    impacts: Impacts
+
+    def column(self, flowgate: str) -> int | None:
+        names = (each.flowgate for each in self.results.flowgates)
+        return next((at for at, name in enumerate(names) if name == flowgate), None)

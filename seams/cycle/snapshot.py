@@ -1,0 +1,26 @@
+"""Everything that one interval is computed from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from flowgates.operating_point import Reading
+from idc.factors import Factors
+from idc.tlr.order import Order
+from seams.markets.entitlements import Entitlement
+from seams.markets.offers import Offer
+from seams.markets.rules import DispatchRules
+from tags.tag import Tag
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    start: datetime
+    end: datetime
+    factors: Factors  # with the model and the flowgates
+    readings: Sequence[Reading]
+    offers: Mapping[str, Offer]
+    entitlements: Sequence[Entitlement]
+    tags: Sequence[Tag]
+    orders: Sequence[Order]  # in order of issue
+    rules: DispatchRules

@@ -1,0 +1,1 @@
+"""Dispatch, prices and market-to-market (M2M) coordination."""

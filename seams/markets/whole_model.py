@@ -1,0 +1,130 @@
+"""A whole model dispatched as one market, within its branch ratings and any flowgates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flowgates.arrays import Floats, Ints, sum_by
+from flowgates.operating_point import OperatingPoint
+from idc.factors import Factors
+from idc.power_flow import selector
+from seams.markets.offers import Offer, build_stack
+from seams.markets.rules import DispatchRules
+from seams.markets.sced import TOLERANCE_MW, Sced, Terms
+
+_PRICED_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A limit that binds or is broken, named in the direction that it binds."""
+
+    name: str
+    kind: str  # `branch` or `flowgate`
+    flow_mw: float
+    limit_mw: float
+    shadow_price: float
+    shortage_mw: float
+
+
+@dataclass(frozen=True, eq=False)
+class ModelDispatch:
+    offer_cost: float  # $/h
+    shortage_cost: float
+    unserved_mw: float
+    output_mw: Floats
+    energy_price: Floats  # at each bus
+    congestion_price: Floats
+    constraints: tuple[Constraint, ...]
+
+
+class _RatingsAndFlowgates:
+    """Limits in three runs: each branch forward, each branch in reverse, each flowgate."""
+
+    def __init__(self, factors: Factors, fixed: OperatingPoint, units: Ints) -> None:
+        self._factors, self._fixed, self._units = factors, fixed, units
+        self.branches = len(factors.grid.topology.live_branch)
+        self.fixed_mw = self._flow_mw(fixed)
+
+    def _flow_mw(self, point: OperatingPoint) -> Floats:
+        branch_mw = self._factors.power_flow.flows(point)
+        return np.concatenate([branch_mw, -branch_mw, self._factors.flow_mw(point)])
+
+    def loading_mw(self, output_mw: Floats) -> Floats:
+        all_mw = self._fixed.output_mw.copy()
+        all_mw[self._units] = output_mw
+        return self._flow_mw(replace(self._fixed, output_mw=all_mw)) - self.fixed_mw
+
+    def gsf(self, limits: Ints) -> Floats:
+        return self.at_buses(limits, self._factors.grid.network.units.bus[self._units]).T
+
+    def at_buses(self, limits: Ints, buses: Ints) -> Floats:
+        factors, rated = self._factors, limits < 2 * self.branches
+        out = np.empty((len(buses), len(limits)))
+        out[:, ~rated] = factors.bus_gsf(limits[~rated] - 2 * self.branches, buses)
+        weights = selector(limits[rated] % self.branches, self.branches)
+        forward = factors.power_flow.factors(
+            weights, selector(buses, len(factors.grid.topology.island))
+        )
+        out[:, rated] = np.where(limits[rated] < self.branches, forward, -forward)
+        return out
+
+    def describe(self, limit: int) -> tuple[str, str]:
+        if limit >= 2 * self.branches:
+            return self._factors.flowgates[limit - 2 * self.branches].name, "flowgate"
+        start, end, circuit = self._factors.grid.network.branch_key(limit % self.branches)
+        ends = (start, end) if limit < self.branches else (end, start)
+        return f"{ends[0]}_{ends[1]}_{circuit}", "branch"
+
+
+def dispatch_model(
+    factors: Factors, point: OperatingPoint, offers: Mapping[str, Offer], rules: DispatchRules
+) -> ModelDispatch:
+    """Serve the loads of `point` as they stand. A unit with no offer keeps its output."""
+    grid, topology = factors.grid, factors.grid.topology
+    stack = build_stack(grid.network, offers, np.flatnonzero(topology.live_unit).tolist())
+    output_mw = point.output_mw.copy()
+    output_mw[stack.units] = 0.0
+    fixed = replace(point, output_mw=output_mw)
+    limits = _RatingsAndFlowgates(factors, fixed, stack.units)
+    rating_mw = np.where(topology.live_branch, grid.network.branches.rating_mw, np.inf)
+    limit_mw = np.r_[rating_mw, rating_mw, factors.limit_mw]
+
+    island_of_unit = topology.island[grid.network.units.bus[stack.units]]
+    energy_cost = np.full(topology.islands, rules.energy_shortage_cost)
+    terms = Terms(
+        generation_mw=-sum_by(topology.island, fixed.injection_mw, topology.islands),
+        under_cost=energy_cost,
+        over_cost=energy_cost,
+        room_mw=limit_mw - limits.fixed_mw,
+        shortage_cost=np.full(len(limit_mw), rules.shortage_cost),
+    )
+    dispatch = Sced(stack, island_of_unit, topology.islands, limits).solve(terms)
+
+    flow_mw = limits.fixed_mw + dispatch.loading_mw
+    shortage_mw = np.where(flow_mw > limit_mw + 10 * TOLERANCE_MW, flow_mw - limit_mw, 0.0)
+    binding = np.flatnonzero(dispatch.shadow_price > 0)
+    buses = np.arange(len(topology.island))
+    congestion_price = np.zeros(len(buses))
+    for first in range(0, len(binding), _PRICED_AT_ONCE):
+        some = binding[first : first + _PRICED_AT_ONCE]
+        congestion_price -= limits.at_buses(some, buses) @ dispatch.shadow_price[some]
+
+    dispatched_mw = output_mw.copy()
+    dispatched_mw[stack.units] = dispatch.output_mw
+    figures = flow_mw, limit_mw, dispatch.shadow_price, shortage_mw
+    return ModelDispatch(
+        offer_cost=dispatch.offer_cost,
+        shortage_cost=float(
+            rules.shortage_cost * shortage_mw.sum() + energy_cost @ np.abs(dispatch.unserved_mw)
+        ),
+        unserved_mw=float(dispatch.unserved_mw.sum()),
+        output_mw=dispatched_mw,
+        energy_price=dispatch.energy_price[topology.island],
+        congestion_price=congestion_price,
+        constraints=tuple(
+            Constraint(*limits.describe(limit), *(float(each[limit]) for each in figures))
+            for limit in binding.tolist()
+        ),
+    )

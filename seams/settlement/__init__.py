@@ -1,0 +1,1 @@
+"""Money: buy-through charges and M2M payments."""
