@@ -1,0 +1,3 @@
+from seams.cli.app import main
+
+main()

@@ -1,0 +1,34 @@
+"""Puts the commands together, and turns bad input into a message and exit status 2."""
+
+import io
+import os
+import sys
+
+import typer
+
+from seams.cli import daemon, network, simulate, worksheets
+from seams.formats.faults import InputError
+from seams.formats.tables.writer import printable
+
+app = typer.Typer(
+    help="Coordinates congestion where power markets meet.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for commands in (simulate.commands, daemon.commands, network.commands, worksheets.commands):
+    app.add_typer(commands)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # a result reads the same under any locale
+    try:
+        app(arguments, prog_name="seams")
+    except InputError as error:
+        for fault in error.faults:
+            print(f"error: {printable(str(fault))}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,95 @@
+"""Options and output that the commands share."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from seams.formats.faults import Fault, InputError, refusal
+from seams.formats.source import (
+    Conventions,
+    DateOrder,
+    DecimalMark,
+    Source,
+    find_timezone,
+    open_source,
+)
+from seams.formats.tables.writer import Cell, Format, printable, render
+
+Value = TypeVar("Value")
+
+TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or JSON table.")]
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+TimezoneOption = Annotated[
+    str | None, typer.Option(help="The zone of times that have none, like America/New_York.")
+]
+DateOrderOption = Annotated[DateOrder | None, typer.Option(help="How to read 01/02/2026.")]
+DecimalOption = Annotated[DecimalMark | None, typer.Option(help="How to read 1,200.")]
+
+
+def option(name: str, parse: Callable[[], Value]) -> Value:
+    """An option's value, from a function that raises ValueError with the cause."""
+    try:
+        return parse()
+    except ValueError as error:
+        raise refusal(name, str(error)) from None
+
+
+def conventions(
+    decimal: DecimalMark | None, timezone: str | None = None, date_order: DateOrder | None = None
+) -> Conventions:
+    zone = option("--timezone", lambda: find_timezone(timezone)) if timezone else None
+    return Conventions(zone, date_order, decimal)
+
+
+def read(path: Path, reader: Callable[[Source], Value], given: Conventions | None = None) -> Value:
+    source = open_source(path, given)
+    try:
+        return reader(source)
+    finally:
+        warn(source.warnings)
+
+
+class AllFaults:
+    """Tries several readings. The faults of all of them are raised together, as the block ends."""
+
+    def __init__(self) -> None:
+        self._faults: list[Fault] = []
+
+    def __enter__(self) -> "AllFaults":
+        return self
+
+    def __call__(self, reading: Callable[[], Value]) -> Value | None:
+        try:
+            return reading()
+        except InputError as error:
+            self._faults += error.faults
+            return None
+
+    def __exit__(self, *_: object) -> None:
+        if self._faults:
+            raise InputError(self._faults)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+def show(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> None:
+    sys.stdout.writelines(render(columns, rows, form))
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
+    """A bar on standard error, where that is a terminal. Gives the function that advances it."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,78 @@
+"""Commands that play a period."""
+
+from dataclasses import astuple
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seams.cli.common import FormatOption, progress, show, warn
+from seams.formats.tables.writer import Format
+from seams.simulation.policy import Policy
+
+commands = typer.Typer()
+
+
+@commands.command()
+def demo(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 for any free one.")] = 8640,
+    serve: Annotated[bool, typer.Option(help="Keep the daemon up after the report.")] = True,
+) -> None:
+    """Play a synthetic day around Lake Erie through the daemon, and report on it."""
+    import asyncio
+    import tempfile
+    from contextlib import closing
+
+    from seams.cli.demo_report import show_day
+    from seams.daemon.server import listening, until_stopped
+    from seams.daemon.service import Service
+    from seams.formats.config import example_folder, read_config
+    from seams.simulation.demo import SimulatedClock, play_day
+    from seams.simulation.scenario import read_scenario
+    from seams.store.database import Database
+
+    config = read_config(example_folder())
+    scenario = read_scenario(config, "the example")
+    clock = SimulatedClock(scenario.start)
+
+    async def run(service: Service) -> None:
+        async with listening(service, port if serve else 0) as address:
+            with progress("Playing the day", len(scenario.starts)) as advance:
+                day = await play_day(scenario, address, clock, advance)
+            show_day(day, config.timezone)
+            if serve:
+                print(f"\nSeams is serving on {address}", flush=True)
+                print(
+                    "The day is in its API, described at /openapi.json. Ctrl-C stops it.",
+                    flush=True,
+                )
+                await until_stopped()
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Database(Path(folder, "demo.db"))) as database,
+    ):
+        service = Service(config, database, clock)
+        warn(service.seed())
+        asyncio.run(run(service))
+
+
+@commands.command()
+def study(
+    config_file: Annotated[
+        Path | None, typer.Argument(metavar="[CONFIG]", help="By default, the Lake Erie day.")
+    ] = None,
+    policy: Annotated[list[Policy] | None, typer.Option(help="Only these; repeatable.")] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Play a period under each policy, and compare the costs."""
+    from seams.formats.config import example_folder, read_config
+    from seams.simulation.scenario import read_scenario
+    from seams.simulation.study import policies_to_play, run_study
+
+    path, policies = config_file or example_folder(), policy or list(Policy)
+    scenario = read_scenario(read_config(path), str(path))
+    warn(scenario.warnings)
+    with progress("Playing", len(scenario.starts) * len(policies_to_play(policies))) as advance:
+        outcomes = run_study(scenario, policies, advance)
+    show(("policy", "cost", "curtailed_mwh", "overload_mwh"), map(astuple, outcomes), form)

@@ -1,0 +1,81 @@
+"""A configuration's files, read as a period to play."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from flowgates.operating_point import Reading
+from seams.daemon.inputs import Inputs, Kind
+from seams.formats.config import Config
+from seams.formats.faults import refusal
+from seams.formats.market_tables import read_telemetry
+from seams.formats.source import open_source
+from seams.formats.tag_table import read_tags
+from tags.tag import Tag
+
+_KINDS: tuple[Kind, ...] = ("model", "flowgates", "offers", "entitlements")
+_ANY_HOUR = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    inputs: Inputs
+    tags: Sequence[Tag]
+    curves: Mapping[tuple[str, str], Sequence[Reading]]  # by kind and name, in order of time
+    start: datetime
+    end: datetime
+    warnings: Sequence[str]
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(seconds=self.inputs.config.server.cycle_seconds)
+
+    @property
+    def starts(self) -> list[datetime]:
+        return [self.start + at * self.step for at in range((self.end - self.start) // self.step)]
+
+    def readings(self, at: datetime) -> Iterator[Reading]:
+        """Each curve's value, on a straight line between its readings."""
+        for curve in self.curves.values():
+            times, values = [each.at.timestamp() for each in curve], [each.value for each in curve]
+            value = float(np.interp(at.timestamp(), times, values))
+            yield Reading(curve[0].kind, curve[0].name, value, at)
+
+
+def read_scenario(config: Config, name: str) -> Scenario:
+    if config.inputs.model is None:
+        raise refusal(name, "inputs.model: a study needs a model")
+    inputs, warnings = Inputs(config), []
+    for kind in _KINDS:
+        if path := getattr(config.inputs, kind):
+            source = open_source(path, config.conventions)
+            inputs = inputs.read(kind, source, _ANY_HOUR)[0]
+            warnings += source.warnings
+    if not inputs.live_offers:
+        raise refusal(name, "inputs.offers: a study needs offers, and the model has no costs")
+    tags: list[Tag] = []
+    if config.inputs.tags:
+        source = open_source(config.inputs.tags, config.conventions)
+        tags, warnings = read_tags(source, inputs.grid), warnings + source.warnings
+
+    curves: dict[tuple[str, str], list[Reading]] = {}
+    if config.study.load is None:
+        start = min((tag.start for tag in tags), default=_ANY_HOUR)
+        warnings.append(
+            "the configuration has no study.load, so this is one hour at the model's load"
+        )
+        return Scenario(inputs, tags, curves, start, start + timedelta(hours=1), warnings)
+    source = open_source(config.study.load, config.conventions)
+    readings = sorted(read_telemetry(source, inputs.grid, None), key=lambda each: each.at)
+    for reading in readings:
+        curves.setdefault((reading.kind, reading.name), []).append(reading)
+    if (
+        not readings
+        or (readings[-1].at - readings[0].at).total_seconds() < config.server.cycle_seconds
+    ):
+        raise refusal(source.name, "its readings must span at least one interval")
+    return Scenario(
+        inputs, tags, curves, readings[0].at, readings[-1].at, warnings + source.warnings
+    )

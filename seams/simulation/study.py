@@ -1,0 +1,84 @@
+"""Plays one period under several policies, to compare what each costs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from idc.tlr.order import Order
+from idc.tlr.planning import plan
+from idc.tlr.recommendation import recommend
+from seams.cycle.run import run_cycle
+from seams.cycle.situation import situation_of
+from seams.cycle.snapshot import Snapshot
+from seams.simulation.coordinator import Coordinator
+from seams.simulation.plant import Plant
+from seams.simulation.policy import Policy
+from seams.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Outcome:
+    policy: str
+    cost: float  # of offers and shortages
+    curtailed_mwh: float
+    overload_mwh: float
+
+
+def run_study(
+    scenario: Scenario, policies: Sequence[Policy], on_interval: Callable[[], None]
+) -> list[Outcome]:
+    """`joint` takes the TLRs of `relief-curve`, so that the two have the same interchange."""
+    played: dict[Policy, tuple[Outcome, list[Order]]] = {}
+    for policy in policies_to_play(policies):
+        given = played[Policy.RELIEF_CURVE][1] if policy is Policy.JOINT else None
+        played[policy] = _play(
+            scenario, policy, given if policy.holds_interchange else [], on_interval
+        )
+    return [played[policy][0] for policy in policies]
+
+
+def policies_to_play(policies: Sequence[Policy]) -> list[Policy]:
+    needed = {*policies, *([Policy.RELIEF_CURVE] if Policy.JOINT in policies else [])}
+    return [policy for policy in Policy if policy in needed]
+
+
+def _play(
+    scenario: Scenario, policy: Policy, given: list[Order] | None, on_interval: Callable[[], None]
+) -> tuple[Outcome, list[Order]]:
+    """With no TLR orders `given`, a coordinator issues them as the period goes."""
+    inputs, hours = scenario.inputs, scenario.step.total_seconds() / 3600
+    rules = replace(inputs.config.dispatch_rules, coordination=policy.coordination, hosted=None)
+    tags = [replace(tag, buy_through=()) if policy is Policy.TLR else tag for tag in scenario.tags]
+    plant, coordinator, offers = Plant(scenario), Coordinator(), inputs.live_offers
+    orders = list(given or [])
+    cost = curtailed_mw = overload_mw = 0.0
+    for start in scenario.starts:
+        end = start + scenario.step
+        readings = plant.telemetry(start)
+        interval = run_cycle(
+            Snapshot(
+                start,
+                end,
+                inputs.factors,
+                readings,
+                offers,
+                inputs.entitlements,
+                tags,
+                orders,
+                rules,
+            )
+        )
+        results = interval.results
+        plant.follow(results.units)
+        cost += results.cost
+        curtailed_mw += sum(tag.scheduled_mw - tag.flowing_mw for tag in results.tags)
+        overload_mw += sum(each.overload_mw or 0.0 for each in results.flowgates)
+        for flowgate in coordinator.watching(results.flowgates) if given is None else ():
+            column, threshold = (
+                inputs.factors.column[flowgate.flowgate],
+                inputs.config.tlr.threshold,
+            )
+            situation = situation_of(interval, column, end, tags, orders, threshold)
+            if decision := coordinator.decide(flowgate, recommend(situation)):
+                orders.append(plan(situation, *decision))
+        on_interval()
+    return Outcome(policy.value, cost * hours, curtailed_mw * hours, overload_mw * hours), orders
