@@ -1,0 +1,67 @@
+"""The Lake Erie day."""
+
+import shutil
+from decimal import Decimal
+from itertools import pairwise
+
+from pytest import approx
+
+from tests.support.daemon import daemon_process
+from tests.support.files import LAKE_ERIE, rows_of
+
+DAY = {"start": "2026-07-15T04:00Z", "end": "2026-07-16T04:00Z"}
+
+
+def test_the_demos_day_is_computed_in_closed_loop():
+    willing = {
+        row["tag"] for row in rows_of(LAKE_ERIE / "tags.csv") if "MISO" in row["buy_through"]
+    }
+    with daemon_process("demo") as (api, _):
+        entries, orders = api.get("/intervals", **DAY), api.get("/tlrs", **DAY)
+        settlement = api.get("/settlement", **DAY)
+        day = [api.get(f"/intervals/{entry['id']}")["results"] for entry in entries]
+    states = [
+        next(f for f in each["flowgates"] if f["flowgate"] == "MONROE-TOLEDO") for each in day
+    ]
+    assert (len(day), settlement["gaps"]) == (288, [])
+
+    # An overload is dispatched, then metered, then answered, and the answer is metered too.
+    first = next(at for at, state in enumerate(states) if state["overload_mw"])
+    assert states[first + 1]["flow_mw"] == approx(states[first]["dispatched_mw"], abs=1)
+    assert states[first + 1]["tlr_level"] == "3b"
+    assert states[first + 2]["flow_mw"] == approx(states[first]["limit_mw"], abs=1)
+    assert day[first + 1]["coordination"][0]["relief_mw"] > 1
+
+    cut = {cut["tag"] for order in orders for cut in order["cuts"]}
+    billed = {each["tag"] for each in settlement["buy_through"] if Decimal(each["amount"]) > 0}
+    assert cut and billed
+    assert billed <= willing and not cut & willing
+    assert settlement["m2m"]
+    assert orders[-1]["level"] == "0"
+    after = next(each for each in day if each["start"] == orders[-1]["effective_at"])
+    assert cut & {each["tag"] for each in after["tags"]}
+    assert all(each["flowing_mw"] == each["scheduled_mw"] for each in after["tags"])
+
+
+def test_more_coordination_never_costs_more(seams):
+    folder = shutil.copytree(LAKE_ERIE, seams.folder / "example")
+    lines = (folder / "load.csv").read_text().splitlines()
+    afternoon = [line for line in lines if any(f"T{hour}" in line for hour in (13, 14, 15))]
+    (folder / "load.csv").write_text("\n".join([lines[0], *afternoon]))
+    outcome = seams.csv("study", folder)
+    cost, curtailed_mwh = (
+        outcome.numbers(column, "policy") for column in ("cost", "curtailed_mwh")
+    )
+    order = (
+        "buy-through",
+        "shadow-price",
+        "relief-curve",
+        "joint",
+        "optimised-interchange",
+        "joint-free",
+    )
+    assert set(cost) == {"tlr", *order}
+    for dearer, cheaper in pairwise(order):
+        assert cost[dearer] >= cost[cheaper] - 0.01
+    assert cost["optimised-interchange"] == approx(cost["joint-free"], rel=1e-4)
+    assert curtailed_mwh["joint"] == curtailed_mwh["relief-curve"] > 0
