@@ -12,10 +12,11 @@ from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
 from idc.factors import compute_factors
 from idc.impacts import Transfer, find_impacts
+from seams.daemon import cycling, tagging, uploads
+from seams.daemon.access import DAEMON
 from seams.daemon.service import Service
 from seams.formats.config import Config
 from seams.formats.source import Source, open_source
-from seams.simulation.demo import SimulatedClock
 from seams.store.database import Database
 
 
@@ -23,26 +24,37 @@ def table(rows):
     return Source("synthetic.json", json.dumps(rows).encode())
 
 
+def do(service, job, *arguments):
+    with service.work(DAEMON, "benchmark") as work:
+        return job(work, *arguments)
+
+
 @contextmanager
 def standard_service(model="ACTIVSg70k", flowgates=2000, tags=5000, congested=40):
-    with tempfile.TemporaryDirectory() as folder, closing(Database(Path(folder, "db"))) as database:
-        service = Service(Config(), database, SimulatedClock(load.START))
-        service.take("model", open_source(load.model_path(model)))
-        grid = service.inputs.grid
+    """Gives a service on the standard load, and the folder of its database."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Database(f"{folder}/seams.db")) as database,
+    ):
+        database.contend()
+        service = Service(Config(), database)
+        uploads.seed(service)
+        do(service, uploads.take, "model", open_source(load.model_path(model)))
+        grid = do(service, lambda work: work.inputs.grid)
         defined = load.make_flowgates(grid, flowgates)
-        service.take("flowgates", table(load.flowgate_rows(defined)))
-        service.take_tags(table(load.tag_rows(grid, tags)))
-        free = service.run_interval().interval.results.flowgates
+        do(service, uploads.take, "flowgates", table(load.flowgate_rows(defined)))
+        do(service, tagging.take_tags, table(load.tag_rows(grid, tags)))
+        free = do(service, cycling.run_interval).interval.results.flowgates
         flow_mw, relief_mw = np.array([(each.economic_mw, each.redispatch_mw) for each in free]).T
         defined = load.with_limits(defined, flow_mw, relief_mw, congested)
-        service.take("flowgates", table(load.flowgate_rows(defined)))
-        service.take("entitlements", table(load.entitlement_rows(grid, defined)))
-        yield service
+        do(service, uploads.take, "flowgates", table(load.flowgate_rows(defined)))
+        do(service, uploads.take, "entitlements", table(load.entitlement_rows(grid, defined)))
+        yield service, Path(folder)
 
 
 def main():
-    with standard_service() as service:
-        factors = service.inputs.factors
+    with standard_service() as (service, _):
+        factors = do(service, lambda work: work.inputs.factors)
         rows = load.tag_rows(factors.grid, 5000)
         transfers = [Transfer(row["tag"], row["source"], row["sink"], row["mw"]) for row in rows]
 
@@ -54,7 +66,7 @@ def main():
 
         print(f"Topology to all impacts   {load.timed(from_topology)[0]:6.2f} s")
         print(f"Telemetry to all impacts  {load.timed(lambda: impacts(factors))[0]:6.2f} s")
-        seconds, stored = load.timed(service.run_interval, 3)
+        seconds, stored = load.timed(lambda: do(service, cycling.run_interval), 3)
         results = stored.interval.results
         priced = sum(bool(each.shadow_price) for each in results.flowgates)
         over = sum(bool(each.overload_mw) for each in results.flowgates)

@@ -19,7 +19,7 @@ from idc.power_flow import PowerFlow
 from seams.formats.models import read_model
 from seams.formats.source import open_source
 
-START = datetime(2026, 7, 15, 14, tzinfo=UTC)
+START = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
 
 
 def model_path(name):
@@ -89,7 +89,7 @@ def entitlement_rows(grid, flowgates):
 
 
 def tag_rows(grid, count, seed=0):
-    """Each between two BAs, over the shortest contract path. A third elect every other BA."""
+    """Each between two BAs, over the shortest contract path. A third elect five other BAs."""
     import networkx as nx
 
     random, network = np.random.default_rng(seed), grid.network
@@ -103,7 +103,11 @@ def tag_rows(grid, count, seed=0):
     for number in range(count):
         source, sink = random.choice(bas, 2, replace=False).tolist()
         path = nx.shortest_path(graph, source, sink)
-        elected = [ba for ba in bas if ba not in path] if number % 3 == 0 else []
+        elected = (
+            random.permutation([ba for ba in bas if ba not in path])[:5].tolist()
+            if number % 3 == 0
+            else []
+        )
         rows.append(
             {"tag": f"T{number}", "source": source, "sink": sink, **period}
             | {"mw": int(random.integers(1, 30)), "priority": int(random.integers(0, 8))}

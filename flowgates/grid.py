@@ -105,6 +105,9 @@ class Grid:
         points = (name for name in self.points if name.casefold() == text.strip().casefold())
         return next(points, None) or self.authorities.ba(text)
 
+    def region_of_location(self, location: str) -> int:
+        return int(self.region_of_zone[self.zone_of_location[location]])
+
     def ba_of_location(self, location: str) -> str:
         return self.ba_of_bus(self.points[location]) if location in self.points else location
 
@@ -119,6 +122,9 @@ class Grid:
 
     def ba_of_bus(self, bus: int) -> str:
         return self.authorities.ba_of_area[int(self.network.buses.area[bus])]
+
+    def market_of_bus(self, bus: int) -> str:
+        return self.authorities.market_of_ba[self.ba_of_bus(bus)]
 
     def _footprints(self, owners: Sequence[str], owner_of_area: Mapping[int, str]) -> Footprints:
         areas, area_of_bus = np.unique(self.network.buses.area, return_inverse=True)

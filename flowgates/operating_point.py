@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from flowgates.arrays import Floats, sum_by
+from flowgates.arrays import Floats, Ints, sum_by
 from flowgates.grid import NO_MW, Grid
 from flowgates.topology import listed
 
@@ -97,6 +97,18 @@ def metered_points(grid: Grid) -> dict[ReadingKind, dict[str, int]]:
         "par": {network.branch_name(branch): branch for branch in shifters},
         "dc_line": {network.dc_lines.name[line]: line for line in live_dc_lines},
     }
+
+
+def buses_of(grid: Grid, kind: ReadingKind, positions: list[int]) -> Ints:
+    """The buses that these metered points touch."""
+    network = grid.network
+    if kind == "unit":
+        return network.units.bus[positions]
+    if kind == "load":
+        areas = np.array(list(grid.authorities.ba_of_area))[positions]
+        return np.flatnonzero(np.isin(network.buses.area, areas) & (network.buses.load_mw != 0))
+    lines = network.branches if kind == "par" else network.dc_lines
+    return np.concatenate([lines.from_bus[positions], lines.to_bus[positions]])
 
 
 def operating_point(grid: Grid, readings: Iterable[Reading] = ()) -> OperatingPoint:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class Step(NamedTuple):
         return standing + priority_name(self.priority)
 
 
+@cache
 def step_of(priority: int, buys_through: bool) -> Step:
     if priority == FIRM:
         return Step(Standing.FIRM, FIRM)

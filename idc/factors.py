@@ -44,6 +44,10 @@ class Factors:
         return np.array([status == "ok" for status in self.status], dtype=bool)
 
     @cached_property
+    def monitor(self) -> np.ndarray:
+        return np.array([flowgate.monitor for flowgate in self.flowgates], dtype=str)
+
+    @cached_property
     def limit_mw(self) -> Floats:
         """Infinite for a flowgate with no limit or no numbers."""
         limits = [np.inf if each.limit_mw is None else each.limit_mw for each in self.flowgates]
@@ -79,9 +83,12 @@ class Factors:
         return out
 
 
-def compute_factors(grid: Grid, flowgates: Sequence[Flowgate]) -> Factors:
+def compute_factors(
+    grid: Grid, flowgates: Sequence[Flowgate], power_flow: PowerFlow | None = None
+) -> Factors:
+    """Give the grid's `power_flow`, if there is one, to save factorising again."""
     network, buses = grid.network, len(grid.topology.island)
-    power_flow = PowerFlow(grid)
+    power_flow = power_flow or PowerFlow(grid)
     placements = [place(flowgate, grid) for flowgate in flowgates]
     intact, apart = intact_view(power_flow, placements)
     views = [intact]

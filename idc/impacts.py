@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from flowgates.arrays import Floats
+from flowgates.arrays import Floats, Ints, sum_by
 from flowgates.grid import NO_MW
 from flowgates.operating_point import OperatingPoint
 from idc import kernels
 from idc.factors import Factors
 from idc.power_flow import selector
+from tags.tag import Tag, TagType
 
 Kind = Literal["market", "tag", "par", "dc_line", "untagged"]
 
@@ -29,6 +30,7 @@ class Transfer:
     source: str
     sink: str
     mw: float
+    pseudo_tie: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,33 +84,64 @@ class Impacts:
         yield "untagged", "interchange", float(self.untagged_mw[column])
 
 
-def _own_share(point: OperatingPoint) -> Floats:
-    """min(1, L/G): how much of each region's generation serves its own load."""
-    load_mw, generation_mw = point.region_load_mw, point.region_generation_mw
-    share = load_mw / np.maximum(np.maximum(generation_mw, load_mw), NO_MW)
-    return np.where(load_mw > NO_MW, share, 0.0)
+@dataclass(frozen=True, eq=False)
+class _Generation:
+    """Sources of power, each with its factors and the region whose generation it counts as."""
+
+    gsf: Floats
+    region: Ints
+    mw: Floats
 
 
-def _load_flow_mw(factors: Factors, point: OperatingPoint) -> Floats:
-    """L x LSF, for each region."""
-    members = selector(factors.grid.region_of_zone, len(factors.grid.regions)).T
-    return np.asarray(members @ sparse.diags_array(point.load_scale) @ factors.zone_load_flow_mw)
+class _Serving:
+    """Who generates for whom. A pseudo-tie moves MW at its source into its sink's generation."""
+
+    def __init__(
+        self, factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer]
+    ) -> None:
+        grid, tied = factors.grid, [each for each in transfers if each.pseudo_tie]
+        self.sources = [_Generation(factors.unit_gsf, grid.region_of_unit, point.output_mw)]
+        if tied:
+            ends = [
+                grid.region_of_location(end) for each in tied for end in (each.source, each.sink)
+            ]
+            gsf = np.repeat([factors.location_gsf[each.source] for each in tied], 2, axis=0)
+            mw = np.array([sign * each.mw for each in tied for sign in (-1.0, 1.0)])
+            self.sources.append(_Generation(gsf, np.array(ends, dtype=np.int64), mw))
+        regions, load_mw = len(grid.regions), point.region_load_mw
+        generation_mw = np.sum(
+            [sum_by(each.region, each.mw, regions) for each in self.sources], axis=0
+        )
+
+        # min(1, L/G) of each region's generation serves its own load, and is this much of it.
+        self.own_share = np.where(
+            load_mw > NO_MW, load_mw / np.maximum(np.maximum(generation_mw, load_mw), NO_MW), 0.0
+        )
+        self.served_share = self.own_share * generation_mw / np.maximum(load_mw, NO_MW)
+        members = selector(grid.region_of_zone, regions).T @ sparse.diags_array(point.load_scale)
+        self.load_flow_mw: Floats = members @ factors.zone_load_flow_mw
+        self.lsf = np.ascontiguousarray(self.load_flow_mw / np.maximum(load_mw, NO_MW)[:, None])
 
 
-def market_flows(factors: Factors, point: OperatingPoint) -> MarketFlows:
+def market_flows(
+    factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer] = ()
+) -> MarketFlows:
     grid, markets = factors.grid, factors.grid.authorities.markets
-    lsf = _load_flow_mw(factors, point) / np.maximum(point.region_load_mw, NO_MW)[:, None]
-    sums = np.zeros((len(markets), 4, len(factors.flowgates)))
-    kernels.sum_directions(
-        factors.unit_gsf,
-        np.ascontiguousarray(lsf),
-        grid.region_of_unit,
-        np.array([markets.index(market) for market in grid.regions.owner], dtype=np.int64),
-        point.output_mw * _own_share(point)[grid.region_of_unit],
-        THRESHOLD - ROUND_OFF,
-        sums,
+    serving = _Serving(factors, point, transfers)
+    market_of_region = np.array(
+        [markets.index(each) for each in grid.regions.owner], dtype=np.int64
     )
+    sums = np.zeros((len(markets), 4, len(factors.flowgates)))
+    for each in serving.sources:
+        own_mw, threshold = each.mw * serving.own_share[each.region], THRESHOLD - ROUND_OFF
+        kernels.sum_directions(
+            each.gsf, serving.lsf, each.region, market_of_region, own_mw, threshold, sums
+        )
     return MarketFlows(markets, *sums.transpose(1, 0, 2))
+
+
+def transfer_of(tag: Tag, mw: float) -> Transfer:
+    return Transfer(tag.name, tag.source, tag.sink, mw, tag.type is TagType.PSEUDO_TIE)
 
 
 def net_exports(transfers: Sequence[Transfer]) -> dict[str, float]:
@@ -122,18 +155,21 @@ def net_exports(transfers: Sequence[Transfer]) -> dict[str, float]:
 
 def find_impacts(factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer]) -> Impacts:
     grid, network = factors.grid, factors.grid.network
-    share = _own_share(point)
-    exported_mw = point.output_mw * (1 - share[grid.region_of_unit])
-    served = share * point.region_generation_mw / np.maximum(point.region_load_mw, NO_MW)
-    untagged_mw = exported_mw @ factors.unit_gsf - (1 - served) @ _load_flow_mw(factors, point)
-    for location, export_mw in net_exports(transfers).items():
+    serving, tagged = (
+        _Serving(factors, point, transfers),
+        [each for each in transfers if not each.pseudo_tie],
+    )
+    untagged_mw = (serving.served_share - 1) @ serving.load_flow_mw
+    for each in serving.sources:
+        untagged_mw += (each.mw * (1 - serving.own_share[each.region])) @ each.gsf
+    for location, export_mw in net_exports(tagged).items():
         untagged_mw -= export_mw * factors.location_gsf[location]
 
     shifters = map(network.branch_name, factors.shifters.tolist())
     dc_line_mw = factors.dc_line_mw(point)
     return Impacts(
-        market_flows=market_flows(factors, point),
-        transfers=tuple(transfers),
+        market_flows=market_flows(factors, point, transfers),
+        transfers=tuple(tagged),
         location_gsf=factors.location_gsf,
         par_mw=dict(zip(shifters, factors.par_mw(point), strict=True)),
         dc_line_mw={

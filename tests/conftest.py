@@ -2,6 +2,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.command import Command
+from tests.support.files import missing
+from tests.support.postgres import Postgres, programs
 
 settings.register_profile(
     "seams",
@@ -17,3 +19,20 @@ settings.load_profile("seams")
 @pytest.fixture
 def seams(capsys, tmp_path):
     return Command(capsys, tmp_path)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if programs() is None:
+        missing("PostgreSQL is not installed")
+    server = Postgres()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    """Where a new, empty database is."""
+    if request.param == "sqlite":
+        return str(tmp_path / "seams.db")
+    return request.getfixturevalue("postgres").new_database()

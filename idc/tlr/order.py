@@ -13,7 +13,7 @@ from idc.curtailment import Standing, Step, step_of
 from idc.impacts import ROUND_OFF, THRESHOLD
 from idc.tlr.levels import Level
 from tags.profile import level_mw
-from tags.tag import Tag
+from tags.tag import Tag, TagType
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Cut:
     tdf: float
     from_mw: float
     limit_mw: float
+    sink_ba: str = ""  # which acknowledges it
 
     @property
     def cut_mw(self) -> float:
@@ -31,6 +32,15 @@ class Cut:
     @property
     def relief_mw(self) -> float:
         return self.cut_mw * self.tdf
+
+
+@dataclass(frozen=True)
+class Obligation:
+    """Relief that a market owes by redispatch. At a firm step, this is its native load's share."""
+
+    market: str
+    step: Step
+    relief_mw: float
 
 
 @dataclass(frozen=True)
@@ -48,26 +58,41 @@ class Order:
     deepest: Step | None = None  # the last step that gave any relief
     redispatch_mw: float = 0.0  # left to the monitor's dispatch, so that WBT tags can flow
     shortfall_mw: float = 0.0
+    obligations: tuple[Obligation, ...] = ()
+    allowed_mw: float = 0.0  # the tags' impact less the relief; an hourly reissue keeps to this
 
     def tdf(self, tag: Tag) -> float:
-        known = tag.source in self.gsf and tag.sink in self.gsf
-        return self.gsf[tag.source] - self.gsf[tag.sink] if known else 0.0
+        return tdf_of(tag, self.gsf)
+
+    def reaches(self, tag: Tag) -> bool:
+        return self.tdf(tag) >= self.threshold - ROUND_OFF and tag.type is not TagType.PSEUDO_TIE
+
+    def owed_mw(self, market: str) -> float:
+        return sum(each.relief_mw for each in self.obligations if each.market == market)
 
     def step(self, tag: Tag, at: datetime) -> Step:
         return step_of(tag.priority_on(self.monitor_bas), tag.buys_through(self.monitor_bas, at))
 
     def limit_mw(self, tag: Tag, at: datetime) -> float:
         """Infinite if the order leaves the tag alone. It may be a tag that came after the order."""
-        if not self.level.holds or self.tdf(tag) < self.threshold - ROUND_OFF:
+        if not self.level.holds or not self.reaches(tag):
             return math.inf
-        step = self.step(tag, at)
+        return self.limit_at(tag.name, self.step(tag, at))
+
+    def limit_at(self, name: str, step: Step) -> float:
+        """For a tag that the order reaches."""
         if self.deepest and step < self.deepest:
             return 0.0
-        if step == self.deepest and tag.name in self.cuts:
-            return self.cuts[tag.name].limit_mw
+        if step == self.deepest and name in self.cuts:
+            return self.cuts[name].limit_mw
         if step == self.deepest or step.standing is Standing.NBT:
-            return self.admitted_mw.get(tag.name, 0.0)
+            return self.admitted_mw.get(name, 0.0)
         return math.inf
+
+
+def tdf_of(tag: Tag, gsf: Mapping[str, float]) -> float:
+    """Zero for a tag whose ends were not in the model that the factors came from."""
+    return gsf[tag.source] - gsf[tag.sink] if tag.source in gsf and tag.sink in gsf else 0.0
 
 
 def in_force(orders: Iterable[Order], at: datetime) -> dict[str, Order]:
@@ -79,8 +104,8 @@ def in_force(orders: Iterable[Order], at: datetime) -> dict[str, Order]:
     return {name: order for name, order in latest.items() if order.level is not Level.CONCLUDED}
 
 
-def lowest_limit_mw(tag: Tag, orders: Iterable[Order], at: datetime) -> float:
-    return min((order.limit_mw(tag, at) for order in orders), default=math.inf)
+def lowest_limit_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
+    return min([order.limit_mw(tag, at) for order in orders]) if orders else math.inf
 
 
 def flowing_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 
-from idc.curtailment import Claim, curtail
+from idc.curtailment import Claim, Standing, curtail
 from idc.impacts import ROUND_OFF, THRESHOLD
 from idc.tlr.levels import Level
-from idc.tlr.order import Cut, Order, flowing_mw, in_force, lowest_limit_mw
+from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw
 from tags.profile import level_mw, peak_mw
 from tags.tag import Tag
-
-HOUR = timedelta(hours=1)
+from tags.timing import HOUR, Timing, hour_of, next_hour
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,19 @@ class Situation:
     economic_mw: float  # the flow with the present cuts, if nobody redispatched
     redispatch_mw: float  # the most relief that the monitor's offers could give
     threshold: float = THRESHOLD
+    market_claims: Sequence[Claim] = ()  # forward market flow, by priority
+    metered_mw: float = 0.0
+    timing: Timing = field(default_factory=Timing)
 
     @property
     def current(self) -> Order | None:
         return in_force(self.orders, self.at).get(self.flowgate)
+
+    @cached_property
+    def reached(self) -> list[tuple[Tag, float]]:
+        """The tags that an order could limit, with their TDFs."""
+        order = self.blank_order(Level.HOLD)
+        return [(tag, order.tdf(tag)) for tag in self.tags if order.reaches(tag)]
 
     def others(self, at: datetime) -> list[Order]:
         return [
@@ -46,17 +55,14 @@ class Situation:
         return replace(order, gsf=gsf, threshold=self.threshold)
 
 
-def next_hour(at: datetime) -> datetime:
-    return at.replace(minute=0, second=0, microsecond=0) + HOUR
-
-
 def plan(situation: Situation, level: Level, relief_mw: float) -> Order:
     order = situation.blank_order(level)
     if not level.holds:
         return order
     claims = stack(situation, level)
     admitted_mw: dict[str, float] = {}
-    for claim in claims:
+    of_tags = [claim for claim in claims if not claim.is_market]
+    for claim in of_tags:
         admitted_mw[claim.name] = admitted_mw.get(claim.name, 0.0) + claim.mw
     order = replace(order, admitted_mw=admitted_mw)
     if not level.curtails:
@@ -73,11 +79,14 @@ def plan(situation: Situation, level: Level, relief_mw: float) -> Order:
     )
     taken = [(claim, mw) for claim, mw in zip(claims, result.cut_mw, strict=True) if mw > 0]
     cuts: dict[str, Cut] = {}
-    for claim, mw in taken:
+    sink_ba = {tag.name: tag.path[-1].ba for tag, _ in situation.reached}
+    for claim, mw in (each for each in taken if not each[0].is_market):
         from_mw = admitted_mw[claim.name]
         left_mw = (cuts[claim.name].limit_mw if claim.name in cuts else from_mw) - mw
         limit_mw = left_mw if left_mw > ROUND_OFF else 0.0
-        cuts[claim.name] = Cut(claim.name, claim.step, claim.tdf, from_mw, limit_mw)
+        cuts[claim.name] = Cut(
+            claim.name, claim.step, claim.tdf, from_mw, limit_mw, sink_ba[claim.name]
+        )
     return replace(
         order,
         relief_mw=relief_mw,
@@ -85,7 +94,34 @@ def plan(situation: Situation, level: Level, relief_mw: float) -> Order:
         deepest=max((claim.step for claim, _ in taken), default=None),
         redispatch_mw=result.redispatch_mw,
         shortfall_mw=result.shortfall_mw,
+        obligations=tuple(
+            Obligation(each.name, each.step, mw) for each, mw in taken if each.is_market
+        ),
+        allowed_mw=_impact_mw(of_tags) - relief_mw,
     )
+
+
+def _impact_mw(claims: Sequence[Claim]) -> float:
+    return sum(claim.mw * claim.tdf for claim in claims if not claim.is_market)
+
+
+def reissue_due(orders: Sequence[Order], at: datetime, timing: Timing) -> list[Order]:
+    """The last order of each curtailing TLR that has not been reallocated for the next hour."""
+    closes = timing.list_closes(next_hour(at))
+    last = {order.flowgate: order for order in orders}
+    return [
+        order
+        for order in last.values()
+        if at >= closes
+        and order.level.curtails
+        and not (order.level.next_hour and order.issued_at >= closes)
+    ]
+
+
+def reissue(situation: Situation, last: Order) -> Order:
+    """Reallocate for the next hour, so that tags load the flowgate no more than they may now."""
+    level = Level.REALLOCATE_FIRM if last.level.cuts_firm else Level.REALLOCATE_NON_FIRM
+    return plan(situation, level, max(0.0, _impact_mw(stack(situation, level)) - last.allowed_mw))
 
 
 def stack(situation: Situation, level: Level) -> list[Claim]:
@@ -96,20 +132,20 @@ def stack(situation: Situation, level: Level) -> list[Claim]:
     order, current, now = situation.blank_order(level), situation.current, situation.at
     at = order.effective_at
     others, present = situation.others(at), list(in_force(situation.orders, now).values())
-    claims = []
-    for tag in situation.tags:
-        tdf = order.tdf(tag)
-        if tdf < situation.threshold - ROUND_OFF:
-            continue
+    claims = list(situation.market_claims)
+    tags_due = hour_of(now) + timedelta(minutes=situation.timing.tags_due_minute)
+    for tag, tdf in situation.reached:
         # What has been let in so far, whether it is flowing or cut.
         admitted_mw = level_mw(tag.profile, now)
         if current and current.limit_mw(tag, now) < math.inf:
             admitted_mw = min(admitted_mw, current.admitted_mw.get(tag.name, 0.0))
         wanted_mw = peak_mw(tag.profile, at, at + HOUR) if level.next_hour else admitted_mw
+        step, late = order.step(tag, at), tag.raised_at and tag.raised_at > tags_due
+        if late and step.standing is Standing.NBT:
+            wanted_mw = min(wanted_mw, admitted_mw)
         wanted_mw = min(wanted_mw, lowest_limit_mw(tag, others, at))
         if wanted_mw <= 0:
             continue
-        step = order.step(tag, at)
         if not level.next_hour:
             claims.append(Claim(tag.name, wanted_mw, tdf, step))
             continue

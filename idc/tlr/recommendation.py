@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from idc.impacts import ROUND_OFF
 from idc.tlr.levels import Level
 from idc.tlr.order import flowing_mw, in_force
 from idc.tlr.planning import Situation, plan, stack
@@ -30,7 +29,7 @@ def unrelieved_mw(situation: Situation, level: Level) -> float:
     for tag in situation.tags:
         tdf = order.tdf(tag)
         flow_mw -= tdf * flowing_mw(tag, present, now)
-        if tdf < situation.threshold - ROUND_OFF:
+        if not order.reaches(tag):
             flow_mw += tdf * flowing_mw(tag, others, then)
     return flow_mw
 
@@ -62,12 +61,18 @@ def recommend(situation: Situation) -> Recommendation:
             f" Non-firm cuts and {situation.redispatch_mw:.1f} MW of redispatch leave "
             f"{order.shortfall_mw - spare_mw:.1f} MW to come from firm service."
         )
-        return advice(firm, over_mw - situation.redispatch_mw, reason)
+        return advice(firm, over_mw, reason)
 
     peak_mw = max(now_mw, next_mw)
     if peak_mw > limit_mw + _NO_RELIEF_MW:
         reason = f"The monitor can hold the limit by redispatch of {peak_mw - limit_mw:.1f} MW."
         return advice(Level.HOLD, 0.0, f"{reason} Hold new non-firm tags.")
+    if situation.metered_mw > limit_mw + _NO_RELIEF_MW and not under_way:
+        over_mw = situation.metered_mw - limit_mw
+        reason = (
+            f"The metered flow is {over_mw:.1f} MW over its limit, though dispatch is within it."
+        )
+        return advice(Level.NOTIFY, 0.0, f"{reason} If units do not follow, curtail that much.")
     reason = f"Unrelieved, the flow stays at or under {peak_mw:.1f} MW, now and next hour."
     near = peak_mw >= _NOTIFY_LOADING * limit_mw
     return advice(Level.NOTIFY if near else Level.CONCLUDED, 0.0, reason)

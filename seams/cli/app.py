@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from seams.cli import daemon, network, simulate, worksheets
+from seams.cli import admin, daemon, network, remote, simulate, worksheets
 from seams.formats.faults import InputError
 from seams.formats.tables.writer import printable
 
@@ -17,8 +17,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for commands in (simulate.commands, daemon.commands, network.commands, worksheets.commands):
-    app.add_typer(commands)
+for module in (simulate, daemon, admin, remote, network, worksheets):
+    app.add_typer(module.commands)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -22,6 +22,7 @@ from seams.formats.tables.writer import Cell, Format, printable, render
 Value = TypeVar("Value")
 
 TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or JSON table.")]
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A seams.toml, or its folder.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 TimezoneOption = Annotated[
     str | None, typer.Option(help="The zone of times that have none, like America/New_York.")

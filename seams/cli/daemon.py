@@ -1,17 +1,16 @@
 """Commands that set up and run the daemon."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from seams.cli.common import warn
+from seams.cli.common import ConfigFile, warn
 from seams.cli.network import Model
 from seams.formats.faults import refusal
 
 commands = typer.Typer()
-
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A seams.toml, or its folder.")]
 
 
 @commands.command()
@@ -38,7 +37,13 @@ def init(
     except OSError as error:
         raise refusal(str(folder), f"cannot be written: {error.strerror}") from None
     warn(notes)
-    print(f"Wrote {', '.join(files)}. Next: seams serve {folder / 'seams.toml'}")
+    config = shlex.quote(str(folder / "seams.toml"))
+    print(f"Wrote {', '.join(files)}. Next:")
+    print(
+        f"  export SEAMS_TOKEN=$(seams token create {config} "
+        "--role administrator --organisation me)"
+    )
+    print(f"  seams serve {config}")
 
 
 @commands.command()
@@ -49,21 +54,58 @@ def serve(
     """Run the daemon."""
     import asyncio
     import logging
+    import time
     from contextlib import closing
 
     from seams.daemon import server
     from seams.daemon.errors import ConflictError
+    from seams.daemon.logs import start_logging
     from seams.daemon.service import Service
     from seams.formats.config import read_config
-    from seams.store.database import Database, StoreError
+    from seams.store.database import Database, StoreError, UnreachableError
 
-    config = read_config(config_file)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("seams").setLevel(logging.INFO)
+    config, database = read_config(config_file), None
+    server.tls_context(config.server)
+    start_logging()
     try:
-        with closing(Database(config.server.database)) as database:
-            service = Service(config, database)
-            warn(service.seed())
-            asyncio.run(server.serve(service, config.server.port if port is None else port))
+        while database is None:
+            try:
+                database = Database(config.server.database)
+            except UnreachableError as error:
+                logging.getLogger("seams").warning("%s; trying again", error)
+                time.sleep(2)
+        with closing(database):
+            asyncio.run(
+                server.serve(
+                    Service(config, database), config.server.port if port is None else port
+                )
+            )
     except (StoreError, ConflictError) as error:
         raise refusal(str(config_file), str(error)) from None
+
+
+@commands.command()
+def check(config_file: ConfigFile) -> None:
+    """Check a configuration, its files, its certificate and its database, and change nothing."""
+    import tempfile
+    from contextlib import closing
+
+    from seams.daemon import server, uploads
+    from seams.daemon.errors import ConflictError
+    from seams.daemon.service import Service
+    from seams.formats.config import read_config
+    from seams.store.database import Database, StoreError, probe
+
+    config = read_config(config_file)
+    server.tls_context(config.server)
+    try:
+        state = probe(config.server.database)
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            closing(Database(f"{folder}/trial.db")) as trial,
+        ):
+            trial.contend()
+            warn(uploads.seed(Service(config, trial)))
+    except (StoreError, ConflictError) as error:
+        raise refusal(str(config_file), str(error)) from None
+    print(f"The configuration and its files are sound. The database {state}.")

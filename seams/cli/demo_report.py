@@ -37,7 +37,9 @@ def show_day(day: Day, zone: ZoneInfo) -> None:
         rows.append(("", "metered flow", cause.result.flow_mw))
         _section(f"Who loaded {name} when it was overloaded", ("kind", "source", "mw"), rows)
         order = next(order for order in day.orders if order.flowgate == name)
-        cuts = ((cut.tag, cut.step, cut.tdf, cut.cut_mw, cut.relief_mw) for cut in order.cuts)
+        cuts = (
+            (cut.tag, cut.step, cut.tdf, cut.cut_mw, cut.relief_mw) for cut in order.restrictions
+        )
         columns = "tag", "step", "tdf", "cut_mw", "relief_mw"
         _section(f"Cuts of the first TLR on {name}", columns, cuts)
         flows = "economic_mw", "dispatched_mw", "shadow_price", "neighbours_mw", "curtailed_mw"
@@ -45,7 +47,6 @@ def show_day(day: Day, zone: ZoneInfo) -> None:
         title = f"{name} through the event (economic is the flow with no redispatch)"
         _section(title, ("time", "tlr", *flows), steps)
 
-    assert day.settlement is not None  # a played day is settled
     charges = (
         (each.flowgate, each.tag, each.amount) for each in day.settlement.buy_through if each.amount
     )
@@ -80,7 +81,7 @@ def _curtailed(results: Results) -> dict[str, float]:
 
 
 def _events(day: Day) -> Iterator[tuple[datetime, str]]:
-    for order in day.orders:
+    for order in (each for each in day.orders if not each.level.next_hour):  # not hourly reissues
         if not order.level.curtails:
             yield order.issued_at, f"TLR {order.level} on {order.flowgate}: the event is over."
             continue
@@ -88,7 +89,8 @@ def _events(day: Day) -> Iterator[tuple[datetime, str]]:
             order.issued_at,
             (
                 f"TLR {order.level} on {order.flowgate} for {order.relief_mw:.0f} MW: "
-                f"{sum(cut.relief_mw for cut in order.cuts):.0f} from {len(order.cuts)} tags, "
+                f"{sum(cut.relief_mw for cut in order.restrictions):.0f} "
+                f"from {sum(bool(cut.cut_mw) for cut in order.restrictions)} tags, "
                 f"{order.redispatch_mw:.0f} from redispatch so that willing tags can flow."
             ),
         )

@@ -109,8 +109,9 @@ def impacts(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Who loads each flowgate. A flowgate's rows add up to its flow."""
-    from idc.impacts import Transfer, find_impacts
+    from idc.impacts import find_impacts, transfer_of
     from seams.cli.loading import balanced_point, load_factors, load_flowgates, load_grid, usable
+    from seams.formats.registry import Registry
     from seams.formats.tables.times import parse_instant
     from seams.formats.tag_table import read_tags
     from tags.profile import ramped_mw
@@ -122,10 +123,13 @@ def impacts(
     with AllFaults() as attempt:
         defined = attempt(lambda: load_flowgates(flowgates, grid, given)) or []
         if tags and at:
-            listed = attempt(lambda: read(tags, lambda file: read_tags(file, grid), given)) or []
+            listed = (
+                attempt(lambda: read(tags, lambda file: read_tags(file, Registry(grid)), given))
+                or []
+            )
             when = attempt(lambda: option("--at", lambda: parse_instant(at, date_order, given)))
-            running = ((tag, ramped_mw(tag.profile, when)) for tag in listed if when)
-            transfers = [Transfer(tag.name, tag.source, tag.sink, mw) for tag, mw in running if mw]
+            running = ((tag, ramped_mw(tag.unactivated, when)) for tag in listed if when)
+            transfers = [transfer_of(tag, mw) for tag, mw in running if mw]
     if tags and not transfers:
         warn([f"no tag runs at {at}"])
     factors = load_factors(model, grid, defined)

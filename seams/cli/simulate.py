@@ -20,41 +20,10 @@ def demo(
 ) -> None:
     """Play a synthetic day around Lake Erie through the daemon, and report on it."""
     import asyncio
-    import tempfile
-    from contextlib import closing
 
-    from seams.cli.demo_report import show_day
-    from seams.daemon.server import listening, until_stopped
-    from seams.daemon.service import Service
-    from seams.formats.config import example_folder, read_config
-    from seams.simulation.demo import SimulatedClock, play_day
-    from seams.simulation.scenario import read_scenario
-    from seams.store.database import Database
+    from seams.cli.demo import run_demo
 
-    config = read_config(example_folder())
-    scenario = read_scenario(config, "the example")
-    clock = SimulatedClock(scenario.start)
-
-    async def run(service: Service) -> None:
-        async with listening(service, port if serve else 0) as address:
-            with progress("Playing the day", len(scenario.starts)) as advance:
-                day = await play_day(scenario, address, clock, advance)
-            show_day(day, config.timezone)
-            if serve:
-                print(f"\nSeams is serving on {address}", flush=True)
-                print(
-                    "The day is in its API, described at /openapi.json. Ctrl-C stops it.",
-                    flush=True,
-                )
-                await until_stopped()
-
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        closing(Database(Path(folder, "demo.db"))) as database,
-    ):
-        service = Service(config, database, clock)
-        warn(service.seed())
-        asyncio.run(run(service))
+    asyncio.run(run_demo(port if serve else None))
 
 
 @commands.command()

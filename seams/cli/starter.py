@@ -111,7 +111,7 @@ def _first_flowgates(
         limit_mw = float(branches.rating_mw[branch])
         if math.isinf(limit_mw):
             limit_mw = float(max(1, math.ceil(abs(flow_mw[branch]) * _SYNTHETIC_MARGIN)))
-        monitor = grid.authorities.market_of_ba[grid.ba_of_bus(grid.network.bus_at[start])]
+        monitor = grid.market_of_bus(grid.network.bus_at[start])
         element = Element(start, end, circuit)
         flowgates.append(Flowgate(f"{start}_{end}_{circuit}", monitor, (element,), (), limit_mw))
     return flowgates, notes

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 
 from idc.tlr.order import Order, flowing_mw, in_force
+from seams.cycle.quality import Quality
 from seams.cycle.results import CoordinationResult, Interval
 from seams.settlement.buy_through import Usage
 from seams.settlement.m2m import Coordinated
@@ -25,6 +26,7 @@ class PricedFlowgate:
     monitor_bas: frozenset[str]
     shadow_price: float
     gsf: Mapping[str, float]
+    telemetry: Quality = Quality.GOOD
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Billable:
     end: datetime
     priced: tuple[PricedFlowgate, ...]
     coordination: tuple[CoordinationResult, ...]
+    unpriced: tuple[tuple[str, str], ...] = ()  # flowgate and monitor, where a price is unknown
 
 
 def billable(interval: Interval) -> Billable:
@@ -46,11 +49,17 @@ def billable(interval: Interval) -> Billable:
             results.market_bas[each.monitor],
             each.shadow_price,
             interval.impacts.gsf_on(column),
+            each.telemetry,
         )
         for column, each in enumerate(results.flowgates)
         if each.shadow_price
     )
-    return Billable(results.start, results.end, priced, results.coordination)
+    unpriced = tuple(
+        (each.flowgate, each.monitor)
+        for each in results.flowgates
+        if each.shadow_price is None and (each.status == "ok" or each.tlr_level)
+    )
+    return Billable(results.start, results.end, priced, results.coordination, unpriced)
 
 
 def within(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Billable]:
@@ -70,22 +79,27 @@ def gaps(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[
     return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
 
 
+def chargeable(
+    interval: Billable, orders: Sequence[Order]
+) -> Iterator[tuple[datetime, datetime, PricedFlowgate, list[Order]]]:
+    """Each time that a flowgate was priced under a TLR 3a or higher, with the orders then."""
+    changes = (order.effective_at for order in orders)
+    for start, end in _pieces(interval.start, interval.end, changes) if interval.priced else ():
+        current = in_force(orders, start)
+        for priced in interval.priced:
+            if priced.flowgate in current and current[priced.flowgate].level.curtails:
+                yield start, end, priced, list(current.values())
+
+
 def usages(
     intervals: Iterable[Billable], tags: Sequence[Tag], orders: Sequence[Order]
 ) -> Iterator[Usage]:
-    """Each tag that bought through a priced flowgate under a TLR at level 3a or higher."""
+    """Each tag that bought through such a flowgate at such a time."""
     electing = [tag for tag in tags if tag.buy_through]
     for interval in intervals:
-        if not interval.priced:
-            continue
-        running = [tag for tag in electing if tag.start < interval.end and interval.start < tag.end]
-        changes = [order.effective_at for order in orders]
-        for start, end in _pieces(interval.start, interval.end, changes):
-            current = in_force(orders, start)
-            for priced in interval.priced:
-                if priced.flowgate in current and current[priced.flowgate].level.curtails:
-                    for tag in running:
-                        yield from _tag_usages(tag, priced, list(current.values()), (start, end))
+        for start, end, priced, current in chargeable(interval, orders):
+            for tag in (tag for tag in electing if tag.start < end and start < tag.end):
+                yield from _tag_usages(tag, priced, current, (start, end))
 
 
 def _pieces(start: datetime, end: datetime, edges: Iterable[datetime]) -> Iterator[Period]:

@@ -1,6 +1,7 @@
 """Turns the cycle's arrays into named results."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from flowgates.operating_point import OperatingPoint
 from flowgates.topology import listed
 from idc.impacts import Impacts, Transfer
 from idc.tlr.order import in_force
+from seams.cycle.quality import Assessment, Quality, assess
 from seams.cycle.results import (
     CoordinationResult,
     FlowgateResult,
@@ -36,12 +38,16 @@ def report(
 ) -> Results:
     factors, rules = snapshot.factors, snapshot.rules
     authorities = factors.grid.authorities
-    flowgates = tuple(_flowgates(snapshot, point, seam, economic_mw))
-    markets = tuple(_market(market) for market in seam.markets)
+    quality, unit_bus = assess(snapshot), factors.grid.network.units.bus
+    flowgates = tuple(_flowgates(snapshot, point, seam, economic_mw, quality))
+    markets = tuple(
+        _market(each, quality.at_buses(unit_bus[each.units].tolist())) for each in seam.markets
+    )
     unserved_mw = sum(float(np.abs(market.dispatch.unserved_mw).sum()) for market in seam.markets)
     return Results(
         start=snapshot.start,
         end=snapshot.end,
+        metered_at=snapshot.metered_at or snapshot.start,
         cost=sum(market.offer_cost for market in markets)
         + rules.shortage_cost * sum(each.overload_mw or 0.0 for each in flowgates)
         + rules.energy_shortage_cost * unserved_mw,
@@ -55,18 +61,26 @@ def report(
         ),
         coordination=tuple(_coordination(snapshot, impacts, seam)),
         market_bas={market: authorities.members(market) for market in authorities.markets},
-        warnings=factors.warnings + point.warnings + tuple(_warnings(flowgates, markets)),
+        warnings=factors.warnings
+        + point.warnings
+        + quality.warnings
+        + tuple(_warnings(flowgates, markets)),
     )
 
 
 def _flowgates(
-    snapshot: Snapshot, point: OperatingPoint, seam: Interconnection, economic_mw: Floats
+    snapshot: Snapshot,
+    point: OperatingPoint,
+    seam: Interconnection,
+    economic_mw: Floats,
+    quality: Assessment,
 ) -> Iterator[FlowgateResult]:
     factors, orders = snapshot.factors, in_force(snapshot.orders, snapshot.start)
     dispatched_mw, redispatch_mw = seam.flow_mw(), np.zeros(len(economic_mw))
     over_mw = dispatched_mw - seam.limit_mw
     for market in seam.markets:
         redispatch_mw[market.monitors] = market.most_relief_mw(np.flatnonzero(market.monitors))
+    failed = {market.name for market in seam.markets if market.failure}
     figures = np.column_stack(
         [
             factors.flow_mw(point),
@@ -79,16 +93,25 @@ def _flowgates(
     )
     for each, status, row in zip(factors.flowgates, factors.status, figures.tolist(), strict=True):
         level = orders[each.name].level if each.name in orders else None
-        numbers = row if status == "ok" else []
-        yield FlowgateResult(each.name, each.monitor, status, each.limit_mw, level, *numbers)
+        result = FlowgateResult(each.name, each.monitor, status, each.limit_mw, level)
+        if status == "ok":
+            buses = [factors.grid.network.bus_at[element.from_bus] for element in each.monitored]
+            result = FlowgateResult(each.name, each.monitor, status, each.limit_mw, level, *row)
+            result = replace(result, telemetry=quality.at_buses(buses))
+        yield replace(result, shadow_price=None) if each.monitor in failed else result
 
 
-def _market(market: Market) -> MarketResult:
+def _market(market: Market, telemetry: Quality) -> MarketResult:
     dispatch = market.dispatch
     output_mw = sum_by(market.balance_of_unit, dispatch.output_mw, len(dispatch.energy_price))
     energy_price = float(dispatch.energy_price[np.argmax(output_mw)])
     return MarketResult(
-        market.name, dispatch.offer_cost, energy_price, float(dispatch.unserved_mw.sum())
+        market.name,
+        dispatch.offer_cost,
+        energy_price,
+        float(dispatch.unserved_mw.sum()),
+        telemetry,
+        bool(market.failure),
     )
 
 
@@ -145,6 +168,8 @@ def _warnings(
             "a flowgate is controlled only in the direction that it is written"
         )
     for market in markets:
+        if market.failed:
+            yield f"the dispatch of {market.market} failed, so its flowgates have no prices"
         if market.unserved_mw:
             way = "short of" if market.unserved_mw > 0 else "over"
             yield f"{market.market}'s offers are {abs(market.unserved_mw):.1f} MW {way} its need"

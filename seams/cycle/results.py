@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from flowgates.flowgate import Status
 from idc.impacts import Impacts
 from idc.tlr.levels import Level
+from seams.cycle.quality import Quality
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,8 @@ class FlowgateResult:
     dispatched_mw: float | None = None  # in this interval, as dispatched
     overload_mw: float | None = None  # what dispatch could not relieve
     redispatch_mw: float | None = None  # the most relief that the monitor's offers could give
-    shadow_price: float | None = None
+    shadow_price: float | None = None  # None too if its monitor's dispatch failed
+    telemetry: Quality = Quality.GOOD
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class MarketResult:
     offer_cost: float  # $/h
     energy_price: float  # in its largest island, at that island's load
     unserved_mw: float  # negative for generation that has nowhere to go
+    telemetry: Quality = Quality.GOOD
+    failed: bool = False  # its units are in merit order, with no limit kept
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,8 @@ class CoordinationResult:
 class Results:
     start: datetime
     end: datetime
-    cost: float  # $/h of offers and of shortages
+    metered_at: datetime
+    cost: float | None  # $/h of offers and of shortages; none where the reader may not see it
     flowgates: tuple[FlowgateResult, ...]
     markets: tuple[MarketResult, ...]
     units: tuple[UnitResult, ...]
@@ -85,6 +91,10 @@ class Interval:
     results: Results
     impacts: Impacts
 
-    def column(self, flowgate: str) -> int | None:
-        names = (each.flowgate for each in self.results.flowgates)
-        return next((at for at, name in enumerate(names) if name == flowgate), None)
+    @cached_property
+    def column(self) -> dict[str, int]:
+        return {each.flowgate: at for at, each in enumerate(self.results.flowgates)}
+
+    @cached_property
+    def flowing_mw(self) -> dict[str, float]:
+        return {each.tag: each.flowing_mw for each in self.results.tags}

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 
 from flowgates.arrays import Floats, sum_by
 from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint, operating_point
-from idc.impacts import Transfer, find_impacts, net_exports
-from idc.tlr.order import Order, flowing_mw, in_force, lowest_limit_mw
+from idc.impacts import Transfer, find_impacts, net_exports, transfer_of
+from idc.tlr.order import flowing_mw, in_force, lowest_limit_mw
 from seams.cycle.report import report
 from seams.cycle.results import Interval
 from seams.cycle.snapshot import Snapshot
@@ -18,6 +17,7 @@ from seams.markets.control import Interconnection
 from seams.markets.market import Market
 from seams.markets.relief_curve import coordinate_by_relief_curves, optimise_interchange
 from seams.markets.rules import Coordination, Interchange
+from seams.markets.sced import DispatchError
 from seams.markets.shadow_price import coordinate_by_shadow_prices
 from tags.profile import ramped_mw
 from tags.tag import Tag
@@ -34,15 +34,29 @@ def run_cycle(snapshot: Snapshot) -> Interval:
 
     # What may flow in this interval.
     orders = list(in_force(snapshot.orders, snapshot.start).values())
-    scheduled = [_transfer(tag, flowing_mw(tag, orders, snapshot.start)) for tag in tags]
+    scheduled = [transfer_of(tag, flowing_mw(tag, orders, snapshot.start)) for tag in tags]
 
     # Each market serves its load and its schedules, and keeps its own flowgates.
     seam = _interconnection(snapshot, point, metered, scheduled)
     economic_mw = seam.flow_mw()
+    for order in (each for each in orders if each.flowgate in factors.column):
+        for market in (each for each in seam.markets if order.owed_mw(each.name)):
+            market.owe(factors.column[order.flowgate], order.owed_mw(market.name))
     seam.control()
 
     # Neighbours give the relief that is cheaper for them.
-    match snapshot.rules.coordination:
+    try:
+        _coordinate(seam)
+    except DispatchError as error:
+        seam.control()
+        warnings += (f"M2M failed, so each market keeps its own flowgates: {error}",)
+
+    results = report(replace(snapshot, tags=tags), point, impacts, scheduled, seam, economic_mw)
+    return Interval(replace(results, warnings=results.warnings + warnings), impacts)
+
+
+def _coordinate(seam: Interconnection) -> None:
+    match seam.rules.coordination:
         case Coordination.SHADOW_PRICE:
             coordinate_by_shadow_prices(seam)
         case Coordination.RELIEF_CURVE:
@@ -50,9 +64,6 @@ def run_cycle(snapshot: Snapshot) -> Interval:
         case Coordination.OPTIMISED_INTERCHANGE:
             optimise_interchange(seam)
             coordinate_by_relief_curves(seam)
-
-    results = report(replace(snapshot, tags=tags), point, impacts, scheduled, seam, economic_mw)
-    return Interval(replace(results, warnings=results.warnings + warnings), impacts)
 
 
 def _tags_on_the_grid(grid: Grid, tags: Sequence[Tag]) -> tuple[list[Tag], tuple[str, ...]]:
@@ -71,27 +82,21 @@ def _tags_on_the_grid(grid: Grid, tags: Sequence[Tag]) -> tuple[list[Tag], tuple
     return [tag for tag in tags if (tag.source, tag.sink) not in causes], warnings
 
 
-def _transfer(tag: Tag, mw: float) -> Transfer:
-    return Transfer(tag.name, tag.source, tag.sink, mw)
-
-
 def _metered_transfers(snapshot: Snapshot, tags: Sequence[Tag]) -> list[Transfer]:
-    """The tags as they ran when the units were metered.
-
-    With no such telemetry the model's own case stands, and is taken to hold every tag uncut.
-    """
-    times: list[datetime] = [each.at for each in snapshot.readings if each.kind == "unit"]
-    at = max(times, default=snapshot.start)
-    orders: list[Order] = list(in_force(snapshot.orders, at).values()) if times else []
+    """The tags as they ran when the units were metered. The model's case holds them uncut."""
+    at = snapshot.metered_at or snapshot.start
+    orders = list(in_force(snapshot.orders, at).values()) if snapshot.metered_at else []
     running = ((tag, ramped_mw(tag.profile, at)) for tag in tags)
-    return [_transfer(tag, min(mw, lowest_limit_mw(tag, orders, at))) for tag, mw in running if mw]
+    return [
+        transfer_of(tag, min(mw, lowest_limit_mw(tag, orders, at))) for tag, mw in running if mw
+    ]
 
 
 def _region_exports(grid: Grid, transfers: Sequence[Transfer]) -> Floats:
     exports_mw = net_exports(transfers)
-    zones = np.array([grid.zone_of_location[name] for name in exports_mw], dtype=np.int64)
+    regions = np.array([grid.region_of_location(name) for name in exports_mw], dtype=np.int64)
     values = np.array(list(exports_mw.values()), dtype=float)
-    return sum_by(grid.region_of_zone[zones], values, len(grid.regions))
+    return sum_by(regions, values, len(grid.regions))
 
 
 def _interconnection(
@@ -134,7 +139,7 @@ def _interconnection(
     outside_mw = factors.flow_mw(point) - sum(market.metered_loading_mw for market in markets)
     undone = [replace(transfer, mw=-transfer.mw) for transfer in metered]
     for location, change_mw in net_exports([*scheduled, *undone]).items():
-        if grid.regions.owner[grid.region_of_zone[grid.zone_of_location[location]]] not in hosted:
+        if grid.regions.owner[grid.region_of_location(location)] not in hosted:
             outside_mw = outside_mw + change_mw * factors.location_gsf[location]
 
     coordinates = {market.name: np.zeros(len(outside_mw), dtype=bool) for market in markets}

@@ -1,13 +1,19 @@
 """What the latest interval tells a coordinator about one flowgate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from idc.tlr.order import Order, flowing_mw, in_force
+from idc.curtailment import Claim, step_of
+from idc.tlr.order import Order, flowing_mw, in_force, tdf_of
 from idc.tlr.planning import Situation
 from seams.cycle.results import Interval
+from seams.markets.entitlements import Entitlement
+from tags.priority import FIRM
 from tags.tag import Tag
+from tags.timing import Timing
+
+_NON_FIRM_MARKET_FLOW = 6  # 6-NN
 
 
 def situation_of(
@@ -16,18 +22,20 @@ def situation_of(
     at: datetime,
     tags: Sequence[Tag],
     orders: Sequence[Order],
+    entitlements: Sequence[Entitlement],
     threshold: float,
+    timing: Timing,
 ) -> Situation:
     """For an `ok` flowgate. Its flow is carried forward over tags that have changed since."""
     results, gsf = interval.results, interval.impacts.gsf_on(column)
-    flowgate = results.flowgates[column]
-    was_mw = {each.tag: each.flowing_mw for each in results.tags}
-    present = list(in_force(orders, at).values())
+    flowgate, current = results.flowgates[column], in_force(orders, at)
+    was_mw, present = interval.flowing_mw, list(current.values())
     moved_mw = sum(
-        (gsf[tag.source] - gsf[tag.sink]) * (flowing_mw(tag, present, at) - was_mw.get(tag.name, 0))
+        tdf_of(tag, gsf) * (flowing_mw(tag, present, at) - was_mw.get(tag.name, 0.0))
         for tag in tags
-        if tag.source in gsf and tag.sink in gsf
     )
+    limits = {each.market: each for each in entitlements if each.flowgate == flowgate.flowgate}
+    metered_under = in_force(orders, results.metered_at).get(flowgate.flowgate)
     return Situation(
         flowgate=flowgate.flowgate,
         monitor_bas=results.market_bas[flowgate.monitor],
@@ -39,4 +47,23 @@ def situation_of(
         economic_mw=(flowgate.economic_mw or 0.0) + moved_mw,
         redispatch_mw=flowgate.redispatch_mw or 0.0,
         threshold=threshold,
+        market_claims=list(_market_claims(interval, column, limits, metered_under)),
+        metered_mw=flowgate.flow_mw or 0.0,
+        timing=timing,
     )
+
+
+def _market_claims(
+    interval: Interval, column: int, limits: Mapping[str, Entitlement], order: Order | None
+) -> Iterator[Claim]:
+    """Forward flow at 5%, with the relief that a market is already giving put back.
+
+    It is firm up to the market's firm flow limit. With no limit, all of it is native load's.
+    """
+    for market, _, _, _, forward_5_mw, _ in interval.impacts.market_flows.rows(column):
+        flow_mw = forward_5_mw + (order.owed_mw(market) if order else 0.0)
+        limit_mw = limits[market].firm_limit_mw if market in limits else None
+        firm_mw = flow_mw if limit_mw is None else min(flow_mw, limit_mw)
+        for priority, mw in ((_NON_FIRM_MARKET_FLOW, flow_mw - firm_mw), (FIRM, firm_mw)):
+            if mw > 0:
+                yield Claim(market, mw, 1.0, step_of(priority, False), is_market=True)

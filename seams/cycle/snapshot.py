@@ -24,3 +24,9 @@ class Snapshot:
     tags: Sequence[Tag]
     orders: Sequence[Order]  # in order of issue
     rules: DispatchRules
+    stale_seconds: int = 600
+
+    @property
+    def metered_at(self) -> datetime | None:
+        """When the units were last read. With no such reading the model's own case stands."""
+        return max((each.at for each in self.readings if each.kind == "unit"), default=None)

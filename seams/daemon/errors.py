@@ -7,3 +7,7 @@ class NotFoundError(Exception):
 
 class ConflictError(Exception):
     """The daemon's state does not allow it."""
+
+
+class ForbiddenError(Exception):
+    """It is another's business."""

@@ -1,40 +1,35 @@
-"""What the daemon does, apart from HTTP and the schedule. Every method may block."""
+"""The daemon's state. The database holds all of it; what is here only saves reading it again.
+
+So a restart, a standby and a leader all answer alike, and a failed write leaves nothing behind.
+"""
 
 import threading
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from functools import cached_property, lru_cache
+from typing import Any
 
-from sqlmodel import Session
+from sqlmodel import Session, col, false, or_, select, true
 
-from idc.tlr.levels import Level
 from idc.tlr.order import Order
-from idc.tlr.planning import Situation, next_hour, plan
-from seams.cycle.run import run_cycle
-from seams.cycle.situation import situation_of
-from seams.cycle.snapshot import Snapshot
+from seams.daemon.access import Caller, party_keys
 from seams.daemon.errors import ConflictError, NotFoundError
-from seams.daemon.inputs import SHAPES, Inputs, Kind
+from seams.daemon.inputs import SHAPES, Inputs, Memo, Reference
+from seams.daemon.metrics import Metrics
 from seams.formats.config import Config
-from seams.formats.source import Source, open_source
-from seams.formats.tag_table import read_tags
-from seams.store import archive
+from seams.store import archive, audit, tag_book
 from seams.store.archive import StoredInterval
-from seams.store.codec import digest, get_blob, put_blob
+from seams.store.codec import get_blob
 from seams.store.database import Database
-from seams.store.tables import Input, IntervalRun, TagVersion, TlrOrder
+from seams.store.tables import Event, IntervalRun, TagVersion
+from tags.tag import Tag
 
 Clock = Callable[[], datetime]
 
-_HOUR = timedelta(hours=1)
-_SEEDED: tuple[Kind | Literal["tags"], ...] = (
-    "model",
-    "flowgates",
-    "offers",
-    "entitlements",
-    "tags",
-)
+_TAGS_KEPT = timedelta(hours=3)  # in memory, after they end
+_END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
+_LATEST = select(IntervalRun.id, IntervalRun.results).order_by(col(IntervalRun.id).desc()).limit(1)
 
 
 def wall_clock() -> datetime:
@@ -42,124 +37,163 @@ def wall_clock() -> datetime:
 
 
 class Service:
-    """Memory changes only after the database has, so it never holds what a restart would lose."""
-
     def __init__(self, config: Config, database: Database, clock: Clock = wall_clock) -> None:
-        self.config, self.database, self.now = config, database, clock
-        self.inputs = Inputs(config)
-        self._uploading, self._writing, self._cycling = (threading.Lock() for _ in range(3))
-        with database.transaction() as session:
-            self.latest = archive.get_interval(session, archive.last_id(session, IntervalRun))
-            for kind in SHAPES:
-                if row := archive.latest_input(session, kind):
-                    restored = self.inputs.restored(kind, row.name, get_blob(session, row.blob))
-                    self.inputs = replace(restored, ids={**restored.ids, kind: archive.row_id(row)})
+        self.config, self.database, self.clock = config, database, clock
+        self.memo, self.metrics = Memo(), Metrics()
+        # Each of these reads state, works for a long time and then writes, so one runs at a time.
+        self.uploading, self.cycling = threading.Lock(), threading.Lock()
+        self.previews: dict[str, Order] = {}
+        self.order = lru_cache(256)(self._read_order)
+        self._tags: tuple[datetime, int, dict[str, Tag]] | None = None
+        self._catching_up = threading.Lock()
 
-    def seed(self) -> list[str]:
-        """Take each of the configuration's files that has changed since it was last taken.
+    @contextmanager
+    def work(self, caller: Caller, action: str = "") -> Iterator["Work"]:
+        """If anything is written, it is committed with its audit entry as the block ends."""
+        with ExitStack() as resources:
+            work = Work(self, caller, resources)
+            yield work
+            work.finish(action)
 
-        So an upload outlasts a restart, until its file is edited. Returns the warnings.
-        """
-        warnings = []
-        for kind in _SEEDED:
-            if (path := getattr(self.config.inputs, kind)) is None:
-                continue
-            source = open_source(path, self.config.conventions)
-            seed = digest(source.content)
-            with self.database.transaction() as session:
-                taken = archive.latest_input(session, kind, seeded=True)
-            if taken is None or taken.seed != seed:
-                if kind == "tags":
-                    self.take_tags(source, seed)
-                else:
-                    self.take(kind, source, seed)
-            warnings += source.warnings
-        return warnings
+    def now(self) -> datetime:
+        return self.clock().astimezone(UTC)
 
-    def take(self, kind: Kind, source: Source, seed: str | None = None) -> int:
-        with self._uploading:
-            changed, content = self.inputs.read(kind, source, self.now())
-            with self._writing, self.database.transaction() as session:
-                input_id = self._keep(session, kind, source.name, content, seed)
-            self.inputs = replace(changed, ids={**changed.ids, kind: input_id})
-        return input_id
+    def blob(self, sha256: str) -> bytes:
+        with self.database.reading() as session:
+            return get_blob(session, sha256)
 
-    def take_tags(self, source: Source, seed: str | None = None) -> int:
-        """A tag that is sent again replaces its earlier version, which is kept."""
-        tags = read_tags(source, self.inputs.grid)
-        with self._writing, self.database.transaction() as session:
-            archive.add_tags(session, tags, self.now())
-            return self._keep(session, "tags", source.name, source.content, seed)
+    def _read_order(self, number: int) -> Order:
+        with self.database.reading() as session:
+            return archive.get_order(session, number)
 
-    def _keep(
-        self, session: Session, kind: str, name: str, content: bytes, seed: str | None
-    ) -> int:
-        now, blob = self.now(), put_blob(session, content)
-        row = Input(kind=kind, name=name, blob=blob, seed=seed, effective_at=now, received_at=now)
-        session.add(row)
-        session.flush()
-        return archive.row_id(row)
+    def tags(self, start: datetime, end: datetime) -> tuple[list[Tag], int]:
+        """The tags that run in a period, in order of name, and the id of the last version seen."""
+        with self._catching_up, self.database.reading() as session:
+            since = self.now() - _TAGS_KEPT
+            if start < since:
+                seen = archive.last_id(session, TagVersion)
+                return list(tag_book.versions_between(session, start, end).values()), seen
+            if self._tags is None or start < self._tags[0]:
+                recent = tag_book.versions_between(session, since, _END_OF_TIME).values()
+                self._tags = (
+                    since,
+                    archive.last_id(session, TagVersion),
+                    {t.name: t for t in recent},
+                )
+            kept_since, seen, tags = self._tags
+            if news := list(tag_book.versions_after(session, seen)):
+                changed = sorted({**tags, **{name: tag for _, name, tag in news}}.items())
+                tags = {name: tag for name, tag in changed if tag and tag.end > since}
+                self._tags = max(since, kept_since), (seen := news[-1][0]), tags
+        return [tag for tag in tags.values() if tag.start < end and start < tag.end], seen
 
-    def run_interval(self, *, on_schedule: bool = False) -> StoredInterval:
-        """Run the cycle for the time from now to the next boundary.
 
-        A run on schedule starts at its boundary, however late the scheduler was.
-        """
-        with self._cycling:
-            now, inputs = self.now(), self.inputs
-            length = timedelta(seconds=self.config.server.cycle_seconds)
-            boundary = now - (now - now.replace(minute=0, second=0)) % length
-            start = boundary if on_schedule else now
-            if self.latest:
-                start = max(start, min(self.latest.interval.results.start, now))
-            since = min([start, *(each.at for each in inputs.telemetry if each.kind == "unit")])
-            with self.database.transaction() as session:
-                tags = archive.tags_between(session, since - _HOUR, start + _HOUR)
-                orders = archive.orders_between(session, since, boundary + length)
-                ids = {"tags": archive.last_id(session, TagVersion)}
-                ids["tlrs"] = archive.last_id(session, TlrOrder)
-            snapshot = Snapshot(
-                start=start,
-                end=boundary + length,
-                factors=inputs.factors,
-                readings=inputs.telemetry,
-                offers=inputs.live_offers,
-                entitlements=inputs.entitlements,
-                tags=tags,
-                orders=list(orders.values()),
-                rules=self.config.dispatch_rules,
-            )
-            interval = run_cycle(snapshot)
-            with self._writing, self.database.transaction() as session:
-                stored = archive.add_interval(session, interval, {**inputs.ids, **ids})
-            self.latest = stored
-            return stored
+class Work:
+    """One request or job. It reads until it first calls `write`, and from then holds the pen."""
 
-    def interval(self, interval_id: int | None = None) -> StoredInterval:
+    def __init__(self, service: Service, caller: Caller, resources: ExitStack) -> None:
+        self.service, self.config, self.caller = service, service.config, caller
+        self.now, self._resources = service.now(), resources
+        self._session: Session | None = None
+        self._events: list[dict[str, Any]] = []
+        self.writes, self.detail = False, ""  # the detail is for the audit trail
+
+    @property
+    def session(self) -> Session:
+        if self._session is None:
+            self._session = self._resources.enter_context(self.service.database.reading())
+        return self._session
+
+    def write(self) -> Session:
+        """What is read after this is current, and stays so until the work ends."""
+        if not self.writes:
+            if self._session is not None:
+                self._session.close()
+            self._session = self._resources.enter_context(self.service.database.writing())
+            self.writes, self.now = True, self.service.now()
+        return self.session
+
+    def hold(self, lock: threading.Lock) -> None:
+        """Until the work is committed."""
+        self._resources.enter_context(lock)
+        self.now = self.service.now()
+
+    def emit(self, kind: str, text: str, parties: str | None = None, **about: str) -> None:
+        """`about` may name a `flowgate`, a `tag`, and a key to say it only `once`."""
+        once = about.get("once")
+        if once and self.write().exec(select(Event.id).where(Event.once == once)).first():
+            return
+        self.write()
+        blank = {"flowgate": None, "tag": None, "once": None}
+        self._events.append(
+            {"at": self.now, "kind": kind, "text": text, "parties": parties} | blank | about
+        )
+
+    def finish(self, action: str) -> None:
+        if self.writes:
+            tag_book.add_rows(self.session, Event, self._events)
+            audit.record(self.session, self.now, str(self.caller), action, self.detail)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.inputs_at(self.now)
+
+    def inputs_at(self, at: datetime) -> Inputs:
+        rows = archive.inputs_in_force(self.session, (*SHAPES, "config"), at)
+        references = {kind: Reference(*rest) for kind, *rest in rows}  # type: ignore[arg-type]
+        return Inputs(self.config, at, references, self.service.blob, self.service.memo)
+
+    def orders(self, start: datetime, end: datetime, up_to: int | None = None) -> dict[int, Order]:
+        """Committed orders that could be in force in a period, by id, in order of issue."""
+        numbers = archive.order_ids_between(self.session, start, end, up_to)
+        return {number: self.service.order(number) for number in numbers}
+
+    def latest(self) -> StoredInterval | None:
+        found = self.session.exec(_LATEST).first()
+        if found is None or found[1] is None:
+            return None
+        return self.service.memo.get("latest", tuple(found), lambda: self._read(found[0] or 0))
+
+    def interval(self, number: int | None = None) -> StoredInterval:
         """The latest, by default."""
-        found = self.latest
-        if interval_id is not None and (found is None or found.id != interval_id):
-            with self.database.transaction() as session:
-                found = archive.get_interval(session, interval_id)
-            if found is None:
-                raise NotFoundError(f"there is no interval {interval_id}")
-        if found is None:
+        latest = self.latest()
+        if latest is None and number is None:
             raise ConflictError("no interval has run yet; POST to /v1/intervals to run one now")
-        return found
+        return latest if latest and number in (None, latest.id) else self._read(number or 0)
 
-    def situation(self, session: Session, flowgate: str, *, numbers: bool = True) -> Situation:
-        interval, now = self.interval().interval, self.now()
-        column = interval.column(flowgate)
-        if column is None:
-            raise NotFoundError(f"the latest interval has no flowgate {flowgate!r}")
-        if numbers and (status := interval.results.flowgates[column].status) != "ok":
-            raise ConflictError(f"flowgate {flowgate} is {status}, so it has no factors")
-        end = next_hour(now) + _HOUR
-        tags = archive.tags_between(session, interval.results.start, end)
-        orders = list(archive.orders_between(session, now, end).values())
-        return situation_of(interval, column, now, tags, orders, self.config.tlr.threshold)
+    def _read(self, number: int) -> StoredInterval:
+        row = self.session.get(IntervalRun, number)
+        if row is None:
+            raise NotFoundError(f"there is no interval {number}")
+        if (stored := archive.read_interval(self.session, row)) is None:
+            raise NotFoundError(f"interval {number} is settled, and its details are past retention")
+        return stored
 
-    def issue(self, flowgate: str, level: Level, relief_mw: float) -> tuple[int, Order]:
-        with self._writing, self.database.transaction() as session:
-            order = plan(self.situation(session, flowgate, numbers=level.holds), level, relief_mw)
-            return archive.add_order(session, order), order
+    @cached_property
+    def own_bas(self) -> frozenset[str]:
+        market = self.caller.market
+        return (
+            self.inputs.authorities.members(market)
+            if market and self.inputs.has_model
+            else frozenset()
+        )
+
+    def acts_for_ba(self, ba: str) -> bool:
+        return self.caller.is_administrator or ba in self.own_bas
+
+    def sees(self, parties: str | None) -> bool:
+        keys = party_keys(self.caller.party, self.own_bas)
+        return (
+            parties is None
+            or self.caller.sees_every_tag
+            or any(f"|{key}|" in parties for key in keys)
+        )
+
+    def seen(self, parties: Any) -> Any:
+        """`sees`, as a condition on a column."""
+        if self.caller.sees_every_tag:
+            return true()
+        # The database's match may ignore case, so check each row that it gives with `sees` too.
+        keys = party_keys(self.caller.party, self.own_bas)
+        mine = (col(parties).contains(f"|{key}|", autoescape=True) for key in keys)
+        return or_(false(), col(parties).is_(None), *mine)

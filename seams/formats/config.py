@@ -1,8 +1,12 @@
 """The configuration file, in TOML. Paths in it are relative to it."""
 
 import difflib
+import ipaddress
+import json
+import os
 import re
 import tomllib
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -15,12 +19,14 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    model_validator,
 )
 
 from seams.formats.faults import Faults, InputError, refusal
 from seams.formats.source import Conventions, DateOrder, DecimalMark, find_timezone, open_source
 from seams.markets.rules import Coordination, DispatchRules, Interchange
 from seams.settlement.m2m import Method
+from tags.timing import Timing
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
@@ -35,6 +41,8 @@ def _divides_an_hour(seconds: int) -> int:
 
 File = Annotated[Path, AfterValidator(_beside_config)]
 Zone = Annotated[ZoneInfo, BeforeValidator(lambda name: find_timezone(str(name)))]
+Code = Annotated[str, BeforeValidator(str)]
+Minutes = Annotated[int, Field(ge=0, le=10_000)]
 Price = Annotated[float, Field(gt=0, le=1e6)]
 
 
@@ -42,11 +50,44 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
 
 
+def _database(where: str, info: ValidationInfo) -> str:
+    where = os.environ.get("SEAMS_DATABASE", where)  # so that a password need not be in the file
+    if "://" not in where:
+        return str(_beside_config(Path(where), info))
+    if not where.startswith(("postgresql://", "postgres://")):
+        raise ValueError("give a file's path, or a URL that starts postgresql://")
+    return where
+
+
 class Server(Section):
-    host: Literal["127.0.0.1", "::1", "localhost"] = "127.0.0.1"
+    host: str = "127.0.0.1"
     port: int = Field(default=8640, ge=0, le=65535)
-    database: File = Path("seams.db")
+    tls_certificate: File | None = None
+    tls_key: File | None = None
+    behind_tls_proxy: bool = False
+    database: Annotated[str, AfterValidator(_database)] = "seams.db"
     cycle_seconds: Annotated[int, Field(gt=0), AfterValidator(_divides_an_hour)] = 300
+    stale_seconds: int = Field(default=600, gt=0, le=10**7)
+    retention_days: int = Field(default=90, gt=0, le=36500)
+    requests_per_second: int = Field(default=1000, gt=0)
+
+    @model_validator(mode="after")
+    def _private_or_encrypted(self) -> "Server":
+        if (self.tls_certificate is None) != (self.tls_key is None):
+            raise ValueError("tls_certificate and tls_key go together")
+        if not (self.tls_key or self.behind_tls_proxy or is_loopback(self.host)):
+            raise ValueError(
+                f"tokens would reach {self.host} unencrypted; give tls_certificate and tls_key, "
+                "or set behind_tls_proxy = true if a proxy provides TLS"
+            )
+        return self
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
 
 
 class Inputs(Section):
@@ -74,22 +115,82 @@ class M2m(Section):
 
 class Tlr(Section):
     threshold: float = Field(default=0.05, gt=0, le=1)
+    coordinators: dict[str, list[str]] = {}  # the markets of each; by default a market has its own
+
+    def coordinator_of(self, market: str) -> str:
+        return next((name for name, its in self.coordinators.items() if market in its), market)
+
+
+class Prohibited(Section):
+    over: str = Field(pattern="^[^>]+>[^>]+$")
+    source: str | None = None
+    sink: str | None = None
+
+
+class Tags(Section):
+    folder: File | None = None
+    approval: Literal["automatic", "manual"] = "automatic"
+    low_share: float = Field(default=0.33, ge=0, le=1)
+    prohibited: list[Prohibited] = []
+
+
+class Deadlines(Section):
+    on_time_minutes: Minutes = Timing.on_time_minutes
+    answer_minutes: Minutes = Timing.answer_minutes
+    after_the_fact_minutes: Minutes = Timing.after_the_fact_minutes
+    past_hours: Minutes = Timing.past_hours
+    dynamic_past_hours: Minutes = Timing.dynamic_past_hours
+    tags_due_minute: int = Field(default=Timing.tags_due_minute, ge=0, lt=60)
+    list_minute: int = Field(default=Timing.list_minute, ge=0, lt=60)
+
+
+class Registry(Section):
+    entities: dict[str, Code] = {}
+    points: dict[str, Code] = {}
+    products: dict[str, Code] = {}
+
+
+class BuyThrough(Section):
+    answer: Literal["automatic", "manual"] = "automatic"
+    default_answer: dict[str, Literal["approve", "deny"]] = {}  # by BA; `deny` for the rest
+    credit_price: Price = 100.0
 
 
 class Study(Section):
     load: File | None = None
 
 
+_RULES = {"timezone", "markets", "points", "dispatch", "m2m", "tlr", "deadlines"}
+
+
 class Config(Section):
     timezone: Zone = ZoneInfo("UTC")
     server: Server = Field(default_factory=dict)  # type: ignore[assignment]
     inputs: Inputs = Inputs()
-    markets: dict[str, list[Annotated[str, BeforeValidator(str)]]] = {}
+    markets: dict[str, list[Code]] = {}
     points: dict[str, int] = {}
     dispatch: Dispatch = Dispatch()
     m2m: M2m = M2m()
     tlr: Tlr = Tlr()
+    tags: Tags = Tags()
+    deadlines: Deadlines = Deadlines()
+    registry: Registry = Registry()
+    buy_through: BuyThrough = BuyThrough()
     study: Study = Study()
+
+    @property
+    def rules_json(self) -> str:
+        """All that a result can depend on, and no secret or path. It is stored with the inputs."""
+        rules = self.model_dump(mode="json", include=_RULES)
+        return json.dumps(rules | {"server": {"stale_seconds": self.server.stale_seconds}})
+
+    @property
+    def named_markets(self) -> list[str]:
+        return [market for markets in self.tlr.coordinators.values() for market in markets]
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(**self.deadlines.model_dump())
 
     @property
     def conventions(self) -> Conventions:
@@ -134,7 +235,8 @@ def _cause(error: Any) -> str:
     schema = Config.model_json_schema()
     keys = {key: key for key in schema["properties"]}
     for section, definition in schema["$defs"].items():
-        keys |= {key: f"{key} in [{section.lower()}]" for key in definition.get("properties", ())}
+        section = re.sub("(?<=[a-z])(?=[A-Z])", "_", section).lower()
+        keys |= {key: f"{key} in [{section}]" for key in definition.get("properties", ())}
     close = difflib.get_close_matches(str(error["loc"][-1]), keys, 1)
     return "no such key" + (f"; did you mean {keys[close[0]]}?" if close else "")
 

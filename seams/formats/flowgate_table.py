@@ -1,6 +1,6 @@
 """Flowgates, a row for each element."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from flowgates.flowgate import Element, Flowgate
 from flowgates.grid import Grid
@@ -53,34 +53,36 @@ def read_flowgates(source: Source, grid: Grid) -> list[Flowgate]:
     return [_flowgate(name, draft, grid) for name, draft in drafts.items()]
 
 
-def _add_element(row: Row, draft: _Draft, grid: Grid) -> None:
-    monitored = row.choice("role", _ROLES)
-    ends = row.whole("from_bus"), row.whole("to_bus")
+def read_branch(row: Row, grid: Grid) -> tuple[Element, int] | None:
+    """The branch that a row names, and its position. A lone circuit need not be named."""
+    ends, network = (row.whole("from_bus"), row.whole("to_bus")), grid.network
     circuit = row.text("circuit").removesuffix(".0") if row.cell("circuit") else ""
-    coefficient = row.real("coefficient", percent=True) if row.cell("coefficient") else 1.0
-    network = grid.network
     for column, bus in zip(("from_bus", "to_bus"), ends, strict=True):
         if row.ok and bus not in network.bus_at:
             row.fault(f"the model has no bus {bus}", column)
     if not row.ok:
-        return
+        return None
     if not circuit and len(network.circuits(*ends)) == 1:
         circuit = network.circuits(*ends)[0]
-    element, found = Element(*ends, circuit, coefficient), network.find_branch(*ends, circuit)
-    if found is None:
-        known = network.circuits(*ends)
-        has = (
-            f"circuits {', '.join(known)}; name one of them" if known else "no branch between them"
-        )
-        row.fault(f"buses {ends[0]} and {ends[1]} have {has}", "circuit")
-    elif found[0] in (elements := draft.monitored if monitored else draft.contingent):
-        row.fault(f"branch {element} is already in this flowgate", "from_bus")
-    else:
-        elements[found[0]] = element
+    if found := network.find_branch(*ends, circuit):
+        return Element(*ends, circuit), found[0]
+    known = network.circuits(*ends)
+    has = f"circuits {', '.join(known)}; name one of them" if known else "no branch between them"
+    row.fault(f"buses {ends[0]} and {ends[1]} have {has}", "circuit")
+    return None
+
+
+def _add_element(row: Row, draft: _Draft, grid: Grid) -> None:
+    elements = draft.monitored if row.choice("role", _ROLES) else draft.contingent
+    coefficient = row.real("coefficient", percent=True) if row.cell("coefficient") else 1.0
+    if found := read_branch(row, grid):
+        element, branch = found
+        if branch in elements:
+            row.fault(f"branch {element} is already in this flowgate", "from_bus")
+        elements.setdefault(branch, replace(element, coefficient=coefficient))
 
 
 def _flowgate(name: str, draft: _Draft, grid: Grid) -> Flowgate:
     monitored = tuple(draft.monitored.values())
-    sending_ba = grid.ba_of_bus(grid.network.bus_at[monitored[0].from_bus])
-    monitor = draft.monitor or grid.authorities.market_of_ba[sending_ba]
+    monitor = draft.monitor or grid.market_of_bus(grid.network.bus_at[monitored[0].from_bus])
     return Flowgate(name, monitor, monitored, tuple(draft.contingent.values()), draft.limit_mw)

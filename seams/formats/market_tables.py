@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import get_args
 
 from flowgates.grid import Grid
-from flowgates.operating_point import Reading, ReadingKind, metered_points
+from flowgates.operating_point import Reading, ReadingKind, buses_of, metered_points
 from seams.formats.source import Source
 from seams.formats.tables.reader import Layout, Row, Table
 from seams.markets.entitlements import Entitlement
@@ -17,8 +17,8 @@ ENTITLEMENT_COLUMNS = ("flowgate", "market", "entitlement_mw")
 _OFFERS = Layout(required=OFFER_COLUMNS, numeric=OFFER_COLUMNS[1:])
 _ENTITLEMENTS = Layout(
     required=ENTITLEMENT_COLUMNS,
-    optional=("approved_mw",),
-    numeric=("entitlement_mw", "approved_mw"),
+    optional=("approved_mw", "firm_limit_mw"),
+    numeric=("entitlement_mw", "approved_mw", "firm_limit_mw"),
 )
 _TELEMETRY = Layout(
     required=("kind", "name", "value"),
@@ -30,8 +30,11 @@ _KINDS: dict[str, ReadingKind] = {kind: kind for kind in get_args(ReadingKind)}
 _MOST_MW = 1e7
 
 
-def read_offers(source: Source, grid: Grid) -> dict[str, Offer]:
-    """A row for each step. A unit runs at no less than its first step's `from_mw`."""
+def read_offers(source: Source, grid: Grid, owner: str | None = None) -> dict[str, Offer]:
+    """A row for each step. A unit runs at no less than its first step's `from_mw`.
+
+    An `owner` may offer only its own market's units.
+    """
     table = Table(source, _OFFERS)
     steps: dict[str, list[tuple[float, float, float, Row]]] = {}
     unsound = set()
@@ -39,6 +42,8 @@ def read_offers(source: Source, grid: Grid) -> dict[str, Offer]:
         unit = row.text("unit")
         if unit and unit not in grid.network.unit_at:
             row.fault(f"the model has no unit {unit!r}; a unit is named bus_id, like 101_1", "unit")
+        elif unit and not _owns(owner, grid, "unit", grid.network.unit_at[unit]):
+            row.fault(f"unit {unit} is not in {owner}", "unit")
         from_mw, to_mw, price = (_bounded(row, column) for column in OFFER_COLUMNS[1:])
         if row.ok and to_mw < from_mw:
             row.fault("the step ends below its start", "to_mw")
@@ -65,6 +70,10 @@ def read_offers(source: Source, grid: Grid) -> dict[str, Offer]:
     return offers
 
 
+def _owns(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:
+    return owner is None or owner in map(grid.market_of_bus, buses_of(grid, kind, [position])[:2])
+
+
 def _bounded(row: Row, column: str) -> float:
     value = row.real(column)
     if abs(value) > _MOST_MW:
@@ -86,12 +95,17 @@ def read_entitlements(source: Source, grid: Grid, monitors: dict[str, str]) -> l
             row.fault(f"{market} already has an entitlement on {flowgate}", "market")
         entitlement_mw = _bounded(row, "entitlement_mw")
         approved_mw = _bounded(row, "approved_mw") if row.cell("approved_mw") else 0.0
-        found[flowgate, market] = Entitlement(flowgate, market, entitlement_mw, approved_mw)
+        firm_mw = row.real("firm_limit_mw", least=0) if row.cell("firm_limit_mw") else None
+        found[flowgate, market] = Entitlement(
+            flowgate, market, entitlement_mw, approved_mw, firm_mw
+        )
     table.faults.check()
     return list(found.values())
 
 
-def read_telemetry(source: Source, grid: Grid, now: datetime | None) -> list[Reading]:
+def read_telemetry(
+    source: Source, grid: Grid, now: datetime | None, owner: str | None = None
+) -> list[Reading]:
     """A row with no `at` was read `now`. With no `now`, every row needs one, and may be ahead."""
     table, known = Table(source, _TELEMETRY), metered_points(grid)
     readings: dict[tuple[str, str, datetime], Reading] = {}
@@ -101,6 +115,8 @@ def read_telemetry(source: Source, grid: Grid, now: datetime | None) -> list[Rea
             name = row.parsed("name", grid.authorities.ba, name)
         if row.ok and name not in known[kind]:
             row.fault(f"the model has no connected {kind} {name!r}", "name")
+        elif row.ok and not _owns(owner, grid, kind, known[kind][name]):
+            row.fault(f"{kind} {name} is not in {owner}", "name")
         value = _bounded(row, "value")
         if kind == "load" and value < 0:
             row.fault("a BA's load cannot be negative", "value")

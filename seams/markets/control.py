@@ -73,6 +73,7 @@ class Interconnection:
 def _still_holds(market: Market, was_mw: Floats, room_mw: Floats) -> bool:
     """Whether a dispatch made for one room is also the answer for another."""
     dispatch = market.dispatch
+    was_mw, room_mw = (np.minimum(each, market.owed_room_mw) for each in (was_mw, room_mw))
     binding = dispatch.shadow_price > 0
     same = np.abs(room_mw[binding] - was_mw[binding]) < _SETTLED_MW
     given_up = dispatch.loading_mw[binding] > np.maximum(room_mw, was_mw)[binding] + _SETTLED_MW

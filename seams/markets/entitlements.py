@@ -11,3 +11,4 @@ class Entitlement:
     market: str
     entitlement_mw: float
     approved_mw: float = 0.0  # granted a day ahead
+    firm_limit_mw: float | None = None  # forward market flow above this is non-firm in a TLR

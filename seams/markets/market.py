@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowgates.arrays import Flags, Floats, Ints, sum_by
+from flowgates.arrays import Floats, Ints, sum_by
 from idc.factors import Factors
 from seams.markets.offers import Offer, build_stack
 from seams.markets.rules import DispatchRules
-from seams.markets.sced import DenseLimits, Dispatch, Sced, Terms
+from seams.markets.sced import DenseLimits, Dispatch, DispatchError, Sced, Terms
 
 
 class Market:
@@ -36,7 +36,7 @@ class Market:
         regions = np.flatnonzero(np.isin(grid.regions.owner, names))
         mine = np.isin(grid.region_of_unit, regions)
         stack = build_stack(grid.network, offers, np.flatnonzero(mine).tolist())
-        self.units, self.monitors = stack.units, _monitored(factors, names)
+        self.units, self.monitors = stack.units, np.isin(factors.monitor, names)
 
         key_of_region = grid.regions.island if free_interchange else np.arange(len(grid.regions))
         keys, balance = np.unique(key_of_region[regions], return_inverse=True)
@@ -53,13 +53,25 @@ class Market:
         self._sced = Sced(stack, self.balance_of_unit, len(keys), DenseLimits(self._unit_gsf))
         self.metered_loading_mw = metered_mw[self.units] @ self._unit_gsf
         self.no_limits = np.full(len(factors.flowgates), np.inf)
+        self.owed_room_mw = self.no_limits.copy()  # what TLR obligations leave it
         self.economic = self._sced.merit_order(self._terms(self.no_limits))
         self.dispatch = self.economic
+        self.failure: str | None = None
+
+    def owe(self, column: int, relief_mw: float) -> None:
+        """Bind a TLR's obligation: this much less flow on a flowgate than merit order has."""
+        self.owed_room_mw[column] = self.economic.loading_mw[column] - relief_mw
 
     def redispatch(self, room_mw: Floats, shortage_cost: Floats) -> None:
         """Dispatch with its units' flow on each flowgate within `room_mw`, up to that cost."""
-        terms = replace(self._terms(room_mw), shortage_cost=shortage_cost)
-        self.dispatch = self._sced.solve(terms)
+        terms = self._terms(room_mw)
+        # A TLR obligation is no request that a price could decline.
+        owed = self.owed_room_mw <= room_mw
+        terms = replace(terms, shortage_cost=np.where(owed, terms.shortage_cost, shortage_cost))
+        try:
+            self.dispatch, self.failure = self._sced.solve(terms), None
+        except DispatchError as error:  # the other markets go on
+            self.dispatch, self.failure = self.economic, str(error)
 
     def respond(
         self, room_mw: Floats, price: Floats, energy_price: Floats | None = None
@@ -103,8 +115,5 @@ class Market:
     def _terms(self, room_mw: Floats) -> Terms:
         energy_cost = np.full(len(self.generation_mw), self._rules.energy_shortage_cost)
         shortage_cost = np.full(len(room_mw), self._rules.shortage_cost)
+        room_mw = np.minimum(room_mw, self.owed_room_mw)
         return Terms(self.generation_mw, energy_cost, energy_cost, room_mw, shortage_cost)
-
-
-def _monitored(factors: Factors, names: Sequence[str]) -> Flags:
-    return np.array([flowgate.monitor in names for flowgate in factors.flowgates], dtype=bool)

@@ -1,7 +1,7 @@
 """A configuration's files, read as a period to play."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -47,19 +47,20 @@ class Scenario:
 def read_scenario(config: Config, name: str) -> Scenario:
     if config.inputs.model is None:
         raise refusal(name, "inputs.model: a study needs a model")
-    inputs, warnings = Inputs(config), []
+    inputs, warnings = Inputs.empty(config, _ANY_HOUR), []
     for kind in _KINDS:
         if path := getattr(config.inputs, kind):
             source = open_source(path, config.conventions)
-            inputs = inputs.read(kind, source, _ANY_HOUR)[0]
+            inputs = inputs.read(kind, source)[0]
             warnings += source.warnings
     if not inputs.live_offers:
         raise refusal(name, "inputs.offers: a study needs offers, and the model has no costs")
     tags: list[Tag] = []
     if config.inputs.tags:
         source = open_source(config.inputs.tags, config.conventions)
-        tags, warnings = read_tags(source, inputs.grid), warnings + source.warnings
+        tags, warnings = read_tags(source, inputs.registry), warnings + source.warnings
 
+    tags = [replace(tag, profile=tag.unactivated) for tag in tags]
     curves: dict[tuple[str, str], list[Reading]] = {}
     if config.study.load is None:
         start = min((tag.start for tag in tags), default=_ANY_HOUR)

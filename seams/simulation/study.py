@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from idc.tlr.order import Order
-from idc.tlr.planning import plan
+from idc.tlr.planning import Situation, plan, reissue, reissue_due
 from idc.tlr.recommendation import recommend
+from seams.cycle.results import Interval
 from seams.cycle.run import run_cycle
 from seams.cycle.situation import situation_of
 from seams.cycle.snapshot import Snapshot
@@ -13,6 +14,7 @@ from seams.simulation.coordinator import Coordinator
 from seams.simulation.plant import Plant
 from seams.simulation.policy import Policy
 from seams.simulation.scenario import Scenario
+from tags.tag import Tag
 
 
 @dataclass(frozen=True)
@@ -69,16 +71,34 @@ def _play(
         )
         results = interval.results
         plant.follow(results.units)
-        cost += results.cost
+        cost += results.cost or 0.0
         curtailed_mw += sum(tag.scheduled_mw - tag.flowing_mw for tag in results.tags)
         overload_mw += sum(each.overload_mw or 0.0 for each in results.flowgates)
-        for flowgate in coordinator.watching(results.flowgates) if given is None else ():
-            column, threshold = (
-                inputs.factors.column[flowgate.flowgate],
-                inputs.config.tlr.threshold,
-            )
-            situation = situation_of(interval, column, end, tags, orders, threshold)
-            if decision := coordinator.decide(flowgate, recommend(situation)):
-                orders.append(plan(situation, *decision))
+        if given is None:
+            orders += _orders(scenario, coordinator, interval, tags, orders)
         on_interval()
     return Outcome(policy.value, cost * hours, curtailed_mw * hours, overload_mw * hours), orders
+
+
+def _orders(
+    scenario: Scenario,
+    coordinator: Coordinator,
+    interval: Interval,
+    tags: list[Tag],
+    earlier: list[Order],
+) -> list[Order]:
+    """What is issued as an interval ends: the coordinator's orders, then the hourly reissues."""
+    inputs, config, at = scenario.inputs, scenario.inputs.config, interval.results.end
+    issued: list[Order] = []
+
+    def situation(flowgate: str) -> Situation:
+        terms = inputs.entitlements, config.tlr.threshold, config.timing
+        return situation_of(interval, interval.column[flowgate], at, tags, earlier + issued, *terms)
+
+    for flowgate in coordinator.watching(interval.results.flowgates):
+        found = situation(flowgate.flowgate)
+        if decision := coordinator.decide(flowgate, recommend(found)):
+            issued.append(plan(found, *decision))
+    for last in reissue_due(earlier + issued, at, config.timing):
+        issued.append(reissue(situation(last.flowgate), last))
+    return issued

@@ -1,1 +1,1 @@
-"""The database: inputs as they came, and each interval's results. Rows are added, never changed."""
+"""The database: inputs as they came, and each interval's results."""

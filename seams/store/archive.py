@@ -1,17 +1,19 @@
-"""Reads and writes the product's values, within a transaction that the caller holds."""
+"""Inputs, TLR orders and intervals, within a transaction that the caller holds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
+from typing import Any
 
-from sqlmodel import Session, col, func, select
+from sqlalchemy import bindparam
+from sqlmodel import Session, col, func, or_, select
 
 from idc.tlr.order import Order
 from seams.cycle.billing import Billable, billable
 from seams.cycle.results import Interval, Results
 from seams.store.codec import decode, encode, get_blob, pack_impacts, put_blob, unpack_impacts
-from seams.store.tables import Input, IntervalRun, TagVersion, TlrOrder
-from tags.tag import Tag
+from seams.store.tables import Input, Instant, IntervalRun, Numbered, TlrOrder
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,62 +23,87 @@ class StoredInterval:
     interval: Interval
 
 
-def row_id(row: Input | TagVersion | TlrOrder | IntervalRun) -> int:
-    assert row.id is not None  # the database gives one to every row that it has seen
-    return row.id
-
-
-def latest_input(session: Session, kind: str, *, seeded: bool = False) -> Input | None:
-    query = select(Input).where(Input.kind == kind).order_by(col(Input.id).desc()).limit(1)
-    return session.exec(query.where(col(Input.seed).is_not(None)) if seeded else query).first()
-
-
-def add_tags(session: Session, tags: Iterable[Tag], received_at: datetime) -> None:
-    session.add_all(
-        TagVersion(
-            tag=tag.name,
-            start=tag.start,
-            end=tag.end,
-            content=encode(Tag, tag),
-            received_at=received_at,
-        )
-        for tag in tags
-    )
-
-
-def tags_between(session: Session, start: datetime, end: datetime) -> list[Tag]:
-    """The latest version of each tag that runs in the period."""
-    touching = (col(TagVersion.end) > start) & (col(TagVersion.start) < end)
-    named = col(TagVersion.tag).in_(select(TagVersion.tag).where(touching))
-    latest = select(func.max(TagVersion.id)).where(named).group_by(col(TagVersion.tag))
-    query = select(TagVersion.content).where(col(TagVersion.id).in_(latest), touching)
-    return [decode(Tag, content) for content in session.exec(query.order_by(col(TagVersion.tag)))]
-
-
-def last_id(session: Session, table: type[TagVersion | TlrOrder | IntervalRun]) -> int:
+def last_id(session: Session, table: type[Numbered]) -> int:
     return session.exec(select(func.max(table.id))).one() or 0
 
 
-def add_order(session: Session, order: Order) -> int:
-    row = TlrOrder(
-        flowgate=order.flowgate, effective_at=order.effective_at, content=encode(Order, order)
+@cache
+def _in_force(kinds: tuple[str, ...]) -> Any:
+    effective_at = col(Input.effective_at)
+    # What took effect as it came is in force even if the clock has since been set back.
+    begun = (effective_at <= bindparam("at", type_=Instant)) | (
+        effective_at <= col(Input.received_at)
+    )
+    newest = (
+        select(Input.id)
+        .where(Input.kind == kind, begun)
+        .order_by(effective_at.desc(), col(Input.id).desc())
+        for kind in kinds
+    )
+    ids = [each.limit(1).correlate(None).scalar_subquery() for each in newest]
+    return select(Input.kind, Input.id, Input.name, Input.blob).where(col(Input.id).in_(ids))
+
+
+def inputs_in_force(
+    session: Session, kinds: tuple[str, ...], at: datetime
+) -> Sequence[tuple[str, int, str, str]]:
+    """Kind, id, name and blob."""
+    return list(session.exec(_in_force(kinds), params={"at": at}))
+
+
+def add_input(
+    session: Session,
+    kind: str,
+    name: str,
+    content: bytes,
+    times: tuple[datetime, datetime],
+    seed: str | None = None,
+) -> int:
+    """`times` are when it takes effect and when it came."""
+    blob = put_blob(session, content)
+    last = select(Input.received_at).where(Input.kind == kind).order_by(col(Input.id).desc())
+    if (before := session.exec(last.limit(1)).first()) and before > times[1]:
+        times = max(times[0], before), before  # the clock was set back; this is still the later
+    row = Input(
+        kind=kind, name=name, blob=blob, seed=seed, effective_at=times[0], received_at=times[1]
     )
     session.add(row)
     session.flush()
-    return row_id(row)
+    return row.number
 
 
-def orders_between(session: Session, start: datetime, end: datetime) -> dict[int, Order]:
-    """Every order that could be in force in the period, by id, in order of issue."""
-    effective_at = col(TlrOrder.effective_at)
-    standing = select(func.max(TlrOrder.id)).where(effective_at < start)
+def last_seed(session: Session, kind: str) -> str | None:
+    seeded = select(Input.seed).where(Input.kind == kind, col(Input.seed).is_not(None))
+    return session.exec(seeded.order_by(col(Input.id).desc()).limit(1)).first()
+
+
+@cache
+def _orders_between() -> Any:
+    effective_at, number = col(TlrOrder.effective_at), col(TlrOrder.id)
+    start, end = (bindparam(edge, type_=Instant) for edge in ("start", "end"))
+    issued = number <= bindparam("up_to")
+    standing = select(func.max(number)).where(effective_at < start, issued)
     standing = standing.group_by(col(TlrOrder.flowgate))
-    wanted = col(TlrOrder.id).in_(standing) | ((effective_at >= start) & (effective_at < end))
-    rows = session.exec(select(TlrOrder).where(wanted).order_by(col(TlrOrder.id)))
-    return {row_id(row): decode(Order, row.content) for row in rows}
+    wanted = or_(number.in_(standing), (effective_at >= start) & (effective_at < end))
+    return select(number).where(wanted, issued).order_by(number)
 
 
-def add_interval(session: Session, interval: Interval, inputs: Mapping[str, int]) -> StoredInterval:
+def order_ids_between(
+    session: Session, start: datetime, end: datetime, up_to: int | None = None
+) -> Sequence[int]:
+    """Every order that could be in force in the period, in order of issue."""
+    period = {"start": start, "end": end, "up_to": 2**31 - 1 if up_to is None else up_to}
+    return list(session.exec(_orders_between(), params=period))
+
+
+def get_order(session: Session, number: int) -> Order:
+    return decode(Order, session.get_one(TlrOrder, number).content)
+
+
+def add_interval(
+    session: Session, interval: Interval, inputs: Mapping[str, int]
+) -> tuple[IntervalRun, StoredInterval]:
+    """Gives the interval back as it will read, with its flows rounded as they are stored."""
     flows, factors = pack_impacts(interval.impacts)
     row = IntervalRun(
         start=interval.results.start,
@@ -89,24 +116,30 @@ def add_interval(session: Session, interval: Interval, inputs: Mapping[str, int]
     )
     session.add(row)
     session.flush()
-    return StoredInterval(row_id(row), inputs, interval)
-
-
-def get_interval(session: Session, interval_id: int) -> StoredInterval | None:
-    row = session.get(IntervalRun, interval_id)
-    if row is None:
-        return None
-    results = decode(Results, get_blob(session, row.results))
-    impacts = unpack_impacts(get_blob(session, row.flows), get_blob(session, row.factors))
-    return StoredInterval(
-        interval_id, decode(dict[str, int], row.inputs), Interval(results, impacts)
+    return row, StoredInterval(
+        row.number, inputs, Interval(interval.results, unpack_impacts(flows, factors))
     )
 
 
-def interval_rows(session: Session, start: datetime, end: datetime) -> list[IntervalRun]:
+def read_results(session: Session, blob: str) -> Results:
+    return decode(Results, get_blob(session, blob))
+
+
+def read_interval(session: Session, row: IntervalRun) -> StoredInterval | None:
+    """None if its dense results have been purged."""
+    if not (row.results and row.flows and row.factors):
+        return None
+    results = read_results(session, row.results)
+    impacts = unpack_impacts(get_blob(session, row.flows), get_blob(session, row.factors))
+    return StoredInterval(
+        row.number, decode(dict[str, int], row.inputs), Interval(results, impacts)
+    )
+
+
+def intervals_between(start: datetime, end: datetime) -> Any:
     touching = (col(IntervalRun.end) > start) & (col(IntervalRun.start) < end)
-    return list(session.exec(select(IntervalRun).where(touching).order_by(col(IntervalRun.id))))
+    return select(IntervalRun).where(touching).order_by(col(IntervalRun.id))
 
 
 def billables(session: Session, start: datetime, end: datetime) -> list[Billable]:
-    return [decode(Billable, row.billable) for row in interval_rows(session, start, end)]
+    return [decode(Billable, row.billable) for row in session.exec(intervals_between(start, end))]

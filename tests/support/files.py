@@ -12,12 +12,16 @@ CASES = ROOT / "tests" / "cases"
 LAKE_ERIE = ROOT / "config" / "lake-erie"
 
 
+def missing(reason):
+    """Skip for lack of something that CI must have."""
+    pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+
+
 def shared(name):
-    """A file in the folder of third-party material beside the project. CI must have it."""
+    """A file in the folder of third-party material beside the project."""
     path = ROOT.parent / "shared" / name
     if not path.exists():
-        reason = f"../shared/{name} is absent; third-party files are not in this repository"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        missing(f"../shared/{name} is absent; third-party files are not in this repository")
     return path
 
 

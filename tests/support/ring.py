@@ -8,7 +8,8 @@ bus 4 from bus 1, 2 or 3 puts 1/4, -1/2 or -1/4 on it. Other buses hang off thos
     WEST   a unit at bus 1          EAST   a unit and 200 MW of load at bus 2
 
 So MON's relief costs (50 - 20) / (3/4) = $40 a MW, and NEXT's (40 - 30) / (1/2) = $20.
-WEST to EAST has a TDF of 3/4. With no tags the flow is 200/4 + 100/4 = 75 MW.
+An idle DC line makes WEST and EAST adjacent, and their TDF is 3/4.
+With no tags the flow is 200/4 + 100/4 = 75 MW.
 """
 
 from tests.support.networks import raw
@@ -24,6 +25,7 @@ MODEL = raw(
         f"{a},{b},'1',0,0.1"
         for a, b in [(1, 2), (2, 3), (3, 4), (4, 1), (1, 11), (4, 14), (1, 21), (2, 32)]
     ],
+    dc=["'IDLE',1,0,0,500", "21,1", "32,1"],
     area=[f"{n},0,0,0,'{name}'" for n, name in enumerate(["MON", "NEXT", "WEST", "EAST"], 1)],
 )
 OFFERS = """unit,from_mw,to_mw,price
@@ -41,7 +43,16 @@ def flowgates(limit_mw):
     return f"flowgate,role,from_bus,to_bus,limit_mw,monitor\nFG,monitored,1,2,{limit_mw},MON\n"
 
 
-CONFIG = '[dispatch]\ninterchange = "tags"\n'
+CONFIG = """
+[dispatch]
+interchange = "tags"
+[tlr.coordinators]
+RC = ["MON"]
+[registry]
+entities = { WST = "WEST", EST = "EAST", MNTR = "MON" }
+points = { 501 = "WEST", 502 = "EAST" }
+products = { 12 = "2-NH", 17 = "7-F" }
+"""
 DAY = {"start": "2026-07-15T00:00Z", "end": "2026-07-16T00:00Z"}
 
 

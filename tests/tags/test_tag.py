@@ -25,15 +25,15 @@ def test_what_is_not_a_priority(text):
 def test_priority_is_the_monitors_segment_on_the_path_and_the_lowest_off_it():
     path = Segment("A", 7), Segment("B", 5), Segment("C", 2)
     wheel = replace(tag("T", "A>B>C", 1), path=path)
-    assert [wheel.priority_on({ba}) for ba in "ABCD"] == [7, 5, 2, 2]
+    assert [wheel.priority_on(frozenset(ba)) for ba in "ABCD"] == [7, 5, 2, 2]
 
 
 def test_only_a_non_firm_tag_buys_through_and_only_off_its_path():
     now = at("12:00")
-    assert tag("T", "A>B", 1, buys="C").buys_through({"C"}, now)
-    assert not tag("T", "A>B", 1, buys="C").buys_through({"D"}, now)
-    assert not tag("T", "A>C>B", 1, buys="C").buys_through({"C"}, now)
-    assert not tag("T", "A>B", 1, priority=7, buys="C").buys_through({"C"}, now)
+    assert tag("T", "A>B", 1, buys="C").buys_through(frozenset("C"), now)
+    assert not tag("T", "A>B", 1, buys="C").buys_through(frozenset("D"), now)
+    assert not tag("T", "A>C>B", 1, buys="C").buys_through(frozenset("C"), now)
+    assert not tag("T", "A>B", 1, priority=7, buys="C").buys_through(frozenset("C"), now)
 
 
 def test_blocks_are_half_open():

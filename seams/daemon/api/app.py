@@ -1,26 +1,39 @@
-"""Serves the routes with aiohttp. Handlers run on threads, so a long one holds up no other."""
+"""Serves the routes with aiohttp. Reads and writes have threads of their own, so neither waits."""
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
 
 from aiohttp import web
-from pydantic import ValidationError
+from aiohttp.typedefs import Middleware
 
-from seams.daemon.api import inputs, intervals, tlrs
-from seams.daemon.api.openapi import Problem, document
-from seams.daemon.api.routing import FileOptions, Route
-from seams.daemon.errors import ConflictError, NotFoundError
+from seams.daemon.access import Caller
+from seams.daemon.api import buy_through, events, inputs, intervals, probes, tags, tlrs
+from seams.daemon.api.calls import call, json_reply
+from seams.daemon.api.gate import Gate, Traffic, read_body
+from seams.daemon.api.openapi import document
+from seams.daemon.api.problems import Problem, problem_of
+from seams.daemon.api.routing import EVERYONE, Route
+from seams.daemon.api.stream import Streams
 from seams.daemon.service import Service
-from seams.formats.faults import Fault, InputError
-from seams.formats.source import Source
 from seams.store.codec import adapter
 
-ROUTES = [*inputs.routes, *intervals.routes, *tlrs.routes]
+ROUTES = [
+    route
+    for module in (inputs, intervals, tags, buy_through, tlrs, events)
+    for route in module.routes
+]
 
-_LARGEST_BODY = 256 * 2**20
-_LOOPBACK = {"127.0.0.1", "::1", "localhost"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+}
+TRAFFIC = web.AppKey("traffic", Traffic)
+_CALLER = web.RequestKey("caller", Caller)
 
 _log = logging.getLogger("seams.api")
 
@@ -28,91 +41,70 @@ Responder = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 def build_app(service: Service) -> web.Application:
-    app = web.Application(client_max_size=_LARGEST_BODY, middlewares=[_problems])
-    described = document(ROUTES)
+    gate, readers, writers = Gate(service), ThreadPoolExecutor(8), ThreadPoolExecutor(4)
+    traffic = Traffic(service.metrics.open)
+    streams = Streams(service, gate, readers, traffic)
 
-    async def openapi(_request: web.Request) -> web.Response:
-        return web.json_response(described)
+    def responder(route: Route) -> Responder:
+        async def respond(request: web.Request) -> web.Response:
+            def answer(content: bytes) -> web.Response:
+                if _CALLER not in request:
+                    request[_CALLER] = gate.admit(request, route.roles)
+                return call(service, route, request[_CALLER], request, content)
 
-    async def index(_request: web.Request) -> web.Response:
-        operations = described["paths"].items()
-        lines = [
-            f"{m.upper():5}{path}: {o['summary']}"
-            for path, its in operations
-            for m, o in its.items()
-        ]
-        return web.Response(
-            text="\n".join(["Seams. The API is described at /openapi.json.", "", *lines, ""])
-        )
+            loop = asyncio.get_running_loop()
+            # A stranger's body is not read unless it is small.
+            if request.can_read_body and (request.content_length or 2**16) >= 2**16:
+                request[_CALLER] = await loop.run_in_executor(
+                    readers, gate.admit, request, route.roles
+                )
+            content = await read_body(request, route.largest_body)
+            return await loop.run_in_executor(writers if route.writes else readers, answer, content)
 
-    app.router.add_get("/", index)
-    app.router.add_get("/openapi.json", openapi)
+        return respond
+
+    async def close(_app: web.Application) -> None:
+        for pool in (writers, readers):
+            await asyncio.to_thread(pool.shutdown)
+
+    app = web.Application(middlewares=[_guard(service, traffic)])
+    app[TRAFFIC] = traffic
+    app.on_response_prepare.append(_add_headers)
+    app.on_cleanup.append(close)
+    app.add_routes(probes.routes(service, gate, document(ROUTES)))
+    app.router.add_get("/v1/events/stream", streams.responder(EVERYONE), allow_head=False)
     for route in ROUTES:
-        app.router.add_route(route.method, route.path, _responder(service, route))
+        app.router.add_route(route.method, route.path, responder(route))
     return app
 
 
-def _reply(kind: Any, value: Any, status: int = 200) -> web.Response:
-    body = adapter(kind).dump_json(value)
-    return web.Response(body=body, status=status, content_type="application/json")
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
 
 
-@web.middleware
-async def _problems(request: web.Request, handler: Responder) -> web.StreamResponse:
-    try:
-        # Any web page can send requests to loopback, or have its own name resolve to it.
-        own_origin = f"{request.scheme}://{request.host}"
-        if (
-            request.url.host not in _LOOPBACK
-            or request.headers.get("Origin", own_origin) != own_origin
-        ):
-            raise web.HTTPForbidden(text="requests from other sites are refused")
-        return await handler(request)
-    except InputError as error:
-        return _reply(
-            Problem, Problem("the input was refused; nothing was stored", error.faults), 422
-        )
-    except NotFoundError as error:
-        return _reply(Problem, Problem(str(error)), 404)
-    except ConflictError as error:
-        return _reply(Problem, Problem(str(error)), 409)
-    except web.HTTPException as error:
-        return _reply(Problem, Problem(error.text or error.reason), error.status)
-    except Exception:
-        _log.exception("%s %s failed", request.method, request.path)
-        return _reply(Problem, Problem("the daemon failed; its log has the cause"), 500)
+def _guard(service: Service, traffic: Traffic) -> Middleware:
+    @web.middleware
+    async def guard(request: web.Request, handler: Responder) -> web.StreamResponse:
+        began = time.perf_counter()
+        try:
+            with traffic.under_way():
+                response = await handler(request)
+        except Exception as error:
+            status, problem = problem_of(error)
+            response = json_reply(adapter(Problem).dump_json(problem), status)
+            if status in (429, 503):
+                response.headers["Retry-After"] = "1"
+            if status == 401:
+                response.headers["WWW-Authenticate"] = "Bearer"
+            if isinstance(error, web.HTTPMethodNotAllowed):
+                response.headers["Allow"] = error.headers["Allow"]
+        resource, seconds = request.match_info.route.resource, time.perf_counter() - began
+        route = f"{request.method} {resource.canonical}" if resource else "unknown"
+        service.metrics.requests.labels(route, response.status).observe(seconds)
+        if request.method != "GET" or response.status >= 400:
+            fields = {"route": route, "status": response.status, "seconds": round(seconds, 4)}
+            _log.info("a request", extra={"fields": fields | {"caller": str(request.get(_CALLER))}})
+        return response
 
-
-def _validated(place: str, check: Callable[[Any], Any], given: Any) -> Any:
-    try:
-        return check(given)
-    except ValidationError as error:
-        raise InputError(
-            Fault(
-                place,
-                each["msg"].removeprefix("Value error, "),
-                column=".".join(map(str, each["loc"])) or None,
-            )
-            for each in error.errors()
-        ) from None
-
-
-def _responder(service: Service, route: Route) -> Responder:
-    def call(request: web.Request, content: bytes) -> web.Response:
-        query = _validated("query", route.query.model_validate, dict(request.query))
-        arguments = {
-            name: _validated(name, adapter(kind).validate_python, request.match_info[name])
-            for name, kind in route.path_parameters.items()
-        }
-        if "query" in route.takes:
-            arguments["query"] = query
-        if "body" in route.takes:
-            arguments["body"] = _validated("body", route.takes["body"].model_validate_json, content)
-        if isinstance(query, FileOptions):
-            arguments["file"] = Source(query.name, content, query.conventions)
-        return _reply(route.gives, route.handler(service, **arguments))
-
-    async def respond(request: web.Request) -> web.Response:
-        return await asyncio.to_thread(call, request, await request.read())
-
-    return respond
+    return guard

@@ -1,12 +1,23 @@
 """Routes that take files. A table may be CSV, xlsx or a JSON list of objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from seams.daemon.api.routing import Period, Routes
-from seams.daemon.service import Service
+from flowgates.outages import Outage
+from seams.daemon.api.routing import (
+    ADMINISTRATOR,
+    COORDINATOR,
+    EVERYONE,
+    OPERATOR,
+    FileOptions,
+    Instant,
+    Page,
+    Paging,
+    Routes,
+)
+from seams.daemon.service import Work
+from seams.daemon.uploads import take
 from seams.formats.source import Source
-from seams.store import archive
-from tags.tag import Tag
 
 routes = Routes()
 
@@ -26,19 +37,23 @@ class ModelSummary:
     units: list[str]
     phase_shifters: list[str]
     dc_lines: list[str]
-    warnings: tuple[str, ...]
+    warnings: Sequence[str]
 
 
-@routes("PUT", "/model")
-def put_model(service: Service, file: Source) -> Receipt:
-    """Replace the network model: MATPOWER, PSS/E RAW or pandapower."""
-    return Receipt(service.take("model", file), file.warnings)
+class ModelOptions(FileOptions):
+    effective_at: Instant | None = None
 
 
-@routes("GET", "/model")
-def get_model(service: Service) -> ModelSummary:
+@routes("PUT", "/model", ADMINISTRATOR)
+def put_model(work: Work, file: Source, query: ModelOptions) -> Receipt:
+    """Replace the network model, now or from a later time: MATPOWER, PSS/E RAW or pandapower."""
+    return Receipt(take(work, "model", file, query.effective_at), file.warnings)
+
+
+@routes("GET", "/model", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def get_model(work: Work) -> ModelSummary:
     """The model in force, with the names that telemetry and offers use."""
-    factors = service.inputs.factors
+    factors = work.inputs.factors
     grid, network, who = factors.grid, factors.grid.network, factors.grid.authorities
     return ModelSummary(
         buses=len(network.buses.number),
@@ -52,38 +67,44 @@ def get_model(service: Service) -> ModelSummary:
     )
 
 
-@routes("PUT", "/flowgates")
-def put_flowgates(service: Service, file: Source) -> Receipt:
+@routes("GET", "/markets", *EVERYONE)
+def get_markets(work: Work) -> dict[str, list[str]]:
+    """The BAs of each market."""
+    who = work.inputs.authorities
+    return {market: sorted(who.members(market)) for market in who.markets}
+
+
+@routes("PUT", "/flowgates", ADMINISTRATOR)
+def put_flowgates(work: Work, file: Source) -> Receipt:
     """Replace all flowgates."""
-    return Receipt(service.take("flowgates", file), file.warnings)
+    return Receipt(take(work, "flowgates", file), file.warnings)
 
 
-@routes("PUT", "/entitlements")
-def put_entitlements(service: Service, file: Source) -> Receipt:
+@routes("PUT", "/entitlements", ADMINISTRATOR)
+def put_entitlements(work: Work, file: Source) -> Receipt:
     """Replace all entitlements, which also say who coordinates on what."""
-    return Receipt(service.take("entitlements", file), file.warnings)
+    return Receipt(take(work, "entitlements", file), file.warnings)
 
 
-@routes("POST", "/offers")
-def post_offers(service: Service, file: Source) -> Receipt:
-    """Replace the offers of the units named."""
-    return Receipt(service.take("offers", file), file.warnings)
+@routes("POST", "/outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def post_outages(work: Work, file: Source) -> Receipt:
+    """Add, change or cancel outages. A market operator may name its own branches."""
+    return Receipt(take(work, "outages", file), file.warnings)
 
 
-@routes("POST", "/telemetry")
-def post_telemetry(service: Service, file: Source) -> Receipt:
-    """Add readings. The newest of each point stands."""
-    return Receipt(service.take("telemetry", file), file.warnings)
+@routes("GET", "/outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def list_outages(work: Work, query: Paging) -> Page[Outage]:
+    """Present, planned and recent outages."""
+    return query.of(work.inputs.outages)
 
 
-@routes("POST", "/tags")
-def post_tags(service: Service, file: Source) -> Receipt:
-    """Add tags, or new versions of them."""
-    return Receipt(service.take_tags(file), file.warnings)
+@routes("POST", "/offers", ADMINISTRATOR, OPERATOR)
+def post_offers(work: Work, file: Source) -> Receipt:
+    """Replace the offers of the units named. A market operator may name its own."""
+    return Receipt(take(work, "offers", file), file.warnings)
 
 
-@routes("GET", "/tags")
-def list_tags(service: Service, query: Period) -> list[Tag]:
-    """The tags that run in a period."""
-    with service.database.transaction() as session:
-        return archive.tags_between(session, query.start, query.end)
+@routes("POST", "/telemetry", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def post_telemetry(work: Work, file: Source) -> Receipt:
+    """Add readings. The newest of each point stands. A market operator may name its own points."""
+    return Receipt(take(work, "telemetry", file), file.warnings)

@@ -1,20 +1,37 @@
-"""Routes for what the cycle found, and the money that follows from it."""
+"""Routes for what the cycle found."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+
+from sqlmodel import col
 
 from idc.impacts import Kind
 from seams.cycle.results import FlowgateResult, Results
-from seams.daemon.api.routing import Period, Routes, RowId, Strict
+from seams.daemon import cycling, housekeeping
+from seams.daemon.access import parties
+from seams.daemon.api.routing import (
+    ADMINISTRATOR,
+    COORDINATOR,
+    EVERYONE,
+    Page,
+    PagedPeriod,
+    Paging,
+    Routes,
+    RowId,
+    Strict,
+    Text,
+)
 from seams.daemon.errors import NotFoundError
-from seams.daemon.service import Service
-from seams.daemon.statements import Settlement, settle
-from seams.settlement.m2m import Method
+from seams.daemon.service import Work
 from seams.store import archive
 from seams.store.archive import StoredInterval
+from seams.store.tables import IntervalRun
+from tags.timing import HOUR
 
 routes = Routes()
+
+OTHER_TAGS = "other tags"
 
 
 @dataclass(frozen=True)
@@ -60,70 +77,118 @@ class WhichInterval(Strict):
     interval: RowId | None = None
 
 
-class SettlementQuery(Period):
-    method: Method | None = None
+class FlowgateQuery(WhichInterval, Paging):
+    pass
 
 
-def _view(stored: StoredInterval) -> IntervalView:
-    return IntervalView(stored.id, stored.inputs, stored.interval.results)
+def _hidden_tags(work: Work, results: Results, names: set[str]) -> set[str]:
+    if work.caller.sees_every_tag:
+        return set()
+    tags = work.service.tags(min(results.start, results.metered_at) - HOUR, results.end + HOUR)[0]
+    own = {tag.name for tag in tags if work.sees(parties(tag.author, tag.bas))}
+    return names - own
 
 
-@routes("POST", "/intervals")
-def run_interval(service: Service) -> IntervalView:
+def _result(work: Work, result: FlowgateResult) -> FlowgateResult:
+    """What a monitor's offers could give is for it and for coordinators."""
+    private = work.caller.sees_every_tag or work.caller.acts_for(result.monitor)
+    return result if private else replace(result, redispatch_mw=None)
+
+
+def _view(work: Work, stored: StoredInterval) -> IntervalView:
+    """Costs and dispatch would give offers away, so each market sees only its own."""
+    caller, results = work.caller, stored.interval.results
+    if not caller.is_administrator:
+        hidden, overseer = (
+            _hidden_tags(work, results, {each.tag for each in results.tags}),
+            caller.sees_every_tag,
+        )
+        results = replace(
+            results,
+            cost=None,
+            flowgates=tuple(_result(work, each) for each in results.flowgates),
+            markets=tuple(each for each in results.markets if caller.acts_for(each.market)),
+            units=tuple(each for each in results.units if caller.acts_for(each.market)),
+            tags=tuple(each for each in results.tags if each.tag not in hidden),
+            coordination=tuple(
+                each
+                for each in results.coordination
+                if overseer or caller.market in (each.monitor, each.market)
+            ),
+            warnings=results.warnings if overseer else (),
+        )
+    return IntervalView(stored.id, stored.inputs, results)
+
+
+@routes("POST", "/intervals", ADMINISTRATOR, COORDINATOR)
+def run_interval(work: Work) -> IntervalView:
     """Run the cycle now, for the rest of the present interval."""
-    return _view(service.run_interval())
+    housekeeping.meet_deadlines(work.service)
+    return _view(work, cycling.run_interval(work))
 
 
-@routes("GET", "/intervals")
-def list_intervals(service: Service, query: Period) -> list[IntervalEntry]:
+@routes("GET", "/intervals", *EVERYONE)
+def list_intervals(work: Work, query: PagedPeriod) -> Page[IntervalEntry]:
     """The intervals that ran in a period."""
-    with service.database.transaction() as session:
-        rows = archive.interval_rows(session, query.start, query.end)
-    return [IntervalEntry(archive.row_id(row), row.start, row.end) for row in rows]
+    found = archive.intervals_between(query.start, query.end).where(
+        col(IntervalRun.id) > query.after_number
+    )
+    rows = work.session.exec(found.limit(query.limit + 1)).all()
+    return query.page(
+        rows, lambda row: row.id, lambda row: IntervalEntry(row.id, row.start, row.end)
+    )
 
 
-@routes("GET", "/intervals/latest")
-def get_latest_interval(service: Service) -> IntervalView:
-    """Flows, dispatch, prices and coordination in the latest interval."""
-    return _view(service.interval())
+@routes("GET", "/intervals/latest", *EVERYONE)
+def get_latest_interval(work: Work) -> IntervalView:
+    """Flows, prices, and the caller's own dispatch and tags, in the latest interval."""
+    return _view(work, work.interval())
 
 
-@routes("GET", "/intervals/{interval}")
-def get_interval(service: Service, interval: RowId) -> IntervalView:
+@routes("GET", "/intervals/{interval}", *EVERYONE)
+def get_interval(work: Work, interval: RowId) -> IntervalView:
     """The same for any stored interval."""
-    return _view(service.interval(interval))
+    return _view(work, work.interval(interval))
 
 
-@routes("GET", "/flowgates")
-def list_flowgates(service: Service, query: WhichInterval) -> list[FlowgateResult]:
+@routes("GET", "/flowgates", *EVERYONE)
+def list_flowgates(work: Work, query: FlowgateQuery) -> Page[FlowgateResult]:
     """Every flowgate, the most loaded first."""
 
     def loading(each: FlowgateResult) -> float:
         return (each.flow_mw or 0.0) / each.limit_mw if each.limit_mw else 0.0
 
-    flowgates = service.interval(query.interval).interval.results.flowgates
-    return sorted(flowgates, key=loading, reverse=True)
+    page = query.of(
+        sorted(work.interval(query.interval).interval.results.flowgates, key=loading, reverse=True)
+    )
+    return replace(page, items=[_result(work, each) for each in page.items])
 
 
-@routes("GET", "/flowgates/{flowgate}")
-def get_flowgate(service: Service, flowgate: str, query: WhichInterval) -> FlowgateView:
-    """Who loads a flowgate. The impacts add up to its metered flow."""
-    stored = service.interval(query.interval)
-    column, impacts = stored.interval.column(flowgate), stored.interval.impacts
+@routes("GET", "/flowgates/{flowgate}", *EVERYONE)
+def get_flowgate(work: Work, flowgate: Text, query: WhichInterval) -> FlowgateView:
+    """Who loads a flowgate. The impacts add up to its metered flow; others' tags are one row."""
+    stored = work.interval(query.interval)
+    column, impacts, results = (
+        stored.interval.column.get(flowgate),
+        stored.interval.impacts,
+        stored.interval.results,
+    )
     if column is None:
         raise NotFoundError(f"interval {stored.id} has no flowgate {flowgate!r}")
-    result = stored.interval.results.flowgates[column]
+    result = _result(work, results.flowgates[column])
     if result.status != "ok":
         return FlowgateView(stored.id, result, [], [])
-    return FlowgateView(
-        stored.id,
-        result,
-        [Impact(*row) for row in impacts.rows(column)],
-        [MarketFlow(*row) for row in impacts.market_flows.rows(column)],
+    hidden, rows, others_mw = (
+        _hidden_tags(work, results, {each.tag for each in impacts.transfers}),
+        [],
+        0.0,
     )
-
-
-@routes("GET", "/settlement")
-def get_settlement(service: Service, query: SettlementQuery) -> Settlement:
-    """Buy-through charges and M2M payments for a period, from the stored intervals."""
-    return settle(service, query.start, query.end, query.method)
+    for kind, source, mw in impacts.rows(column):
+        if kind == "tag" and source in hidden:
+            others_mw += mw
+        else:
+            rows.append(Impact(kind, source, mw))
+    rows += [] if work.caller.sees_every_tag else [Impact("tag", OTHER_TAGS, others_mw)]
+    return FlowgateView(
+        stored.id, result, rows, [MarketFlow(*row) for row in impacts.market_flows.rows(column)]
+    )

@@ -2,27 +2,20 @@
 
 import inspect
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import JsonSchemaMode
 
-from seams.daemon.api.routing import Route
-from seams.formats.faults import Fault
+from seams.daemon.api.problems import Problem
+from seams.daemon.api.routing import Download, Route
 from seams.store.codec import adapter
 
 _REFERENCE = "#/components/schemas/{model}"
+_ANY: dict[str, Any] = {"*/*": {}}
+_KEY = {"name": "Idempotency-Key", "in": "header", "schema": {"type": "string", "maxLength": 300}}
 _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The body of every error."""
-
-    error: str
-    faults: tuple[Fault, ...] = ()
 
 
 def document(routes: Sequence[Route]) -> dict[str, Any]:
@@ -44,10 +37,13 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         operation = {
             "operationId": route.handler.__name__,
             "summary": summary,
-            "description": description,
+            "description": f"{description}\n\nRoles: {', '.join(route.roles)}.".strip(),
             "parameters": _parameters(route, query),
             "responses": {
-                "200": {"description": "Done.", "content": as_json(route.gives)},
+                "200": {
+                    "description": "Done.",
+                    "content": _ANY if route.gives is Download else as_json(route.gives),
+                },
                 "default": {"description": "Refused.", "content": as_json(Problem)},
             },
         }
@@ -59,7 +55,11 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         "openapi": "3.1.0",
         "info": {"title": "Seams", "version": version("seamsd")},
         "paths": paths,
-        "components": {"schemas": shared["$defs"]},
+        "components": {
+            "schemas": shared["$defs"],
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+        "security": [{"token": []}],
     }
 
 
@@ -72,4 +72,4 @@ def _parameters(route: Route, query: dict[str, Any]) -> list[dict[str, Any]]:
         {"name": name, "in": "query", "required": name in query.get("required", ()), "schema": kind}
         for name, kind in query["properties"].items()
     ]
-    return in_path + in_query
+    return in_path + in_query + ([_KEY] if route.writes else [])

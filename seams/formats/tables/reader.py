@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import TypeVar
 
@@ -55,6 +55,7 @@ class Layout:
         return [name for name in self.required if name not in found]
 
 
+@lru_cache(1024)
 def _squeezed(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -13,6 +14,7 @@ from seams.formats.faults import refusal
 from seams.formats.source import Source
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LARGEST_UNPACKED = 2**30
 _DELIMITERS = ",;\t|"
 
 Line = tuple[int, list[str]]
@@ -60,12 +62,16 @@ def _worksheets(source: Source) -> Iterator[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        if source.content.startswith(b"PK"):
+            parts = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
+            if sum(part.file_size for part in parts) > _LARGEST_UNPACKED:
+                raise refusal(source.name, "it unpacks to more than 1 GB; send it as CSV")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             lines = ((at, list(map(_as_text, row))) for at, row in enumerate(rows, 1))
             yield Sheet(lines, name=name)
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile) as error:
         raise refusal(source.name, f"not a readable spreadsheet: {error}") from None
 
 

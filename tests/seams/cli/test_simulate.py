@@ -16,8 +16,8 @@ def test_the_demos_day_is_computed_in_closed_loop():
     willing = {
         row["tag"] for row in rows_of(LAKE_ERIE / "tags.csv") if "MISO" in row["buy_through"]
     }
-    with daemon_process("demo") as (api, _):
-        entries, orders = api.get("/intervals", **DAY), api.get("/tlrs", **DAY)
+    with daemon_process() as (api, _):
+        entries, orders = api.items("/intervals", **DAY), api.items("/tlrs", **DAY)
         settlement = api.get("/settlement", **DAY)
         day = [api.get(f"/intervals/{entry['id']}")["results"] for entry in entries]
     states = [
@@ -32,7 +32,7 @@ def test_the_demos_day_is_computed_in_closed_loop():
     assert states[first + 2]["flow_mw"] == approx(states[first]["limit_mw"], abs=1)
     assert day[first + 1]["coordination"][0]["relief_mw"] > 1
 
-    cut = {cut["tag"] for order in orders for cut in order["cuts"]}
+    cut = {cut["tag"] for order in orders for cut in order["restrictions"]}
     billed = {each["tag"] for each in settlement["buy_through"] if Decimal(each["amount"]) > 0}
     assert cut and billed
     assert billed <= willing and not cut & willing

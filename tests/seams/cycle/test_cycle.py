@@ -20,10 +20,10 @@ from tests.support.times import at, tag
 
 
 def cycle(limit_mw, tags=(), **rules):
-    inputs = Inputs(Config())
+    inputs = Inputs.empty(Config(), at("14:00"))
     files = ring.MODEL, ring.flowgates(limit_mw), ring.OFFERS, ring.ENTITLEMENTS
     for kind, text in zip(("model", "flowgates", "offers", "entitlements"), files, strict=True):
-        inputs = inputs.read(kind, Source(kind, text.encode()), at("14:00"))[0]
+        inputs = inputs.read(kind, Source(kind, text.encode()))[0]
     given = inputs.factors, (), inputs.live_offers, inputs.entitlements, tags, ()
     rules = DispatchRules(**{"interchange": Interchange.TAGS} | rules)
     return run_cycle(Snapshot(at("14:00"), at("14:05"), *given, rules)).results

@@ -5,7 +5,6 @@ from pytest import approx
 from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.ring import DAY, tag_row
-from tests.support.times import at
 
 TAGS = [
     tag_row("UNWILLING", 40),
@@ -29,12 +28,10 @@ def event(api):
     """A 3b from 14:02 to 14:08, with the flowgate at $40 from 14:00 to 14:10."""
     api.post("/tags", TAGS)
     before = api.run("14:00")
-    api.clock.now = at("14:02")
-    advice = api.get("/flowgates/FG/recommendation")
-    order = api.post("/tlrs", {"flowgate": "FG", "level": "3b", "relief_mw": 60})
+    advice = api.at("14:02").get("/flowgates/FG/recommendation")
+    order = api.tlr("3b", 60)
     during = api.run("14:05")
-    api.clock.now = at("14:08")
-    api.post("/tlrs", {"flowgate": "FG", "level": "0"})
+    api.at("14:08").tlr("0")
     return before, advice, order, during
 
 
@@ -44,7 +41,7 @@ def test_from_overload_to_bills(api):
     # 75 MW of market flow and 3/4 of a net 100 MW of tags, on a limit of 90.
     assert before["flowgates"][0]["economic_mw"] == approx(150)
     assert (advice["level"], advice["unrelieved_mw"]) == ("2", approx(150))
-    assert [(cut["tag"], cut["cut_mw"]) for cut in order["cuts"]] == [("UNWILLING", 40)]
+    assert [(cut["tag"], cut["cut_mw"]) for cut in order["restrictions"]] == [("UNWILLING", 40)]
     assert (order["redispatch_mw"], order["shortfall_mw"]) == approx((30, 0))
 
     # Of the other 30 MW, NEXT gives 20 and MON 10, at $40.
@@ -58,19 +55,10 @@ def test_from_overload_to_bills(api):
     assert bills(api, start="2026-07-15T14:07Z") == {"WILLING": "40.00", "COUNTER": "-10.00"}
     # NEXT's metered 25 MW is 10 over its entitlement, for 15 minutes at $40.
     settlement = api.get("/settlement", **DAY)
-    assert settlement["m2m"] == [
-        {
-            "flowgate": "FG",
-            "hour": "2026-07-15T14:00:00Z",
-            "payer": "NEXT",
-            "payee": "MON",
-            "amount": "100.00",
-        }
-    ]
-    assert [(gap["start"][11:16], gap["end"][11:16]) for gap in settlement["gaps"]] == [
-        ("00:00", "14:00"),
-        ("14:15", "00:00"),
-    ]
+    (payment,) = settlement["m2m"]
+    assert list(payment.values()) == ["FG", "2026-07-15T14:00:00Z", "NEXT", "MON", "100.00"]
+    gaps = [(gap["start"][11:16], gap["end"][11:16]) for gap in settlement["gaps"]]
+    assert gaps == [("00:00", "14:00"), ("14:15", "00:00")]
 
 
 def test_running_an_interval_again_bills_nothing_twice(api):
@@ -83,34 +71,45 @@ def test_running_an_interval_again_bills_nothing_twice(api):
 def test_willing_tags_are_cut_for_what_redispatch_cannot_give(api):
     api.post("/tags", [tag_row("WILLING", 200, buy_through="MON")])
     assert api.run("14:00")["flowgates"][0]["overload_mw"] == approx(40)
+    assert "40.0 MW over its limit" in api.items("/events", kind="alarm")[0]["text"]
     advice = api.get("/flowgates/FG/recommendation")
     assert (advice["level"], advice["relief_mw"]) == ("3b", approx(135))
-    order = api.post("/tlrs", {"flowgate": "FG", "level": "3b", "relief_mw": 135})
-    assert (order["redispatch_mw"], order["cuts"][0]["cut_mw"]) == approx((75, 80))
+    order = api.tlr("3b", 135)
+    assert (order["redispatch_mw"], order["restrictions"][0]["cut_mw"]) == approx((75, 80))
+
+
+def impacts(api):
+    view = api.get("/flowgates/FG")
+    assert sum(each["mw"] for each in view["impacts"]) == approx(
+        view["result"]["flow_mw"], abs=1e-3
+    )
+    return {each["source"]: approx(each["mw"]) for each in view["impacts"] if each["mw"]}
 
 
 def test_telemetry_moves_the_flow_and_the_impacts_add_up_to_it(api):
     api.post("/tags", [tag_row("T", 40)])
-    api.clock.now = at("14:00")
-    api.post("/telemetry", "kind,name,value\nunit,21_1,60\nunit,32_1,140\n")
+    api.at("14:00").post("/telemetry", "kind,name,value\nunit,21_1,60\nunit,32_1,140\n")
     api.run("14:00")
-    view = api.get("/flowgates/FG")
-    assert view["result"]["flow_mw"] == approx(120)
-    parts = {each["source"]: each["mw"] for each in view["impacts"] if abs(each["mw"]) > 1e-9}
-    assert parts == approx({"MON": 50, "NEXT": 25, "T": 30, "interchange": 15})
+    assert impacts(api) == {"MON": 50, "NEXT": 25, "T": 30, "interchange": 15}
 
 
-def test_a_restart_loses_nothing(tmp_path):
-    with daemon_thread(tmp_path, ring.CONFIG) as api:
+def test_a_pseudo_tie_is_market_flow_of_its_sink(api):
+    api.post("/tags", [tag_row("T", 40) | {"type": "pseudo-tie"}])
+    api.at("14:00").post("/telemetry", "kind,name,value\nunit,21_1,60\nunit,32_1,140\n")
+    api.run("14:00")
+    assert impacts(api) == {"MON": 50, "NEXT": 25, "EAST": 30, "interchange": 15}
+
+
+def test_a_restart_loses_nothing(tmp_path, database):
+    def seen(api):
+        return api.get("/flowgates/FG"), api.get("/intervals/1"), api.get("/settlement", **DAY)
+
+    with daemon_thread(tmp_path, ring.CONFIG, database) as api:
         ring.load(api)
         event(api)
-        seen = api.get("/flowgates/FG"), api.get("/intervals/1"), api.get("/settlement", **DAY)
-    with daemon_thread(tmp_path, ring.CONFIG) as api:
-        assert (
-            api.get("/flowgates/FG"),
-            api.get("/intervals/1"),
-            api.get("/settlement", **DAY),
-        ) == seen
+        before = seen(api)
+    with daemon_thread(tmp_path, ring.CONFIG, database) as api:
+        assert seen(api) == before
         assert api.run("14:10")["flowgates"][0]["shadow_price"] == approx(40)
 
 

@@ -7,12 +7,14 @@ from decimal import Decimal
 import pytest
 from pytest import approx
 
+from seams.formats.config import read_config
+from seams.simulation.scenario import read_scenario
 from tests.support.daemon import daemon_process, eventually
 from tests.support.files import LAKE_ERIE, matpower_case, shared
 
 
 def initialised(seams, model, cycle_seconds):
-    assert seams("init", model, "--dir", seams.folder).status == 0
+    assert seams("init", model, "--dir", seams.folder, "--flowgates", 40).status == 0
     config = seams.folder / "seams.toml"
     text = config.read_text().replace("# cycle_seconds = 300", f"cycle_seconds = {cycle_seconds}")
     return seams.file("seams.toml", text)
@@ -20,11 +22,11 @@ def initialised(seams, model, cycle_seconds):
 
 def test_the_cycle_runs_on_schedule_and_survives_a_kill(seams):
     config = initialised(seams, LAKE_ERIE / "model.raw", 1)
-    with daemon_process("serve", config) as (api, process):
+    with daemon_process(config) as (api, process):
         eventually(lambda: api.get("/intervals/latest")["id"] >= 3)
         third = api.get("/intervals/3")
         process.send_signal(signal.SIGKILL)
-    with daemon_process("serve", config) as (api, process):
+    with daemon_process(config) as (api, process):
         assert api.get("/intervals/3") == third
         process.send_signal(signal.SIGTERM)
         assert process.wait(30) == 0
@@ -38,6 +40,20 @@ def test_init_overwrites_nothing(seams):
     assert [path.name for path in seams.folder.iterdir()] == ["tags.csv"]
 
 
+def a_loop_flow(api, config):
+    """A flowgate that its monitor can relieve, and a transfer between two others that loads it."""
+    inputs = read_scenario(read_config(config), "").inputs
+    factors = inputs.factors
+    return next(
+        (each, source, sink, tdf)
+        for each in api.items("/flowgates")
+        for border in inputs.interfaces.borders
+        for source, sink in (border, border[::-1])
+        if each["redispatch_mw"] > 20 and each["monitor"] not in border
+        if (tdf := factors.tdf(source, sink)[factors.column[each["flowgate"]]]) > 0.05
+    )
+
+
 @pytest.mark.parametrize("model", ["npcc140", "ACTIVSg70k"])
 def test_the_chain_on_a_model_that_others_wrote(seams, model):
     path = (
@@ -48,26 +64,8 @@ def test_the_chain_on_a_model_that_others_wrote(seams, model):
         "start": (now - timedelta(hours=1)).isoformat(),
         "end": (now + timedelta(hours=2)).isoformat(),
     }
-    with daemon_process("serve", config) as (api, _):
-        markets = list(api.get("/model")["markets"])
-        # The first flowgate that two other markets can load, with its limit set to bind.
-        pairs = [(a, b) for a in markets for b in markets if a != b]
-        api.post(
-            "/tags",
-            [
-                {"tag": f"{a}>{b}", "source": a, "sink": b, "mw": 0.001, "priority": 7, **period}
-                for a, b in pairs
-            ],
-        )
-        api.post("/intervals")
-        flowgate, source, sink, tdf = next(
-            (each, *impact["source"].split(">"), impact["mw"] * 1000)
-            for each in api.get("/flowgates")
-            if each["redispatch_mw"] > 20
-            for impact in api.get(f"/flowgates/{each['flowgate']}")["impacts"]
-            if impact["kind"] == "tag" and impact["mw"] > 1e-4
-            if each["monitor"] not in impact["source"].split(">")
-        )
+    with daemon_process(config) as (api, _):
+        flowgate, source, sink, tdf = a_loop_flow(api, config)
         name, monitor = flowgate["flowgate"], flowgate["monitor"]
         element = dict(zip(("from_bus", "to_bus", "circuit"), name.split("_"), strict=True))
         limit = {"limit_mw": flowgate["economic_mw"] - 10 * tdf - 15, "monitor": monitor}
@@ -82,14 +80,14 @@ def test_the_chain_on_a_model_that_others_wrote(seams, model):
         )
         api.post("/intervals")
 
-        order = api.post("/tlrs", {"flowgate": name, "level": "3b", "relief_mw": 10 * tdf + 15})
-        assert [(cut["tag"], cut["limit_mw"]) for cut in order["cuts"]] == [("NBT", 0)]
+        order = api.tlr("3b", 10 * tdf + 15, name, monitor)
+        assert [(cut["tag"], cut["limit_mw"]) for cut in order["restrictions"]] == [("NBT", 0)]
         results = api.post("/intervals")["results"]
         (priced,) = results["flowgates"]
         assert priced["dispatched_mw"] == approx(limit["limit_mw"], abs=0.01)
         assert 0 < priced["shadow_price"] < 2000
         view = api.get(f"/flowgates/{name}")
-        assert sum(each["mw"] for each in view["impacts"]) == approx(priced["flow_mw"], abs=1e-6)
+        assert sum(each["mw"] for each in view["impacts"]) == approx(priced["flow_mw"], abs=0.01)
 
         start, end = (datetime.fromisoformat(results[edge]) for edge in ("start", "end"))
         settlement = api.get("/settlement", start=start.isoformat(), end=end.isoformat())

@@ -7,6 +7,7 @@ from seams.formats.config import read_config
 from seams.formats.faults import InputError
 from seams.formats.flowgate_table import read_flowgates
 from seams.formats.market_tables import read_offers, read_telemetry
+from seams.formats.registry import Registry
 from seams.formats.source import Source
 from seams.formats.tag_table import read_tags
 from tags.tag import Segment
@@ -23,7 +24,7 @@ HOUR = "2026-07-15T14:00Z,2026-07-15T15:00Z"
 
 def faults(reader, text, *more):
     with pytest.raises(InputError) as raised:
-        reader(Source("f", text.encode()), GRID, *more)
+        reader(Source("f", text.encode()), Registry(GRID) if reader is read_tags else GRID, *more)
     return [(fault.row, fault.column) for fault in raised.value.faults]
 
 
@@ -51,7 +52,9 @@ def test_flowgate_faults():
 
 
 def test_a_tag_has_a_priority_for_each_segment():
-    (tag,) = read_tags(Source("f", f"{TAGS}T,1,3,{HOUR},50,7>2-NH>nm,1>2>3,".encode()), GRID)
+    (tag,) = read_tags(
+        Source("f", f"{TAGS}T,1,3,{HOUR},50,7>2-NH>nm,1>2>3,".encode()), Registry(GRID)
+    )
     assert tag.path == (Segment("1", 7), Segment("2", 2), Segment("3", 5))
 
 
@@ -109,7 +112,7 @@ def test_a_configuration_from_windows_with_paths_beside_it(seams):
     text = '[inputs]\r\nmodel = "m.raw"\r\n[markets]\r\nEAST = [1, "B"]\r\n'
     config = read_config(seams.file("seams.toml", text.encode("utf-8-sig")))
     assert config.inputs.model == seams.folder / "m.raw"
-    assert config.server.database == seams.folder / "seams.db"
+    assert config.server.database == str(seams.folder / "seams.db")
     assert config.markets == {"EAST": ["1", "B"]}
 
 

@@ -1,0 +1,75 @@
+"""A daemon on the standard load, as a process, over HTTP: previews, tags a second, and reads."""
+
+import itertools
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from benchmarks import load
+from benchmarks.cycle import do, standard_service
+from tests.support.daemon import daemon_process, write_config
+
+
+def previews(api):
+    """On the flowgate that the most tags load."""
+    results = api.post("/intervals")["results"]
+    names = [each["flowgate"] for each in results["flowgates"][:60]]
+    order = {"level": "5b", "relief_mw": 10_000}
+    worst = max(
+        names,
+        key=lambda name: len(api.post("/tlrs/preview", order | {"flowgate": name})["restrictions"]),
+    )
+    seconds, preview = load.timed(
+        lambda: api.post("/tlrs/preview", order | {"flowgate": worst}), 21
+    )
+    print(
+        f"TLR preview, {len(results['tags'])} active tags, "
+        f"{len(preview['restrictions'])} cut: {seconds * 1000:.0f} ms"
+    )
+
+
+def intake(api, rows):
+    numbers = itertools.count()
+    for size, requests in ((1, 1000), (100, 50)):
+
+        def send(_, size=size):
+            api.post(
+                "/tags",
+                [rows[n % len(rows)] | {"tag": f"NEW{n}"} for n in itertools.islice(numbers, size)],
+            )
+
+        with ThreadPoolExecutor(2) as pool:
+            seconds, _ = load.timed(lambda count=requests: list(pool.map(send, range(count))), 1)
+        print(f"Tags accepted, {size} in a request: {size * requests / seconds:.0f} a second")
+
+
+def reads(api):
+    paths, seconds = itertools.cycle(["/flowgates", "/tags/T1", "/events", "/me"]), []
+    with ThreadPoolExecutor(1) as pool:
+        cycles = pool.submit(lambda: [api.request("POST", "/v1/intervals")[0] for _ in range(3)])
+        while not cycles.done():
+            path = next(paths)
+            query = {"limit": 100} if path in ("/flowgates", "/events") else {}
+            seconds.append(load.timed(lambda path=path, query=query: api.get(path, **query), 1)[0])
+            time.sleep(0.02)
+        assert cycles.result() == [200] * 3
+    median, tail, worst = np.percentile(seconds, [50, 99, 100]) * 1000
+    print(
+        f"{len(seconds)} reads during three cycles: median {median:.0f} ms, "
+        f"99th percentile {tail:.0f} ms, worst {worst:.0f} ms"
+    )
+
+
+def main():
+    with standard_service() as (service, folder):
+        rows = load.tag_rows(do(service, lambda work: work.inputs.grid), 500, seed=1)
+        service.database.step_down()
+        with daemon_process(write_config(folder, server="cycle_seconds = 3600")) as (api, _):
+            previews(api)
+            reads(api)
+            intake(api, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,189 @@
+"""A small typed client for a running daemon. Its calls block."""
+
+import json
+import ssl
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+import uuid
+from collections.abc import Iterator
+from datetime import datetime
+from http.client import HTTPException
+from typing import Any, Literal, TypeVar
+
+from seams.cycle.results import FlowgateResult
+from seams.daemon.api.buy_through import Accrual
+from seams.daemon.api.events import EventView, Identity
+from seams.daemon.api.inputs import Receipt
+from seams.daemon.api.intervals import FlowgateView, IntervalView
+from seams.daemon.api.problems import Problem
+from seams.daemon.api.routing import Page
+from seams.daemon.api.tags import TagReceipt, TagView
+from seams.daemon.api.tlrs import Advice, LogEntry, Preview, TlrView
+from seams.daemon.quotes import Quote
+from seams.daemon.statements import Settlement
+from seams.formats.config import is_loopback
+from seams.store.codec import adapter
+
+__all__ = ["Client", "DaemonError"]
+
+Reply = TypeVar("Reply")
+Upload = Literal["model", "flowgates", "entitlements", "outages", "offers", "telemetry"]
+
+
+class DaemonError(Exception):
+    """The daemon refused a request, or with status 0 could not be reached."""
+
+    def __init__(self, status: int, problem: Problem) -> None:
+        super().__init__("\n".join([problem.error, *map(str, problem.faults)]))
+        self.status, self.problem = status, problem
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        """A redirect would carry the token to wherever it led."""
+
+
+class Client:
+    """A write carries an idempotency key, so retrying it after a failure never does it twice."""
+
+    def __init__(
+        self, url: str, token: str, *, ca_file: str | None = None, retry_seconds: float = 15
+    ) -> None:
+        parts = urllib.parse.urlsplit(url)
+        local = is_loopback(parts.hostname or "")
+        if parts.scheme != "https" and not (parts.scheme == "http" and local):
+            raise ValueError("the daemon's URL must be https://, or http:// on loopback")
+        self._url, self._token, self._retry_seconds = url.rstrip("/"), token, retry_seconds
+        handlers: list[Any] = [_NoRedirects, *([urllib.request.ProxyHandler({})] if local else [])]
+        if parts.scheme == "https":
+            handlers.append(
+                urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=ca_file))
+            )
+        self._opener = urllib.request.build_opener(*handlers)
+
+    def request(
+        self, method: str, path: str, body: bytes | dict[str, Any] | None = None, **query: object
+    ) -> bytes:
+        """Any route, by its path after `/v1`. Gives the reply's body."""
+        given = {name: _plain(value) for name, value in query.items() if value is not None}
+        content = json.dumps(body, default=_plain).encode() if isinstance(body, dict) else body
+        headers = {"Authorization": f"Bearer {self._token}", "Idempotency-Key": uuid.uuid4().hex}
+        url = f"{self._url}/v1{path}?{urllib.parse.urlencode(given)}"
+        deadline = time.monotonic() + self._retry_seconds
+        while True:
+            try:
+                with self._opener.open(
+                    urllib.request.Request(url, content, headers, method=method), timeout=300
+                ) as reply:
+                    return bytes(reply.read())
+            except urllib.error.HTTPError as error:
+                with error:
+                    failure = DaemonError(error.code, _problem(error.read(), error.reason))
+            except (OSError, HTTPException) as error:
+                failure = DaemonError(
+                    0, Problem(f"{self._url} did not answer: {getattr(error, 'reason', error)}")
+                )
+            if failure.status not in (0, 429, 503) or time.monotonic() >= deadline:
+                raise failure
+            time.sleep(0.25)
+
+    def _call(
+        self, kind: type[Reply], method: str, path: str, body: Any = None, **query: object
+    ) -> Reply:
+        reply: Reply = adapter(kind).validate_json(self.request(method, path, body, **query))  # type: ignore[arg-type]
+        return reply
+
+    def _all(self, kind: type[Page[Reply]], path: str, **query: object) -> Iterator[Reply]:
+        after: str | None = ""
+        while after is not None:
+            page = self._call(kind, "GET", path, **query | {"after": after or query.get("after")})
+            yield from page.items
+            after = page.next
+
+    def identity(self) -> Identity:
+        return self._call(Identity, "GET", "/me")
+
+    def upload(self, kind: Upload, content: bytes, **options: object) -> Receipt:
+        """`options` are the route's: `name`, `timezone`, `date_order`, `decimal` and the like."""
+        method = "PUT" if kind in ("model", "flowgates", "entitlements") else "POST"
+        return self._call(Receipt, method, f"/{kind}", content, **options)
+
+    def send_tags(self, content: bytes, **options: object) -> TagReceipt:
+        return self._call(TagReceipt, "POST", "/tags", content, **options)
+
+    def quote(self, content: bytes, **options: object) -> list[Quote]:
+        return self._call(list[Quote], "POST", "/quotes", content, **options)
+
+    def tags(self, start: datetime, end: datetime) -> Iterator[TagView]:
+        return self._all(Page[TagView], "/tags", start=start, end=end)
+
+    def tag(self, name: str) -> TagView:
+        return self._call(TagView, "GET", f"/tags/{_quoted(name)}")
+
+    def change_tag(self, name: str, action: str, **terms: object) -> TagView:
+        """`terms` may be `blocks`, each with `start`, `end` and `mw`, or `effective_at`."""
+        return self._call(
+            TagView, "POST", f"/tags/{_quoted(name)}/requests", {"action": action, **terms}
+        )
+
+    def resolve(self, name: str, verdict: str, reason: str = "", request: int = 0) -> TagView:
+        path = f"/tags/{_quoted(name)}/requests/{request}/resolution"
+        return self._call(TagView, "POST", path, {"verdict": verdict, "reason": reason})
+
+    def charges(self, name: str) -> Accrual:
+        return self._call(Accrual, "GET", f"/tags/{_quoted(name)}/charges")
+
+    def flowgates(self) -> Iterator[FlowgateResult]:
+        return self._all(Page[FlowgateResult], "/flowgates", limit=5000)
+
+    def flowgate(self, name: str) -> FlowgateView:
+        return self._call(FlowgateView, "GET", f"/flowgates/{_quoted(name)}")
+
+    def run_interval(self) -> IntervalView:
+        return self._call(IntervalView, "POST", "/intervals")
+
+    def recommend(self, flowgate: str) -> Advice:
+        return self._call(Advice, "GET", f"/flowgates/{_quoted(flowgate)}/recommendation")
+
+    def preview(self, flowgate: str, level: str, relief_mw: float = 0) -> Preview:
+        order = {"flowgate": flowgate, "level": level, "relief_mw": relief_mw}
+        return self._call(Preview, "POST", "/tlrs/preview", order)
+
+    def issue(
+        self, flowgate: str, level: str, relief_mw: float = 0, preview: str | None = None
+    ) -> TlrView:
+        order = {"flowgate": flowgate, "level": level, "relief_mw": relief_mw, "preview": preview}
+        return self._call(TlrView, "POST", "/tlrs", order)
+
+    def acknowledge(self, order: int) -> TlrView:
+        return self._call(TlrView, "POST", f"/tlrs/{order}/acknowledgement")
+
+    def tlrs(self, start: datetime, end: datetime) -> Iterator[TlrView]:
+        return self._all(Page[TlrView], "/tlrs", start=start, end=end)
+
+    def tlr_log(self, start: datetime, end: datetime) -> Iterator[LogEntry]:
+        return self._all(Page[LogEntry], "/tlr-log", start=start, end=end)
+
+    def settlement(self, start: datetime, end: datetime) -> Settlement:
+        return self._call(Settlement, "GET", "/settlement", start=start, end=end)
+
+    def events(self, after: int = 0) -> Iterator[EventView]:
+        return self._all(Page[EventView], "/events", after=after)
+
+
+def _quoted(name: str) -> str:
+    return urllib.parse.quote(name, safe="")
+
+
+def _plain(value: object) -> str:
+    return value.isoformat() if isinstance(value, datetime) else str(value)
+
+
+def _problem(body: bytes, reason: str) -> Problem:
+    try:
+        problem: Problem = adapter(Problem).validate_json(body)
+    except ValueError:  # a proxy's own page
+        return Problem(reason)
+    return problem

@@ -1,0 +1,91 @@
+"""What a request must pass before any work is done for it: a token, a role, a rate and a size."""
+
+import asyncio
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from aiohttp import web
+from prometheus_client import Gauge
+
+from seams.daemon.access import Caller, Role
+from seams.daemon.errors import ForbiddenError
+from seams.daemon.service import Service
+from seams.store import tokens
+
+COOKIE = "seams_token"
+_DRAIN_SECONDS = 60
+
+
+class Gate:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._allowance: dict[int, tuple[float, float]] = {}  # requests left, and as of when
+
+    def caller(self, secret: str) -> Caller:
+        """Asks the database each time, so that a revoked token stops at once."""
+        with self._service.database.reading() as session:
+            token = tokens.find(session, secret) if secret else None
+        if token is None:
+            advice = "send `Authorization: Bearer TOKEN`; `seams token create` makes one"
+            raise web.HTTPUnauthorized(text=f"no valid token; {advice}")
+        return Caller(Role(token.role), token.organisation, token.number, token.label)
+
+    def admit(self, request: web.Request, roles: Collection[Role]) -> Caller:
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            secret = request.cookies.get(COOKIE, "")
+            # A browser adds the cookie to any site's request, but only ours can add a header.
+            if secret and request.method != "GET" and "X-Seams-Console" not in request.headers:
+                raise ForbiddenError("a write by cookie needs the X-Seams-Console header")
+        caller = self.caller(secret.strip())
+        if caller.role not in roles:
+            raise ForbiddenError(f"this is for: {', '.join(roles)}")
+        self._count(caller)
+        return caller
+
+    def _count(self, caller: Caller) -> None:
+        rate, now = self._service.config.server.requests_per_second, time.monotonic()
+        left, then = self._allowance.get(caller.token, (rate, now))
+        left = min(rate, left + (now - then) * rate)
+        self._allowance[caller.token] = (left - 1 if left >= 1 else left), now
+        if left < 1:
+            raise web.HTTPTooManyRequests(text=f"a token may make {rate} requests a second")
+
+
+class Traffic:
+    """Counts the requests under way, so that the daemon can let them finish before it stops."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self.draining, self._open = False, 0
+        gauge.set_function(lambda: self._open)
+
+    @contextmanager
+    def under_way(self) -> Iterator[None]:
+        if self.draining:
+            raise web.HTTPServiceUnavailable(text="the daemon is stopping")
+        self._open += 1
+        try:
+            yield
+        finally:
+            self._open -= 1
+
+    async def drain(self) -> None:
+        self.draining, deadline = True, time.monotonic() + _DRAIN_SECONDS
+        while self._open and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
+
+
+async def read_body(request: web.Request, largest: int) -> bytes:
+    """A stated length past the limit is refused before any of the body is read."""
+    chunks, size = [], request.content_length or 0
+    if size <= largest:
+        size = 0
+        async for chunk in request.content.iter_any():
+            chunks.append(chunk)
+            if (size := size + len(chunk)) > largest:
+                break
+    if size > largest:
+        text = f"the body is larger than this route's limit of {largest // 2**20} MiB"
+        raise web.HTTPRequestEntityTooLarge(largest, size, text=text)
+    return b"".join(chunks)

@@ -1,0 +1,99 @@
+"""What can be said about a tag. Its state is worked out from the set of these, in any order."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Literal
+
+from tags.profile import Profile
+from tags.tag import Tag
+
+NEW_TAG_REQUEST = 0
+# A tag authority numbers its own requests from 1, so ours start far above.
+FIRST_LOCAL_REQUEST = 1_000_001
+
+
+class Action(StrEnum):
+    ADJUST = "adjust"  # set the MW of some periods; this also activates a capacity tag
+    EXTEND = "extend"
+    CANCEL = "cancel"  # before it starts
+    TERMINATE = "terminate"  # from `effective_at`
+    LIMIT = "limit"  # a reliability limit from another coordinator
+    RELOAD = "reload"  # lifts such a limit
+
+
+class Verdict(StrEnum):
+    # Of two with one time stamp the first here stands.
+    WITHDRAWN = "withdrawn"
+    DENIED = "denied"
+    EXPIRED = "expired"
+    APPROVED = "approved"
+
+
+@dataclass(frozen=True)
+class NewTag:
+    tag: str
+    at: datetime
+    terms: Tag
+    kind: Literal["new"] = "new"
+
+
+@dataclass(frozen=True)
+class Change:
+    tag: str
+    at: datetime
+    request: int
+    action: Action
+    blocks: Profile = ()
+    effective_at: datetime | None = None
+    kind: Literal["change"] = "change"
+
+
+@dataclass(frozen=True)
+class Resolution:
+    tag: str
+    at: datetime
+    request: int
+    verdict: Verdict
+    reason: str = ""
+    kind: Literal["resolution"] = "resolution"
+
+
+@dataclass(frozen=True)
+class Elect:
+    """The author asks to buy through one more BA."""
+
+    tag: str
+    at: datetime
+    ba: str
+    kind: Literal["elect"] = "elect"
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A BA's answer to an election. Credit is held at `hold_price` for each MWh of the tag."""
+
+    tag: str
+    at: datetime
+    ba: str
+    elected_at: datetime  # which election this answers
+    approved: bool
+    reason: str = ""
+    hold_price: Decimal = Decimal(0)
+    kind: Literal["answer"] = "answer"
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The author's triggers. Prices are $ for each MWh of the schedule, over all flowgates."""
+
+    tag: str
+    at: datetime
+    up_to_price: Decimal | None = None
+    alert_price: Decimal | None = None
+    alert_amount: Decimal | None = None
+    kind: Literal["watch"] = "watch"
+
+
+Message = NewTag | Change | Resolution | Elect | Answer | Watch

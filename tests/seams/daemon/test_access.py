@@ -1,0 +1,195 @@
+"""Every route, with every role, with another organisation's token and with none."""
+
+import json
+from copy import copy
+
+import pytest
+
+from seams.daemon.api.app import build_app
+from tests.support import ring
+from tests.support.ring import DAY, tag_row
+
+ROLES = {
+    "A": ("administrator", "ADMIN"),
+    "C": ("coordinator", "RC"),
+    "O": ("market-operator", "MON"),
+    "P": ("participant", "ACME"),
+    "N": ("analyst", "MON"),
+    "E": ("peer", "MON"),
+}
+TAG = "ACME:SECRET"
+HOUR = {"start": "2026-07-15T14:00Z", "end": "2026-07-15T14:01Z"}
+OUTAGE = [{"from_bus": 1, "to_bus": 2, "start": "2026-08-01T00:00Z", "end": "2026-08-02T00:00Z"}]
+ORDER = {"flowgate": "FG", "level": "3b", "relief_mw": 60}
+
+OPEN = {"GET /openapi.json", "GET /healthz", "GET /readyz"}
+# Who may call each route. With `!` the request is about one organisation's own business, and the
+# same role of another is refused. Then its body, and its query.
+RULES = {
+    "GET /sign-in": ("ACOPNE",),
+    "GET /metrics": ("ACN",),
+    "GET /v1/me": ("ACOPNE",),
+    "GET /v1/events": ("ACOPNE",),
+    "GET /v1/events/stream": ("ACOPNE",),
+    "GET /v1/audit": ("A",),
+    "PUT /v1/model": ("A", ring.MODEL),
+    "GET /v1/model": ("ACO",),
+    "GET /v1/markets": ("ACOPNE",),
+    "PUT /v1/flowgates": ("A", ring.flowgates(90)),
+    "PUT /v1/entitlements": ("A", ring.ENTITLEMENTS),
+    "POST /v1/outages": ("ACO!", OUTAGE),
+    "GET /v1/outages": ("ACO",),
+    "POST /v1/offers": ("AO!", "unit,from_mw,to_mw,price\n1_1,0,300,20"),
+    "POST /v1/telemetry": ("ACO!", "kind,name,value\nunit,1_1,200"),
+    "POST /v1/intervals": ("AC",),
+    "GET /v1/intervals": ("ACOPNE", None, DAY),
+    "GET /v1/intervals/latest": ("ACOPNE",),
+    "GET /v1/intervals/{interval}": ("ACOPNE",),
+    "GET /v1/flowgates": ("ACOPNE",),
+    "GET /v1/flowgates/{flowgate}": ("ACOPNE",),
+    "POST /v1/tags": ("ACO!P", [tag_row("NEW", 1, path="MON>NEXT")]),
+    "POST /v1/quotes": ("ACOPN", [tag_row("NEW", 1, path="WEST>MON>EAST")]),
+    "GET /v1/tags": ("ACOPN", None, DAY),
+    "GET /v1/tags/{tag}": ("ACO!P!N!",),
+    "GET /v1/tags/{tag}/versions": ("ACO!P!N!",),
+    "GET /v1/tags/{tag}/charges": ("AO!P!N!",),
+    "POST /v1/tags/{tag}/requests": ("AP!", {"action": "adjust", "blocks": [HOUR | {"mw": 79}]}),
+    "POST /v1/tags/{tag}/requests/{request}/resolution": ("AC", {"verdict": "approved"}),
+    "PUT /v1/tags/{tag}/watch": ("AP!", {"alert_price": 987}),
+    "PUT /v1/tags/{tag}/elections/{ba}": ("AP!",),
+    "POST /v1/tags/{tag}/elections/{ba}/answer": ("AO!", {"approved": True}),
+    "GET /v1/flags": ("AC", None, DAY),
+    "PUT /v1/registrations/{ba}/{party}": ("AO!", {"credit_limit": 54321}),
+    "GET /v1/registrations": ("AOPN",),
+    "GET /v1/approved-list": ("ACOP", None, {"hour": HOUR["start"]}),
+    "GET /v1/settlement": ("AOPN", None, DAY),
+    "POST /v1/settlements": ("AN", HOUR),
+    "GET /v1/flowgates/{flowgate}/recommendation": ("AC",),
+    "POST /v1/tlrs/preview": ("AC", ORDER),
+    "POST /v1/tlrs": ("C!", ORDER),
+    "GET /v1/tlrs": ("ACOPNE", None, DAY),
+    "POST /v1/tlrs/{order}/acknowledgement": ("O!",),
+    "GET /v1/tlr-log": ("AC", None, DAY),
+    "GET /v1/tlr-log.csv": ("AC", None, DAY),
+}
+NAMES = {
+    "tag": TAG,
+    "flowgate": "FG",
+    "interval": 1,
+    "request": 0,
+    "ba": "MON",
+    "party": "ACME",
+    "order": 1,
+}
+
+
+@pytest.fixture
+def busy(api):
+    """ACME has one tag that buys through and one that is cut, and MON owes relief."""
+    api.put("/registrations/MON/ACME", {"credit_limit": 54321})
+    rows = [tag_row("SECRET", 80, buy_through="MON"), tag_row("SECRET-CUT", 40)]
+    api.acting("participant", "ACME").post("/tags", rows)
+    api.run("14:00")
+    api.tlr("5b", 100)
+    api.tlr("3b", 60)
+    api.run("14:00")
+    return api.at("14:02")
+
+
+def attempt(api, route):
+    method, path = route.split()
+    _, body, query = (*RULES.get(route, [""]), None, None)[:3]
+    query = {"token": api.token} if path == "/sign-in" else query or {}
+    headers = {"Last-Event-ID": "0"}
+    with api.open(method, path.format(**NAMES), body, headers, **query) as reply:
+        streams = reply.headers.get_content_type() == "text/event-stream"
+        return reply.status, (reply.read1() if streams else reply.read()).decode()
+
+
+def test_every_route_has_a_rule(api):
+    served = {
+        f"{route.method} {route.resource.canonical}"
+        for route in build_app(api.service).router.routes()
+    }
+    assert served == RULES.keys() | OPEN
+
+
+def test_every_route_with_every_role_and_with_no_token(busy):
+    stranger = copy(busy)
+    stranger.token = "seams_unknown"
+    for route, (allowed, *_) in RULES.items():
+        for letter, caller in ROLES.items():
+            status, text = attempt(busy.acting(*caller), route)
+            assert status in ((200, 303) if letter in allowed else (403,)), (route, caller, text)
+        assert attempt(stranger, route)[0] == 401, route
+    assert {attempt(stranger, route)[0] for route in OPEN} == {200}
+
+
+def test_another_organisation_is_refused_and_shown_nothing(busy):
+    rivals = {"C": "ELSEWHERE", "O": "RIVAL", "P": "acme", "N": "NEXT", "E": "NEXT"}
+    for route, (allowed, *_) in RULES.items():
+        for letter, organisation in rivals.items():
+            status, text = attempt(busy.acting(ROLES[letter][0], organisation), route)
+            if f"{letter}!" in allowed:
+                assert status in (403, 404, 409, 422), (route, letter, text)
+            if letter != "C":  # a coordinator has the wide-area view of tags
+                # An error may repeat the name that the caller itself gave.
+                text = text.replace(f"no tag '{TAG}'", "")
+                assert not any(secret in text for secret in ("SECRET", "ACME", "54321")), (
+                    route,
+                    letter,
+                    text,
+                )
+
+
+def test_anothers_tag_and_no_tag_get_the_same_answer(busy):
+    rival = busy.acting("participant", "RIVAL")
+    assert rival.refusal("GET", f"/tags/{TAG}") == (404, f"you have no tag '{TAG}'")
+    assert rival.refusal("GET", "/tags/NONE") == (404, "you have no tag 'NONE'")
+    assert rival.post("/tags", [tag_row(TAG, 1)])["tags"][0]["tag"] == f"RIVAL:{TAG}"
+
+
+def test_offers_stay_with_their_market_and_prices_are_open(busy):
+    for caller, markets in [
+        (ROLES["O"], {"MON"}),
+        (("analyst", "NEXT"), {"NEXT"}),
+        (ROLES["C"], set()),
+        (("participant", "MON"), set()),
+    ]:
+        results = busy.acting(*caller).get("/intervals/latest")["results"]
+        assert {each["market"] for each in results["units"] + results["markets"]} == markets
+        assert (results["cost"], round(results["flowgates"][0]["shadow_price"])) == (None, 40)
+    view = busy.acting("participant", "RIVAL").get("/flowgates/FG")
+    assert sum(each["mw"] for each in view["impacts"]) == pytest.approx(
+        view["result"]["flow_mw"], abs=1e-3
+    )
+
+
+def test_a_token_is_stored_hashed_and_stops_when_revoked(api, seams):
+    config = seams.folder / "seams.toml"
+    user = copy(api)
+    user.token = seams(
+        "token", "create", config, "--role", "analyst", "--organisation", "MON"
+    ).out.strip()
+    assert user.get("/me")["role"] == "analyst"
+    listed = seams.csv("token", "list", config)
+    seams("backup", config, seams.folder / "copy")
+    assert (
+        user.token not in listed.out
+        and user.token.encode() not in (seams.folder / "copy").read_bytes()
+    )
+    seams("token", "revoke", config, listed.rows[-1]["id"])
+    assert user.refusal("GET", "/me")[0] == 401
+
+
+def test_a_cookie_reads_but_another_site_cannot_write_with_it(api):
+    cookie = {"Authorization": "", "Cookie": f"seams_token={api.token}"}
+    assert api.request("GET", "/v1/me", headers=cookie)[0] == 200
+    assert api.request("POST", "/v1/intervals", headers=cookie)[0] == 403
+    assert api.request("POST", "/v1/intervals", headers=cookie | {"X-Seams-Console": "1"})[0] == 200
+
+
+def test_the_audit_trail_says_who_did_what(busy):
+    entry = next(each for each in busy.items("/audit") if each["action"] == "POST /v1/tlrs")
+    assert entry["actor"].startswith("coordinator of RC, token")
+    assert "TLR 5b on FG for 100.0 MW" in json.dumps(entry)
