@@ -17,8 +17,11 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-dev
+	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks.cycle
 	$(BIN)/python -m benchmarks.api
+	$(BIN)/python -m benchmarks.sced
+	$(BIN)/python -m benchmarks.coordination
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.survival

@@ -52,6 +52,7 @@ class Branches:
     shifter: Flags  # has a shift, or can take one
     rating_mw: Floats  # infinite where there is none
     in_service: Flags
+    resistance_pu: Floats  # for marginal losses alone
 
 
 @dataclass(frozen=True, eq=False)

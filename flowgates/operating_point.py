@@ -33,6 +33,17 @@ def latest_readings(readings: Iterable[Reading]) -> tuple[Reading, ...]:
     return tuple({(reading.kind, reading.name): reading for reading in in_order}.values())
 
 
+def forecast_at(readings: Iterable[Reading], at: datetime) -> list[Reading]:
+    """Each point's value on a straight line between its readings, and level beyond them."""
+    curves: dict[tuple[ReadingKind, str], list[tuple[float, float]]] = {}
+    for each in readings:
+        curves.setdefault((each.kind, each.name), []).append((each.at.timestamp(), each.value))
+    return [
+        Reading(*point, float(np.interp(at.timestamp(), *np.array(sorted(curve)).T)), at)
+        for point, curve in curves.items()
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
     grid: Grid

@@ -23,13 +23,13 @@ from seams.daemon.api.tags import TagReceipt, TagView
 from seams.daemon.api.tlrs import Advice, LogEntry, Preview, TlrView
 from seams.daemon.quotes import Quote
 from seams.daemon.statements import Settlement
-from seams.formats.config import is_loopback
+from seams.formats.config import check_url, is_loopback
 from seams.store.codec import adapter
 
 __all__ = ["Client", "DaemonError"]
 
 Reply = TypeVar("Reply")
-Upload = Literal["model", "flowgates", "entitlements", "outages", "offers", "telemetry"]
+Upload = Literal["model", "flowgates", "entitlements", "outages", "offers", "telemetry", "forecast"]
 
 
 class DaemonError(Exception):
@@ -53,8 +53,7 @@ class Client:
     ) -> None:
         parts = urllib.parse.urlsplit(url)
         local = is_loopback(parts.hostname or "")
-        if parts.scheme != "https" and not (parts.scheme == "http" and local):
-            raise ValueError("the daemon's URL must be https://, or http:// on loopback")
+        check_url(url)
         self._url, self._token, self._retry_seconds = url.rstrip("/"), token, retry_seconds
         handlers: list[Any] = [_NoRedirects, *([urllib.request.ProxyHandler({})] if local else [])]
         if parts.scheme == "https":

@@ -52,11 +52,11 @@ class Tag:
     def bas(self) -> tuple[str, ...]:
         return tuple(segment.ba for segment in self.path)
 
-    @property
+    @cached_property
     def start(self) -> datetime:
         return self.profile[0].start
 
-    @property
+    @cached_property
     def end(self) -> datetime:
         return self.profile[-1].end
 

@@ -110,5 +110,5 @@ def lowest_limit_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
 
 def flowing_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
     """The schedule as curtailed by `orders`, which are those in force."""
-    scheduled_mw = level_mw(tag.profile, at)
-    return min(scheduled_mw, lowest_limit_mw(tag, orders, at)) if scheduled_mw else 0.0
+    mw = level_mw(tag.profile, at)
+    return min(mw, lowest_limit_mw(tag, orders, at)) if mw and orders else mw

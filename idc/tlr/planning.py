@@ -9,9 +9,9 @@ from functools import cached_property
 from idc.curtailment import Claim, Standing, curtail
 from idc.impacts import ROUND_OFF, THRESHOLD
 from idc.tlr.levels import Level
-from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw
+from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw, tdf_of
 from tags.profile import level_mw, peak_mw
-from tags.tag import Tag
+from tags.tag import Tag, TagType
 from tags.timing import HOUR, Timing, hour_of, next_hour
 
 
@@ -40,8 +40,9 @@ class Situation:
     @cached_property
     def reached(self) -> list[tuple[Tag, float]]:
         """The tags that an order could limit, with their TDFs."""
-        order = self.blank_order(Level.HOLD)
-        return [(tag, order.tdf(tag)) for tag in self.tags if order.reaches(tag)]
+        gsf, least = self.gsf, self.threshold - ROUND_OFF
+        found = ((tag, tdf_of(tag, gsf)) for tag in self.tags if tag.type is not TagType.PSEUDO_TIE)
+        return [each for each in found if each[1] >= least]
 
     def others(self, at: datetime) -> list[Order]:
         return [
@@ -133,20 +134,21 @@ def stack(situation: Situation, level: Level) -> list[Claim]:
     at = order.effective_at
     others, present = situation.others(at), list(in_force(situation.orders, now).values())
     claims = list(situation.market_claims)
+    reallocating = level.next_hour
     tags_due = hour_of(now) + timedelta(minutes=situation.timing.tags_due_minute)
     for tag, tdf in situation.reached:
         # What has been let in so far, whether it is flowing or cut.
         admitted_mw = level_mw(tag.profile, now)
         if current and current.limit_mw(tag, now) < math.inf:
             admitted_mw = min(admitted_mw, current.admitted_mw.get(tag.name, 0.0))
-        wanted_mw = peak_mw(tag.profile, at, at + HOUR) if level.next_hour else admitted_mw
+        wanted_mw = peak_mw(tag.profile, at, at + HOUR) if reallocating else admitted_mw
         step, late = order.step(tag, at), tag.raised_at and tag.raised_at > tags_due
-        if late and step.standing is Standing.NBT:
+        if reallocating and late and step.standing is Standing.NBT:
             wanted_mw = min(wanted_mw, admitted_mw)
         wanted_mw = min(wanted_mw, lowest_limit_mw(tag, others, at))
         if wanted_mw <= 0:
             continue
-        if not level.next_hour:
+        if not reallocating:
             claims.append(Claim(tag.name, wanted_mw, tdf, step))
             continue
         keep_mw = min(wanted_mw, flowing_mw(tag, present, now))

@@ -1,12 +1,13 @@
 """What an order would do, before it is issued."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from flowgates.arrays import Floats
 from idc.curtailment import Standing
-from idc.impacts import Transfer, net_exports, transfer_of
 from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import Situation
 from tags.profile import level_mw, peak_mw
@@ -15,7 +16,7 @@ from tags.timing import HOUR
 _SAME_MW = 0.5
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # thousands are made for one preview, and a frozen one is slow to make
 class Restriction:
     """A tag that an order keeps below its schedule."""
 
@@ -33,12 +34,10 @@ class Restriction:
 def restrictions(situation: Situation, order: Order) -> list[Restriction]:
     """In the curtailment order."""
     at, found = order.effective_at, []
-    reallocating = order.level.next_hour
+    reallocating, until, names = order.level.next_hour, at + HOUR, cache(str)
     for tag, tdf in situation.reached if order.level.holds else ():
         step, cut = order.step(tag, at), order.cuts.get(tag.name)
-        wanted_mw = (
-            peak_mw(tag.profile, at, at + HOUR) if reallocating else level_mw(tag.profile, at)
-        )
+        wanted_mw = peak_mw(tag.profile, at, until) if reallocating else level_mw(tag.profile, at)
         if (limit_mw := order.limit_at(tag.name, step)) >= wanted_mw:
             continue
         if cut is None:
@@ -46,10 +45,10 @@ def restrictions(situation: Situation, order: Order) -> list[Restriction]:
         else:
             how = "shares the last of the relief" if cut.limit_mw else "is cut in full"
             why = ", as redispatch is not enough" if step.standing is Standing.WBT else ""
-            reason = f"{step}, with a TDF of {tdf:.1%}, {how}{why}"
+            reason = f"{names(step)}, with a TDF of {tdf:.1%}, {how}{why}"
         cut_mw = cut.cut_mw if cut else 0.0
         figures = tdf, wanted_mw, limit_mw, cut_mw, cut_mw * tdf
-        found.append((step, Restriction(tag.name, tag.path[-1].ba, str(step), *figures, reason)))
+        found.append((step, Restriction(tag.name, tag.path[-1].ba, names(step), *figures, reason)))
     return [each for _, each in sorted(found, key=lambda pair: (pair[0], pair[1].tag))]
 
 
@@ -57,17 +56,24 @@ def side_effects(situation: Situation, order: Order, location_gsf: Mapping[str, 
     """The change of flow on every flowgate, from the tags that the order cuts or reloads."""
     at = order.effective_at
     others, replaced = situation.others(at), in_force(situation.orders, at).get(order.flowgate)
-    moved: list[Transfer] = []
+    limits_mw = {
+        tag.name: order.limit_at(tag.name, order.step(tag, at))
+        for tag, _ in situation.reached
+        if order.level.holds
+    }
+    exports_mw: dict[str, float] = defaultdict(float)
     for tag in situation.tags if replaced else (tag for tag, _ in situation.reached):
         was_mw, now_mw = (
             replaced.limit_mw(tag, at) if replaced else math.inf,
-            order.limit_mw(tag, at),
+            limits_mw.get(tag.name, math.inf),
         )
         if now_mw != was_mw:
             free_mw = flowing_mw(tag, others, at)
-            moved.append(transfer_of(tag, min(free_mw, now_mw) - min(free_mw, was_mw)))
+            moved_mw = min(free_mw, now_mw) - min(free_mw, was_mw)
+            exports_mw[tag.source] += moved_mw
+            exports_mw[tag.sink] -= moved_mw
     change_mw = 0.0 * next(iter(location_gsf.values()))
-    for location, export_mw in net_exports(moved).items():
+    for location, export_mw in exports_mw.items():
         change_mw = change_mw + export_mw * location_gsf.get(location, 0.0)
     return change_mw
 

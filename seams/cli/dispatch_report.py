@@ -46,18 +46,20 @@ def _tables(factors: Factors, dispatch: ModelDispatch) -> dict[str, Table]:
     network, topology = factors.grid.network, factors.grid.topology
     number, output_mw = network.buses.number.tolist(), dispatch.output_mw.tolist()
     energy, congestion = dispatch.energy_price.tolist(), dispatch.congestion_price.tolist()
+    losses = dispatch.loss_price.tolist()
+    lmp = (dispatch.energy_price + dispatch.loss_price + dispatch.congestion_price).tolist()
     units = [
-        (network.units.name[unit], number[bus], output_mw[unit], energy[bus] + congestion[bus])
+        (network.units.name[unit], number[bus], output_mw[unit], lmp[bus])
         for unit, bus in enumerate(network.units.bus.tolist())
         if topology.live_unit[unit]
     ]
     prices = [
-        (number[bus], energy[bus] + congestion[bus], energy[bus], congestion[bus])
+        (number[bus], lmp[bus], energy[bus], losses[bus], congestion[bus])
         for bus in ((topology.island >= 0) & ~network.buses.star).nonzero()[0].tolist()
     ]
     return {
         "units": (("unit", "bus", "mw", "lmp"), units),
-        "prices": (("bus", "lmp", "energy", "congestion"), prices),
+        "prices": (("bus", "lmp", "energy", "losses", "congestion"), prices),
         "constraints": (
             [field.name for field in fields(Constraint)],
             [astuple(each) for each in dispatch.constraints],

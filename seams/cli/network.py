@@ -148,6 +148,7 @@ def dispatch(
     shortage_cost: Annotated[
         float, typer.Option(help="$/MWh at which a limit may be broken.")
     ] = 2000.0,
+    losses: Annotated[bool, typer.Option(help="Serve and price marginal losses.")] = False,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -167,5 +168,5 @@ def dispatch(
     factors = load_factors(model, grid, defined)
     warn(f"flowgate {each.name} has no limit_mw" for each in defined if each.limit_mw is None)
     energy_cost = max(DispatchRules.energy_shortage_cost, 5 * shortage_cost)
-    rules = DispatchRules(shortage_cost, energy_cost)
+    rules = DispatchRules(shortage_cost, energy_cost, losses=losses)
     show_dispatch(factors, dispatch_model(factors, operating_point(grid), offered, rules), form)

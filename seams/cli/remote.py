@@ -43,6 +43,7 @@ class Upload(StrEnum):
     OUTAGES = "outages"
     OFFERS = "offers"
     TELEMETRY = "telemetry"
+    FORECAST = "forecast"
 
 
 @contextmanager

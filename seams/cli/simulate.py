@@ -1,6 +1,6 @@
 """Commands that play a period."""
 
-from dataclasses import astuple
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Annotated
 
@@ -44,4 +44,4 @@ def study(
     warn(scenario.warnings)
     with progress("Playing", len(scenario.starts) * len(policies_to_play(policies))) as advance:
         outcomes = run_study(scenario, policies, advance)
-    show(("policy", "cost", "curtailed_mwh", "overload_mwh"), map(astuple, outcomes), form)
+    show([each.name for each in fields(outcomes[0])], map(astuple, outcomes), form)

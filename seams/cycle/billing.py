@@ -10,7 +10,8 @@ from itertools import pairwise
 
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.quality import Quality
-from seams.cycle.results import CoordinationResult, Interval
+from seams.cycle.results import Interval
+from seams.markets.agreement import CoordinationResult
 from seams.settlement.buy_through import Usage
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import metered
@@ -59,7 +60,13 @@ def billable(interval: Interval) -> Billable:
         for each in results.flowgates
         if each.shadow_price is None and (each.status == "ok" or each.tlr_level)
     )
-    return Billable(results.start, results.end, priced, results.coordination, unpriced)
+    return Billable(
+        results.start,
+        results.end,
+        priced,
+        () if results.with_peers else results.coordination,
+        unpriced,
+    )
 
 
 def within(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Billable]:

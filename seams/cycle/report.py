@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowgates.arrays import Floats, sum_by
+from flowgates.arrays import sum_by
 from flowgates.operating_point import OperatingPoint
 from flowgates.topology import listed
 from idc.impacts import Impacts, Transfer
 from idc.tlr.order import in_force
-from seams.cycle.quality import Assessment, Quality, assess
+from seams.cycle.quality import Assessment, assess
 from seams.cycle.results import (
-    CoordinationResult,
     FlowgateResult,
     MarketResult,
     Results,
     TagResult,
     UnitResult,
 )
+from seams.cycle.seam import Seam
 from seams.cycle.snapshot import Snapshot
+from seams.markets.agreement import CoordinationResult
 from seams.markets.control import Interconnection
 from seams.markets.market import Market
-from seams.markets.rules import Coordination
 from tags.profile import level_mw
 
 _NO_OVERLOAD_MW = 1e-3
@@ -33,24 +33,22 @@ def report(
     point: OperatingPoint,
     impacts: Impacts,
     scheduled: Sequence[Transfer],
-    seam: Interconnection,
-    economic_mw: Floats,
+    seam: Seam,
 ) -> Results:
-    factors, rules = snapshot.factors, snapshot.rules
+    factors, rules, quality = snapshot.factors, snapshot.rules, assess(snapshot)
     authorities = factors.grid.authorities
-    quality, unit_bus = assess(snapshot), factors.grid.network.units.bus
-    flowgates = tuple(_flowgates(snapshot, point, seam, economic_mw, quality))
-    markets = tuple(
-        _market(each, quality.at_buses(unit_bus[each.units].tolist())) for each in seam.markets
-    )
-    unserved_mw = sum(float(np.abs(market.dispatch.unserved_mw).sum()) for market in seam.markets)
+    flowgates = tuple(_flowgates(snapshot, point, seam, quality))
+    markets = tuple(_market(snapshot, each, quality) for each in seam.markets)
+    overloads_mw = np.array([each.overload_mw or 0.0 for each in flowgates])
     return Results(
         start=snapshot.start,
         end=snapshot.end,
         metered_at=snapshot.metered_at or snapshot.start,
         cost=sum(market.offer_cost for market in markets)
-        + rules.shortage_cost * sum(each.overload_mw or 0.0 for each in flowgates)
-        + rules.energy_shortage_cost * unserved_mw,
+        + float(rules.overload_cost(overloads_mw).sum())
+        + sum(
+            float(rules.imbalance_cost(each.dispatch.unserved_mw).sum()) for each in seam.markets
+        ),
         flowgates=flowgates,
         markets=markets,
         units=tuple(unit for market in seam.markets for unit in _units(snapshot, market)),
@@ -59,7 +57,10 @@ def report(
             for tag, transfer in zip(snapshot.tags, scheduled, strict=True)
             if (scheduled_mw := level_mw(tag.profile, snapshot.start))
         ),
-        coordination=tuple(_coordination(snapshot, impacts, seam)),
+        coordination=snapshot.agreement.coordination
+        if snapshot.agreement
+        else tuple(_coordination(snapshot, impacts, seam.interconnection)),
+        with_peers=snapshot.agreement is not None,
         market_bas={market: authorities.members(market) for market in authorities.markets},
         warnings=factors.warnings
         + point.warnings
@@ -69,72 +70,98 @@ def report(
 
 
 def _flowgates(
-    snapshot: Snapshot,
-    point: OperatingPoint,
-    seam: Interconnection,
-    economic_mw: Floats,
-    quality: Assessment,
+    snapshot: Snapshot, point: OperatingPoint, seam: Seam, quality: Assessment
 ) -> Iterator[FlowgateResult]:
     factors, orders = snapshot.factors, in_force(snapshot.orders, snapshot.start)
-    dispatched_mw, redispatch_mw = seam.flow_mw(), np.zeros(len(economic_mw))
-    over_mw = dispatched_mw - seam.limit_mw
+    dispatched_mw, redispatch_mw = seam.interconnection.flow_mw(), np.zeros(len(factors.flowgates))
+    over_mw, price = dispatched_mw - factors.limit_mw, seam.interconnection.shadow_price()
     for market in seam.markets:
         redispatch_mw[market.monitors] = market.most_relief_mw(np.flatnonzero(market.monitors))
-    failed = {market.name for market in seam.markets if market.failure}
-    figures = np.column_stack(
-        [
-            factors.flow_mw(point),
-            economic_mw,
-            dispatched_mw,
-            np.where(over_mw > _NO_OVERLOAD_MW, over_mw, 0.0),
-            redispatch_mw,
-            seam.shadow_price(),
-        ]
+    failed, hosted = (
+        {each.name for each in seam.markets if each.failure},
+        {each.name for each in seam.markets},
     )
+    overload_mw = np.where(over_mw > _NO_OVERLOAD_MW, over_mw, 0.0)
+    figures = np.column_stack(
+        [factors.flow_mw(point), seam.economic_mw, dispatched_mw, overload_mw, redispatch_mw, price]
+    )
+    parts = snapshot.agreement.parts if snapshot.agreement else {}
     for each, status, row in zip(factors.flowgates, factors.status, figures.tolist(), strict=True):
-        level = orders[each.name].level if each.name in orders else None
-        result = FlowgateResult(each.name, each.monitor, status, each.limit_mw, level)
-        if status == "ok":
-            buses = [factors.grid.network.bus_at[element.from_bus] for element in each.monitored]
-            result = FlowgateResult(each.name, each.monitor, status, each.limit_mw, level, *row)
-            result = replace(result, telemetry=quality.at_buses(buses))
-        yield replace(result, shadow_price=None) if each.monitor in failed else result
+        names = (
+            each.name,
+            each.monitor,
+            status,
+            each.limit_mw,
+            orders[each.name].level if each.name in orders else None,
+        )
+        if status != "ok":
+            yield FlowgateResult(*names)
+            continue
+        *flows_mw, shadow_price = row
+        if each.monitor in parts and each.monitor not in hosted:
+            shadow_price = parts[each.monitor].price.get(each.name, 0.0)
+        buses = [factors.grid.network.bus_at[element.from_bus] for element in each.monitored]
+        result = FlowgateResult(*names, *flows_mw)
+        yield replace(
+            result,
+            shadow_price=None if each.monitor in failed else shadow_price,
+            telemetry=quality.at_buses(buses),
+        )
 
 
-def _market(market: Market, telemetry: Quality) -> MarketResult:
-    dispatch = market.dispatch
-    output_mw = sum_by(market.balance_of_unit, dispatch.output_mw, len(dispatch.energy_price))
-    energy_price = float(dispatch.energy_price[np.argmax(output_mw)])
+def _market(snapshot: Snapshot, market: Market, quality: Assessment) -> MarketResult:
+    dispatch, factors = market.dispatch, snapshot.factors
+    largest = np.argmax(
+        sum_by(market.balance_of_unit, dispatch.output_mw, len(dispatch.energy_price))
+    )
+    advisory = zip(market.points[1:], dispatch.advisory_price[:, largest].tolist(), strict=True)
     return MarketResult(
-        market.name,
-        dispatch.offer_cost,
-        energy_price,
-        float(dispatch.unserved_mw.sum()),
-        telemetry,
-        bool(market.failure),
+        market=market.name,
+        offer_cost=dispatch.offer_cost,
+        energy_price=float(dispatch.energy_price[largest]),
+        unserved_mw=float(dispatch.unserved_mw.sum()),
+        telemetry=quality.at_buses(factors.grid.network.units.bus[market.units].tolist()),
+        failed=bool(market.failure),
+        energy_prices=dict(
+            zip(market.island_of_balance.tolist(), dispatch.energy_price.tolist(), strict=True)
+        ),
+        shadow_prices={
+            factors.flowgates[at].name: float(dispatch.shadow_price[at])
+            for at in np.flatnonzero(dispatch.shadow_price)
+        },
+        advisory_prices={point.start: price for point, price in advisory},
     )
 
 
 def _units(snapshot: Snapshot, market: Market) -> Iterator[UnitResult]:
-    grid = snapshot.factors.grid
-    figures = market.units.tolist(), market.dispatch.output_mw.tolist(), market.lmp().tolist()
-    for unit, mw, lmp in zip(*figures, strict=True):
-        owner = grid.regions.owner[grid.region_of_unit[unit]]
-        yield UnitResult(grid.network.units.name[unit], owner, mw, lmp)
+    grid, dispatch = snapshot.factors.grid, market.dispatch
+    figures = (
+        market.units,
+        grid.region_of_unit[market.units],
+        dispatch.output_mw,
+        market.lmp(),
+        dispatch.advisory_mw.T,
+    )
+    for unit, region, mw, lmp, advisory_mw in zip(
+        *(each.tolist() for each in figures), strict=True
+    ):
+        yield UnitResult(
+            grid.network.units.name[unit], grid.regions.owner[region], mw, lmp, tuple(advisory_mw)
+        )
 
 
 def _coordination(
     snapshot: Snapshot, impacts: Impacts, seam: Interconnection
 ) -> Iterator[CoordinationResult]:
-    if snapshot.rules.coordination is Coordination.NONE:
-        return
+    """Each neighbour on each flowgate that it shares, while either side has a price on it."""
     factors, flows = snapshot.factors, impacts.market_flows
-    markets = {market.name: market for market in seam.markets}
+    markets = {market.name: (market, seam.shares(market.name)) for market in seam.markets}
     price, net_mw = seam.shadow_price(), flows.net_mw
     for each in snapshot.entitlements:
-        market, column = markets.get(each.market), factors.column.get(each.flowgate)
-        if market is None or column is None or not seam.coordinates[market.name][column]:
+        column = factors.column.get(each.flowgate)
+        if each.market not in markets or column is None or not markets[each.market][1][column]:
             continue
+        market = markets[each.market][0]
         own_price = float(market.dispatch.shadow_price[column])
         if price[column] > 0 or own_price > 0:
             relief_mw = market.economic.loading_mw[column] - market.dispatch.loading_mw[column]

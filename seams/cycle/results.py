@@ -1,7 +1,7 @@
 """What one interval comes to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from flowgates.flowgate import Status
 from idc.impacts import Impacts
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
+from seams.markets.agreement import CoordinationResult
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class MarketResult:
     unserved_mw: float  # negative for generation that has nowhere to go
     telemetry: Quality = Quality.GOOD
     failed: bool = False  # its units are in merit order, with no limit kept
+    # What its LMPs are made from: the energy price in each island, and its flowgates' prices.
+    energy_prices: Mapping[int, float] = field(default_factory=dict)
+    shadow_prices: Mapping[str, float] = field(default_factory=dict)
+    advisory_prices: Mapping[datetime, float] = field(default_factory=dict)  # of energy
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class UnitResult:
     market: str
     mw: float
     lmp: float
+    advisory_mw: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -52,21 +58,6 @@ class TagResult:
     tag: str
     scheduled_mw: float
     flowing_mw: float  # as curtailed
-
-
-@dataclass(frozen=True)
-class CoordinationResult:
-    """One neighbour on one flowgate, in an interval in which they coordinated."""
-
-    flowgate: str
-    monitor: str
-    market: str
-    market_flow_mw: float  # net, as metered
-    entitlement_mw: float
-    approved_mw: float
-    relief_mw: float  # how far below merit order the neighbour was dispatched
-    monitor_price: float
-    market_price: float
 
 
 @dataclass(frozen=True)
@@ -82,6 +73,7 @@ class Results:
     coordination: tuple[CoordinationResult, ...]
     market_bas: Mapping[str, frozenset[str]]
     warnings: tuple[str, ...]
+    with_peers: bool = False  # its M2M is then settled from the convener's record
 
 
 @dataclass(frozen=True, eq=False)

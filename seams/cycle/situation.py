@@ -30,10 +30,8 @@ def situation_of(
     results, gsf = interval.results, interval.impacts.gsf_on(column)
     flowgate, current = results.flowgates[column], in_force(orders, at)
     was_mw, present = interval.flowing_mw, list(current.values())
-    moved_mw = sum(
-        tdf_of(tag, gsf) * (flowing_mw(tag, present, at) - was_mw.get(tag.name, 0.0))
-        for tag in tags
-    )
+    changes_mw = ((tag, flowing_mw(tag, present, at) - was_mw.get(tag.name, 0.0)) for tag in tags)
+    moved_mw = sum(tdf_of(tag, gsf) * mw for tag, mw in changes_mw if mw)
     limits = {each.market: each for each in entitlements if each.flowgate == flowgate.flowgate}
     metered_under = in_force(orders, results.metered_at).get(flowgate.flowgate)
     return Situation(

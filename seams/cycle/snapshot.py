@@ -7,6 +7,7 @@ from datetime import datetime
 from flowgates.operating_point import Reading
 from idc.factors import Factors
 from idc.tlr.order import Order
+from seams.markets.agreement import Agreement
 from seams.markets.entitlements import Entitlement
 from seams.markets.offers import Offer
 from seams.markets.rules import DispatchRules
@@ -25,6 +26,9 @@ class Snapshot:
     orders: Sequence[Order]  # in order of issue
     rules: DispatchRules
     stale_seconds: int = 600
+    forecast: Sequence[Reading] = ()  # of loads, and of wind units
+    declined: frozenset[tuple[str, str]] = frozenset()  # flowgates and markets not to coordinate
+    agreement: Agreement | None = None
 
     @property
     def metered_at(self) -> datetime | None:

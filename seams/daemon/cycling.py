@@ -1,17 +1,19 @@
 """Runs the cycle on what is stored, and stores the interval."""
 
-import time
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from idc.tlr.order import Order
 from seams.cycle.billing import billable
-from seams.cycle.results import Results
+from seams.cycle.results import Interval, Results
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
+from seams.daemon import m2m_desk
 from seams.daemon.inputs import Inputs
 from seams.daemon.service import Work
 from seams.daemon.watching import watch
+from seams.markets.m2m_life import Life, declined, with_approvals
 from seams.store import archive
 from seams.store.archive import StoredInterval
 from seams.store.database import NotLeaderError
@@ -23,17 +25,25 @@ from tags.timing import HOUR, hour_of
 def snapshot_of(
     inputs: Inputs, start: datetime, end: datetime, tags: Sequence[Tag], orders: Sequence[Order]
 ) -> Snapshot:
+    config, hosted = inputs.config, inputs.config.dispatch.hosted
+    manual = inputs.entitlements if config.m2m.accept == "manual" else ()
+    asked_first = (
+        (each.flowgate, each.market) for each in manual if hosted is None or each.market in hosted
+    )
     return Snapshot(
         start=start,
         end=end,
         factors=inputs.factors,
         readings=inputs.telemetry,
         offers=inputs.live_offers,
-        entitlements=inputs.entitlements,
+        entitlements=with_approvals(inputs.entitlements, inputs.approvals, start),
         tags=tags,
         orders=orders,
-        rules=inputs.config.dispatch_rules,
-        stale_seconds=inputs.config.server.stale_seconds,
+        rules=config.dispatch_rules,
+        stale_seconds=config.server.stale_seconds,
+        forecast=inputs.forecast,
+        declined=declined(inputs.lives, asked_first),
+        agreement=inputs.agreement and inputs.agreement.for_interval(start),
     )
 
 
@@ -43,38 +53,53 @@ def reach(inputs: Inputs, start: datetime) -> tuple[datetime, datetime]:
     return min(start, metered_at) - HOUR, start + 2 * HOUR
 
 
+def prepare(work: Work, start: datetime, end: datetime) -> tuple[Snapshot, dict[str, int]]:
+    """An interval's inputs, and their ids."""
+    inputs = replace(work.inputs, at=start)
+    tags, last_tag = work.service.tags(*reach(inputs, start))
+    ids = {kind: each.id for kind, each in inputs.references.items()}
+    ids |= {"tags": last_tag, "tlrs": archive.last_id(work.session, TlrOrder)}
+    orders = list(work.orders(*reach(inputs, start)).values())
+    return snapshot_of(inputs, start, end, tags, orders), ids
+
+
 def run_interval(work: Work, *, on_schedule: bool = False) -> StoredInterval:
     """Run the cycle for the time from now to the next boundary. No two runs overlap.
 
-    A run on schedule starts at its boundary, if it is no more than a few seconds late.
+    A run on schedule starts at its boundary, if it is not much later than that.
     """
     service = work.service
     if not service.database.leads:
         raise NotLeaderError("this daemon is the standby; the leader runs the cycle")
     work.hold(service.cycling)
-    began, now, inputs, previous = time.perf_counter(), work.now, work.inputs, work.latest()
+    now, previous = work.now, work.latest()
+    if on_schedule and previous and now < previous.interval.results.end:
+        return previous  # a peer's agreement got here first
     length = timedelta(seconds=work.config.server.cycle_seconds)
     boundary = now - (now - hour_of(now)) % length
     start = boundary if on_schedule and now - boundary <= length / 10 else now
     if previous:
         start = max(start, min(previous.interval.results.start, now))
+    with service.metrics.cycles.time():
+        snapshot, ids = prepare(work, start, boundary + length)
+        return store(work, run_cycle(snapshot), ids)
 
-    tags, last_tag = service.tags(*reach(inputs, start))
-    last_order = archive.last_id(work.session, TlrOrder)
-    orders = list(work.orders(*reach(inputs, start)).values())
-    interval = run_cycle(snapshot_of(inputs, start, boundary + length, tags, orders))
 
-    ids = {kind: each.id for kind, each in inputs.references.items()}
-    row, stored = archive.add_interval(
-        work.write(), interval, ids | {"tags": last_tag, "tlrs": last_order}
-    )
-    service.memo.get("latest", (row.id, row.results), lambda: stored)
+def store(
+    work: Work, interval: Interval, ids: dict[str, int], told: Sequence[Life] = ()
+) -> StoredInterval:
+    """Keep an interval, and do all that follows from it."""
+    session, results, previous = work.write(), interval.results, work.latest()
+    row, stored = archive.add_interval(session, interval, ids)
+    work.service.memo.get("latest", (row.id, row.results), lambda: stored)
     work.detail = f"interval {stored.id}"
-    _announce(work, previous.interval.results if previous else None, interval.results)
+    _announce(work, previous.interval.results if previous else None, results)
+    m2m_desk.follow(work, results, told)
     before = billable(previous.interval) if previous else None
-    since = min(before.start, start) if before else start
-    watch(work, before, billable(interval), tags, list(work.orders(since, start + length).values()))
-    _measure(work, interval.results, time.perf_counter() - began)
+    since = min(before.start, results.start) if before else results.start
+    tags = work.service.tags(results.start, results.end)[0]
+    watch(work, before, billable(interval), tags, list(work.orders(since, results.end).values()))
+    _measure(work, results)
     return stored
 
 
@@ -100,9 +125,8 @@ def _announce(work: Work, before: Results | None, results: Results) -> None:
         work.emit("alarm", f"The dispatch of {market.market} failed.")
 
 
-def _measure(work: Work, results: Results, seconds: float) -> None:
+def _measure(work: Work, results: Results) -> None:
     metrics, flowgates = work.service.metrics, results.flowgates
-    metrics.cycles.observe(seconds)
     metrics.interval_end.set(results.end.timestamp())
     for state, count in {
         "priced": sum(bool(each.shadow_price) for each in flowgates),

@@ -28,12 +28,25 @@ from seams.formats.models import read_model
 from seams.formats.outage_table import read_outages
 from seams.formats.registry import Registry
 from seams.formats.source import Source
+from seams.markets.agreement import Agreement
 from seams.markets.entitlements import Entitlement
+from seams.markets.m2m_life import Approval, Life
 from seams.markets.offers import Offer, model_offers
 from seams.store.codec import decode, digest, encode
 from tags.paths import PathRules, Prohibition
 
-Kind = Literal["model", "flowgates", "outages", "offers", "entitlements", "telemetry"]
+Kind = Literal[
+    "model",
+    "flowgates",
+    "outages",
+    "offers",
+    "entitlements",
+    "telemetry",
+    "forecast",
+    "lives",
+    "approvals",
+    "agreement",
+]
 Value = TypeVar("Value")
 
 # The model is stored as the user's own file, the rest as their values.
@@ -44,6 +57,10 @@ SHAPES: dict[Kind, Any] = {
     "offers": Mapping[str, Offer],
     "entitlements": Sequence[Entitlement],
     "telemetry": Sequence[Reading],
+    "forecast": Sequence[Reading],
+    "lives": Sequence[Life],
+    "approvals": Sequence[Approval],
+    "agreement": Agreement,
 }
 _OUTAGES_KEPT = timedelta(days=7)
 
@@ -171,6 +188,23 @@ class Inputs:
         return tuple(self._value("telemetry", ()))
 
     @property
+    def forecast(self) -> Sequence[Reading]:
+        return tuple(self._value("forecast", ()))
+
+    @property
+    def lives(self) -> Sequence[Life]:
+        return tuple(self._value("lives", ()))
+
+    @property
+    def approvals(self) -> Sequence[Approval]:
+        return tuple(self._value("approvals", ()))
+
+    @property
+    def agreement(self) -> Agreement | None:
+        agreement: Agreement | None = self._value("agreement", None)
+        return agreement
+
+    @property
     def live_offers(self) -> Mapping[str, Offer]:
         """A market's offer replaces the model's cost curve. A unit that is off line has none."""
 
@@ -213,6 +247,9 @@ class Inputs:
                 raise NetworkError(f"the configuration names {market}, which is not a market")
             for ba in self.config.buy_through.default_answer.keys() - set(self.authorities.bas):
                 raise NetworkError(f"the configuration names {ba}, which is not a BA")
+            for hub, weights in self.config.hubs.items():
+                for bus in weights.keys() - self.network.bus_at.keys():
+                    raise NetworkError(f"hub {hub}: no bus {bus} in the model")
             self.path_rules  # noqa: B018  (building them checks their names)
         except ValueError as error:
             raise refusal(source.name, str(error)) from None
@@ -229,6 +266,12 @@ class Inputs:
             case "entitlements":
                 monitors = {each.name: each.monitor for each in self.flowgates}
                 return read_entitlements(source, self.grid, monitors)
+            case "forecast":
+                given = read_telemetry(source, self.grid, None, owner)
+                renewed = {(each.kind, each.name) for each in given}
+                return [
+                    each for each in self.forecast if (each.kind, each.name) not in renewed
+                ] + given
             case _:
                 known = metered_points(self.grid)
                 kept = (each for each in self.telemetry if each.name in known[each.kind])

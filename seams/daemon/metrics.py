@@ -15,6 +15,9 @@ class Metrics:
         self.failures = Counter(
             "seams_job_failures", "Jobs that failed.", ["job"], registry=registry
         )
+        self.peers = Gauge(
+            "seams_peer_up", "1 while a peer answers soundly.", ["market"], registry=registry
+        )
         self.leader = Gauge("seams_leader", "1 on the leader, 0 on a standby.", registry=registry)
         self.interval_end = Gauge(
             "seams_interval_end_timestamp_seconds",

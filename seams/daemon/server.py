@@ -22,6 +22,8 @@ from seams.daemon.access import DAEMON
 from seams.daemon.api.app import TRAFFIC, build_app
 from seams.daemon.cycling import run_interval
 from seams.daemon.errors import ConflictError
+from seams.daemon.peers import records
+from seams.daemon.peers.convener import convene
 from seams.daemon.service import Service
 from seams.formats.config import Server
 from seams.formats.faults import InputError, refusal
@@ -121,6 +123,7 @@ class _Jobs:
         with service.work(DAEMON, "run the cycle") as work:
             stored = run_interval(work, on_schedule=True)
         self._tried_at, results = _EPOCH, stored.interval.results
+        convene(service, results.start, results.end)
         fields = {"interval": stored.id, "start": results.start.isoformat()}
         _log.info("an interval ran", extra={"fields": fields | {"warnings": results.warnings[:5]}})
 
@@ -146,7 +149,7 @@ class _Jobs:
 async def serve(service: Service, port: int) -> None:
     # A request waits for the interpreter each time that it has waited for the database.
     sys.setswitchinterval(0.0005)
-    jobs, stop, pool = _Jobs(service), stop_signal(), ThreadPoolExecutor(5)
+    jobs, stop, pool = _Jobs(service), stop_signal(), ThreadPoolExecutor(6)
     scheduler = AsyncIOScheduler(timezone=UTC, executors={"default": pool})
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     schedule: list[tuple[str, Callable[[], object], int]] = [
@@ -154,6 +157,7 @@ async def serve(service: Service, port: int) -> None:
         ("deadlines", lambda: housekeeping.meet_deadlines(service), 15),
         ("folder", lambda: housekeeping.take_folder(service), 1),
         ("purge", lambda: housekeeping.purge(service), 3600),
+        ("records", lambda: records.copy_from_peers(service), 2),
         ("standby", jobs.prepare, 5),
     ]
     for name, job, seconds in schedule:

@@ -15,14 +15,14 @@ from sqlmodel import Session, col, false, or_, select, true
 from idc.tlr.order import Order
 from seams.daemon.access import Caller, party_keys
 from seams.daemon.errors import ConflictError, NotFoundError
-from seams.daemon.inputs import SHAPES, Inputs, Memo, Reference
+from seams.daemon.inputs import SHAPES, Inputs, Kind, Memo, Reference
 from seams.daemon.metrics import Metrics
 from seams.formats.config import Config
 from seams.store import archive, audit, tag_book
 from seams.store.archive import StoredInterval
-from seams.store.codec import get_blob
+from seams.store.codec import encode, get_blob
 from seams.store.database import Database
-from seams.store.tables import Event, IntervalRun, TagVersion
+from seams.store.tables import Event, Input, IntervalRun, TagVersion
 from tags.tag import Tag
 
 Clock = Callable[[], datetime]
@@ -42,6 +42,7 @@ class Service:
         self.memo, self.metrics = Memo(), Metrics()
         # Each of these reads state, works for a long time and then writes, so one runs at a time.
         self.uploading, self.cycling = threading.Lock(), threading.Lock()
+        self.convening, self.peer_troubles = threading.Lock(), dict[str, str | None]()
         self.previews: dict[str, Order] = {}
         self.order = lru_cache(256)(self._read_order)
         self._tags: tuple[datetime, int, dict[str, Tag]] | None = None
@@ -111,6 +112,7 @@ class Work:
                 self._session.close()
             self._session = self._resources.enter_context(self.service.database.writing())
             self.writes, self.now = True, self.service.now()
+            vars(self).pop("inputs", None)
         return self.session
 
     def hold(self, lock: threading.Lock) -> None:
@@ -142,6 +144,24 @@ class Work:
         rows = archive.inputs_in_force(self.session, (*SHAPES, "config"), at)
         references = {kind: Reference(*rest) for kind, *rest in rows}  # type: ignore[arg-type]
         return Inputs(self.config, at, references, self.service.blob, self.service.memo)
+
+    def inputs_of(self, stored: StoredInterval) -> Inputs:
+        """What an interval ran on, with the rules that held then."""
+        numbers = [number for kind, number in stored.inputs.items() if kind in (*SHAPES, "config")]
+        rows = self.session.exec(select(Input).where(col(Input.id).in_(numbers)))
+        references = {row.kind: Reference(row.number, row.name, row.blob) for row in rows}
+        config = self.config
+        if "config" in references:
+            config = Config.model_validate_json(self.service.blob(references["config"].sha256))
+        return Inputs(
+            config, stored.interval.results.start, references, self.service.blob, self.service.memo
+        )
+
+    def keep(self, kind: Kind, value: Any) -> None:
+        """Store an input that the daemon itself keeps."""
+        content = encode(SHAPES[kind], value).encode()
+        archive.add_input(self.write(), kind, kind, content, (self.now, self.now))
+        vars(self).pop("inputs", None)
 
     def orders(self, start: datetime, end: datetime, up_to: int | None = None) -> dict[int, Order]:
         """Committed orders that could be in force in a period, by id, in order of issue."""

@@ -10,6 +10,7 @@ from sqlmodel import Session, col, select
 from seams.cycle import billing
 from seams.cycle.quality import Quality
 from seams.daemon.access import Caller
+from seams.daemon.peers import records
 from seams.daemon.service import Work
 from seams.settlement.buy_through import settle_buy_through
 from seams.settlement.m2m import Method, Payment, settle_m2m
@@ -65,6 +66,7 @@ def settle(work: Work, start: datetime, end: datetime, method: Method | None = N
     charges = settle_buy_through(
         billing.usages(intervals, tags, orders), Decimal(str(config.tlr.threshold))
     )
+    agreed = billing.within(records.between(work.session, start, end), start, end)
     authors = {tag.name: tag.author for tag in tags}
     worst_first = sorted(
         (each for at in intervals for each in at.priced),
@@ -89,7 +91,7 @@ def settle(work: Work, start: datetime, end: datetime, method: Method | None = N
             for each in charges
             if each.amount
         ],
-        m2m=settle_m2m(billing.coordinated(intervals, config.timezone), method),
+        m2m=settle_m2m(billing.coordinated(intervals + agreed, config.timezone), method),
         gaps=gaps,
     )
 

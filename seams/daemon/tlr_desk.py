@@ -41,7 +41,7 @@ class Notice:
     parties: dict[str, str]  # of each restricted tag
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class SideEffect:
     flowgate: str
     change_mw: float

@@ -26,7 +26,7 @@ from tags.tag import Tag
 def watch(
     work: Work, before: Billable | None, now: Billable, tags: Sequence[Tag], orders: Sequence[Order]
 ) -> None:
-    """`before` is the interval that `now` follows. `tags` and `orders` cover both."""
+    """`before` is the interval that `now` follows. `orders` cover both."""
     tags = [tag for tag in tags if tag.author and tag.buy_through]
     accrued = (
         _accrue(work, replace(before, end=min(before.end, now.start)), orders) if before else {}

@@ -9,6 +9,7 @@ import tomllib
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -105,10 +106,48 @@ class Dispatch(Section):
     shortage_cost: Price = DispatchRules.shortage_cost
     energy_shortage_cost: Price = DispatchRules.energy_shortage_cost
     interchange: Interchange = DispatchRules.interchange
+    shortage_steps: list[tuple[Price, Price]] = []  # MW and $/MWh, before the shortage cost
+    energy_shortage_steps: list[tuple[Price, Price]] = []
+    look_ahead: int = Field(default=DispatchRules.look_ahead, ge=0, le=8)
+    losses: bool = False
+
+    @model_validator(mode="after")
+    def _steps_rise(self) -> "Dispatch":
+        for name in ("shortage", "energy_shortage"):
+            prices = [price for _, price in getattr(self, f"{name}_steps")]
+            if (prices := [*prices, getattr(self, f"{name}_cost")]) != sorted(prices):
+                raise ValueError(f"the prices of {name}_steps must rise to {name}_cost")
+        return self
+
+
+Protocol = Literal["none", "shadow-price", "relief-curve"]
+
+
+class Peer(Section):
+    url: str
+    token_file: File
+    ca_file: File | None = None
+    timeout_seconds: float = Field(default=10, gt=0, le=120)
+
+    @model_validator(mode="after")
+    def _private_or_encrypted(self) -> "Peer":
+        check_url(self.url)
+        return self
+
+
+def check_url(url: str) -> None:
+    """A token goes only where nobody can read it on the way."""
+    parts = urlsplit(url)
+    if parts.scheme != "https" and not (
+        parts.scheme == "http" and is_loopback(parts.hostname or "")
+    ):
+        raise ValueError("a daemon's URL must be https://, or http:// on loopback")
 
 
 class M2m(Section):
-    protocol: Literal["none", "shadow-price", "relief-curve"] = "relief-curve"
+    protocol: Protocol = "relief-curve"
+    protocols: dict[str, Protocol] = {}  # with some neighbours
+    accept: Literal["automatic", "manual"] = "automatic"
     exchanges: int = Field(default=DispatchRules.exchanges, ge=2, le=100)
     settlement: Method = Method.HOURLY
 
@@ -160,7 +199,7 @@ class Study(Section):
     load: File | None = None
 
 
-_RULES = {"timezone", "markets", "points", "dispatch", "m2m", "tlr", "deadlines"}
+_RULES = {"timezone", "markets", "points", "dispatch", "m2m", "tlr", "deadlines", "hubs"}
 
 
 class Config(Section):
@@ -177,6 +216,18 @@ class Config(Section):
     registry: Registry = Registry()
     buy_through: BuyThrough = BuyThrough()
     study: Study = Study()
+    hubs: dict[str, Annotated[dict[int, Price], Field(min_length=1)]] = {}  # a weight for each bus
+    peers: dict[str, Peer] = {}
+
+    @model_validator(mode="after")
+    def _one_market_among_peers(self) -> "Config":
+        if self.peers and (len(self.dispatch.hosted or ()) != 1 or self.own_market in self.peers):
+            raise ValueError("with peers, dispatch.hosted names one market, which is not a peer")
+        return self
+
+    @property
+    def own_market(self) -> str:
+        return (self.dispatch.hosted or [""])[0]
 
     @property
     def rules_json(self) -> str:
@@ -186,7 +237,8 @@ class Config(Section):
 
     @property
     def named_markets(self) -> list[str]:
-        return [market for markets in self.tlr.coordinators.values() for market in markets]
+        coordinated = (market for markets in self.tlr.coordinators.values() for market in markets)
+        return [*coordinated, *self.peers, *self.m2m.protocols]
 
     @cached_property
     def timing(self) -> Timing:
@@ -209,6 +261,16 @@ class Config(Section):
             coordination=Coordination(self.m2m.protocol),
             exchanges=self.m2m.exchanges,
             hosted=None if dispatch.hosted is None else frozenset(dispatch.hosted),
+            limit_curve=tuple(
+                (mw, price / dispatch.shortage_cost) for mw, price in dispatch.shortage_steps
+            ),
+            energy_curve=tuple(
+                (mw, price / dispatch.energy_shortage_cost)
+                for mw, price in dispatch.energy_shortage_steps
+            ),
+            look_ahead=dispatch.look_ahead,
+            losses=dispatch.losses,
+            protocols={market: Coordination(each) for market, each in self.m2m.protocols.items()},
         )
 
 
@@ -225,7 +287,7 @@ def read_config(path: Path) -> Config:
     except ValidationError as error:
         faults = Faults(source.name)
         for each in error.errors():
-            faults.add(f"{'.'.join(map(str, each['loc']))}: {_cause(each)}")
+            faults.add(f"{'.'.join(map(str, each['loc'])) or 'peers'}: {_cause(each)}")
         raise InputError(faults.found) from None
 
 

@@ -9,12 +9,16 @@ from flowgates.operating_point import Reading, ReadingKind, buses_of, metered_po
 from seams.formats.source import Source
 from seams.formats.tables.reader import Layout, Row, Table
 from seams.markets.entitlements import Entitlement
-from seams.markets.offers import MOST_STEPS, Offer
+from seams.markets.offers import MOST_STEPS, Mode, Offer
 
 OFFER_COLUMNS = ("unit", "from_mw", "to_mw", "price")
 ENTITLEMENT_COLUMNS = ("flowgate", "market", "entitlement_mw")
 
-_OFFERS = Layout(required=OFFER_COLUMNS, numeric=OFFER_COLUMNS[1:])
+_OFFERS = Layout(
+    required=OFFER_COLUMNS,
+    optional=("ramp_mw_per_minute", "mode"),
+    numeric=(*OFFER_COLUMNS[1:], "ramp_mw_per_minute"),
+)
 _ENTITLEMENTS = Layout(
     required=ENTITLEMENT_COLUMNS,
     optional=("approved_mw", "firm_limit_mw"),
@@ -65,9 +69,20 @@ def read_offers(source: Source, grid: Grid, owner: str | None = None) -> dict[st
             its[MOST_STEPS][3].fault(f"unit {unit} has more than {MOST_STEPS} steps", "unit")
         min_mw, _, first_price, _ = its[0]
         edges_mw = (min_mw, *(step[1] for step in its))
-        offers[unit] = Offer(edges_mw, tuple(step[2] for step in its), min_mw * first_price)
+        terms = _unit_terms([step[3] for step in its])
+        offers[unit] = Offer(edges_mw, tuple(step[2] for step in its), min_mw * first_price, *terms)
     table.faults.check()
     return offers
+
+
+def _unit_terms(rows: list[Row]) -> tuple[float | None, Mode]:
+    """A unit's ramp and mode may be on any of its rows, and are the same on all that have them."""
+    column, choices = "ramp_mw_per_minute", {mode.value: mode for mode in Mode}
+    ramps = {row.real(column, least=0) for row in rows if row.cell(column)}
+    modes = {row.choice("mode", choices) for row in rows if row.cell("mode")}
+    for name in (name for name, found in ((column, ramps), ("mode", modes)) if len(found) > 1):
+        rows[-1].fault("the unit's rows differ", name)
+    return min(ramps, default=None), min(modes, default=Mode.FLEXIBLE)
 
 
 def _owns(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:

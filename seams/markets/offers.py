@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +14,13 @@ from flowgates.network import Cost, Network, PiecewiseCost, PolynomialCost
 MOST_STEPS = 11
 
 
+class Mode(StrEnum):
+    FLEXIBLE = "flexible"
+    SELF_SCHEDULED = "self-scheduled"  # runs at the top of its offer, whatever the price
+    FIXED_BLOCK = "fixed-block"  # likewise, but may set the price when it is needed
+    WIND = "wind"  # runs anywhere from zero to its forecast
+
+
 @dataclass(frozen=True)
 class Offer:
     """Step k runs from `mw[k]` to `mw[k + 1]` at `prices[k]`. Prices do not fall."""
@@ -19,6 +28,18 @@ class Offer:
     mw: tuple[float, ...]
     prices: tuple[float, ...]
     minimum_cost: float  # $/h at `mw[0]`
+    ramp_mw_per_minute: float | None = None
+    mode: Mode = Mode.FLEXIBLE
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.mode is not Mode.FLEXIBLE or self.ramp_mw_per_minute is not None
+
+    @property
+    def ramp_rate(self) -> float:
+        """From one point to the next. Only a flexible unit has a choice to make there."""
+        limited = self.mode is Mode.FLEXIBLE and self.ramp_mw_per_minute is not None
+        return self.ramp_mw_per_minute or 0.0 if limited else np.inf
 
 
 def model_offers(network: Network) -> dict[str, Offer]:
@@ -81,7 +102,7 @@ class Stack:
     step_mw: Floats
     step_price: Floats
 
-    @property
+    @cached_property
     def range_mw(self) -> Floats:
         return sum_by(self.step_unit, self.step_mw, len(self.units))
 

@@ -6,17 +6,17 @@ Any blend of a market's points can be dispatched, so a small LP picks the cheape
 fits the limits, and its duals are the next prices. This is Dantzig-Wolfe decomposition.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from flowgates.arrays import Flags, Floats, sum_by
-from seams.markets.control import Interconnection, Request
+from seams.markets.blend import Blend, Blender
+from seams.markets.control import Interconnection, Party, Position
 from seams.markets.market import Market
-from seams.markets.sced import TOLERANCE_MW, Dispatch, DispatchError
+from seams.markets.rules import Coordination
+from seams.markets.sced import TOLERANCE_MW
 
 _SPREADS = (0.5, 0.8, 1.25, 2.0)
 _MOST_VARIED = 6  # flowgates whose price a market varies one at a time, dearest first
@@ -25,175 +25,133 @@ _INTERCHANGE_EXCHANGES = 40
 
 
 @dataclass(frozen=True, eq=False)
-class _Point:
-    """Cost and flows are changes from the market's dispatch under local control."""
+class _Side:
+    """A party to the exchange, as it stood when the exchange began."""
 
-    cost: float
-    flow_mw: Floats  # on the shared flowgates
-    export_mw: Floats  # of each of its balances
+    market: Party
+    priced: Flags  # the shared flowgates that it monitors or has agreed to
+    start: Position
+    room_mw: Floats  # on its other flowgates
+
+    def point(self, position: Position, seam: Interconnection) -> tuple[float, Floats]:
+        """Cost and flows, as changes. The blend itself counts overloads of shared flowgates."""
+        room_mw = np.minimum(self.room_mw, self.market.owed_room_mw)
+        over_mw = np.maximum(np.array([position.loading_mw, self.start.loading_mw]) - room_mw, 0.0)
+        now, before = seam.rules.overload_cost(over_mw).sum(axis=1)
+        moved_mw = (position.loading_mw - self.start.loading_mw) * self.priced
+        return position.cost - self.start.cost + float(now - before), moved_mw
 
 
-@dataclass(frozen=True, eq=False)
-class _Blend:
-    price: Floats  # of each flowgate
-    energy_price: Floats  # of each island
-    flow_mw: Mapping[str, Floats]
-    export_mw: Mapping[str, Floats]
-    worth: Mapping[str, float]  # a new point helps if its cost at these prices is below this
-
-
-class _Party:
-    def __init__(self, seam: Interconnection, market: Market, priced: Flags, shared: Flags) -> None:
-        self.market, self.priced, self._shared = market, priced, shared
-        self.start = market.dispatch
-        self.room_mw = np.where(shared, np.inf, seam.room_mw(market, seam.flow_mw()))
-        self._energy_cost = seam.rules.energy_shortage_cost
-        self._start_cost = self._cost(self.start, trading=False)
-        self.points = [self._point(self.start, trading=False)]
-
-    def answer(self, price: Floats, energy_price: Floats | None) -> _Point:
-        own = None if energy_price is None else energy_price[self.market.island_of_balance]
-        dispatch = self.market.respond(self.room_mw, price * self.priced, own)
-        self.points.append(self._point(dispatch, trading=own is not None))
-        return self.points[-1]
-
-    def _cost(self, dispatch: Dispatch, *, trading: bool) -> float:
-        unserved_mw = 0.0 if trading else float(np.abs(dispatch.unserved_mw).sum())
-        return self.market.cost(dispatch, self.room_mw) + self._energy_cost * unserved_mw
-
-    def _point(self, dispatch: Dispatch, *, trading: bool) -> _Point:
-        moved_mw = (dispatch.loading_mw - self.start.loading_mw) * self.priced
-        return _Point(
-            self._cost(dispatch, trading=trading) - self._start_cost,
-            moved_mw[self._shared],
-            -dispatch.unserved_mw * trading,
+def _sides(seam: Interconnection, shared: Flags, agreed: dict[str, Flags]) -> list[_Side]:
+    flow_mw = seam.flow_mw()
+    return [
+        _Side(
+            market, priced, market.dispatch, np.where(priced, np.inf, seam.room_mw(market, flow_mw))
         )
+        for market in seam.markets
+        if (priced := shared & (market.monitors | agreed[market.name])).any()
+    ]
 
 
 def coordinate_by_relief_curves(seam: Interconnection) -> None:
     """Starts from local control."""
-    shared = np.zeros(len(seam.limit_mw), dtype=bool)
-    for coordinated in seam.coordinates.values():
-        shared |= coordinated & np.isfinite(seam.limit_mw)
-    if not np.any(seam.shadow_price()[shared] > 0):
+    agreed = {each.name: seam.shares(each.name, Coordination.RELIEF_CURVE) for each in seam.markets}
+    shared = np.any([np.zeros(len(seam.limit_mw), dtype=bool), *agreed.values()], axis=0)
+    price = seam.shadow_price() * shared
+    if not price.any():
         return
-    parties = [
-        _Party(seam, market, priced, shared)
-        for market in seam.markets
-        if (priced := shared & (market.monitors | seam.coordinates[market.name])).any()
-    ]
-    blend = _negotiate(seam, parties, shared, seam.rules.exchanges, trading=False)
-
-    # A neighbour keeps to its share of a flowgate that is full. The monitor takes what is left.
-    flow_mw = seam.flow_mw() + sum(blend.flow_mw.values())
-    spare_mw = np.maximum(seam.limit_mw - flow_mw, 0.0) / len(parties)
-    firm = np.full(len(shared), seam.rules.shortage_cost)
-    requests = {}
-    for party in parties:
-        share_mw = party.start.loading_mw + blend.flow_mw[party.market.name] + spare_mw
-        requests[party.market.name] = Request(np.where(party.priced, share_mw, np.inf), firm)
-    seam.control(requests)
-
-    # At the edge of its share a market's own dual is not unique. The agreed price is the true one.
-    flow_mw = seam.flow_mw()
-    price = np.where(flow_mw > seam.limit_mw + 100 * TOLERANCE_MW, firm, blend.price)
-    for party in parties:
-        market, charged = party.market, price * party.priced
-        answer = market.respond(np.where(shared, np.inf, seam.room_mw(market, flow_mw)), charged)
-        market.dispatch = replace(
-            market.dispatch,
-            energy_price=answer.energy_price,
-            shadow_price=answer.shadow_price + charged,
-        )
+    sides = _sides(seam, shared, agreed)
+    blender, blend = Blender(seam, shared, len(sides)), None
+    for at, side in enumerate(sides):
+        # Local control is always a blend, so M2M never costs more than that.
+        blender.add(at, [side.point(side.start, seam)], None)
+    asked: dict[int, bytes] = {}
+    for exchange in range(seam.rules.exchanges):
+        saving = 0.0
+        for at, side in enumerate(sides):
+            own = price * side.priced
+            if asked.get(at) == (key := own.round(6).tobytes()):
+                continue  # it would only say the same again
+            asked[at] = key
+            answers = side.market.respond(side.room_mw, [own, *_around(own, exchange)])
+            saving += blender.add(at, [side.point(each, seam) for each in answers], blend)
+        if blend and saving < _NO_SAVING:
+            break
+        blend = blender.cheapest()
+        price = blend.price
+    assert blend is not None  # the first exchange always makes one
+    _share_out(seam, sides, blend)
 
 
-def optimise_interchange(seam: Interconnection) -> None:
-    """Move each market's generation to where trade is cheapest, within every flowgate."""
-    shared = np.isfinite(seam.limit_mw)
-    parties = [_Party(seam, market, shared, shared) for market in seam.markets]
-    blend = _negotiate(seam, parties, shared, _INTERCHANGE_EXCHANGES, trading=True)
-    for market in seam.markets:
-        market.generation_mw = market.generation_mw + blend.export_mw[market.name]
+def _around(price: Floats, exchange: int) -> Iterator[Floats]:
+    """Wide of the announced prices at first, then ever closer."""
+    priced = np.flatnonzero(price)
+    if exchange == 0 and len(priced):
+        yield price * 0.0
+    varied = np.roll(priced[np.argsort(-price[priced])], -exchange * _MOST_VARIED)[:_MOST_VARIED]
+    for spread in np.power(_SPREADS, 0.75**exchange) if len(priced) else ():
+        yield price * spread
+        for column in varied if len(priced) > 1 else ():
+            one = price.copy()
+            one[column] *= spread
+            yield one
+
+
+def _share_out(seam: Interconnection, sides: Sequence[_Side], blend: Blend) -> None:
+    """A neighbour keeps to its share of a flowgate that is full. The monitor takes what is left."""
+    spare_mw = np.maximum(seam.limit_mw - seam.flow_mw() - sum(blend.moved_mw), 0.0)
+    spare_mw /= np.maximum(sum(side.priced.astype(int) for side in sides), 1)
+    firm = np.full(len(spare_mw), seam.rules.shortage_cost)
+    for side, moved_mw in zip(sides, blend.moved_mw, strict=True):
+        seam.ask(side.market.name, side.priced, side.start.loading_mw + moved_mw + spare_mw, firm)
     seam.control()
 
+    flow_mw = seam.flow_mw()
+    overloaded = flow_mw > seam.limit_mw + 100 * TOLERANCE_MW
+    price = np.where(overloaded, np.maximum(seam.shadow_price(), blend.price), blend.price)
+    for side in sides:
+        room_mw = np.where(side.priced, np.inf, seam.room_mw(side.market, flow_mw))
+        side.market.adopt(room_mw, price * side.priced)
 
-def _negotiate(
-    seam: Interconnection, parties: list[_Party], shared: Flags, exchanges: int, *, trading: bool
-) -> _Blend:
-    price, energy_price = seam.shadow_price() * shared, _mean_energy_price(parties)
-    blend = None
-    for _ in range(exchanges):
-        saving = 0.0 if blend else np.inf
-        for party in parties:
-            best = party.answer(price, energy_price if trading else None)
-            if blend:
-                sold = best.export_mw @ energy_price[party.market.island_of_balance]
-                at_prices = best.cost + best.flow_mw @ price[shared] - sold
-                saving += blend.worth[party.market.name] - float(at_prices)
-        if saving < _NO_SAVING:
+
+def optimise_interchange(seam: Interconnection, markets: Sequence[Market]) -> None:
+    """Move each market's generation to where trade is cheapest, within every flowgate."""
+    shared = np.isfinite(seam.limit_mw)
+    island = np.concatenate([market.island_of_balance for market in markets])
+    islands, flow_mw = int(island.max()) + 1, seam.flow_mw()
+    energy_price = sum_by(
+        island, np.concatenate([each.dispatch.energy_price for each in markets]), islands
+    )
+    energy_price /= np.maximum(np.bincount(island), 1)
+    sides = [
+        _Side(each, shared, each.dispatch, np.where(shared, np.inf, seam.room_mw(each, flow_mw)))
+        for each in markets
+    ]
+    blender, blend, price = (
+        Blender(seam, shared, len(sides), islands),
+        None,
+        seam.shadow_price() * shared,
+    )
+    for at, side in enumerate(sides):
+        blender.add(at, [side.point(side.start, seam)], None)
+    for exchange in range(_INTERCHANGE_EXCHANGES):
+        saving = 0.0
+        for at, (market, side) in enumerate(zip(markets, sides, strict=True)):
+            own = energy_price[market.island_of_balance]
+            answers = market.respond(side.room_mw, [price, *_around(price, exchange)], own)
+            for spread in np.power(_SPREADS, 0.5 * 0.75**exchange):
+                answers += market.respond(side.room_mw, [price], own * spread)
+            exports_mw = [
+                sum_by(market.island_of_balance, -each.unserved_mw, islands) for each in answers
+            ]
+            saving += blender.add(
+                at, [side.point(each, seam) for each in answers], blend, exports_mw
+            )
+        if blend and saving < _NO_SAVING:
             break
-        for party in parties:
-            for varied in _around(price * party.priced):
-                party.answer(varied, energy_price if trading else None)
-            for spread in _SPREADS if trading else ():
-                party.answer(price, energy_price * spread**0.25)
-        blend = _cheapest_blend(seam, parties, shared, len(energy_price))
+        blend = blender.cheapest()
         price, energy_price = blend.price, blend.energy_price
     assert blend is not None  # the first exchange always makes one
-    return blend
-
-
-def _mean_energy_price(parties: list[_Party]) -> Floats:
-    island = np.concatenate([party.market.island_of_balance for party in parties])
-    price = np.concatenate([party.start.energy_price for party in parties])
-    islands = int(island.max()) + 1
-    return sum_by(island, price, islands) / np.maximum(np.bincount(island), 1)
-
-
-def _around(price: Floats) -> Iterator[Floats]:
-    priced = np.flatnonzero(price)
-    for spread in _SPREADS if len(priced) else ():
-        yield price * spread
-        for column in priced[np.argsort(-price[priced])][: _MOST_VARIED * (len(priced) > 1)]:
-            varied = price.copy()
-            varied[column] *= spread
-            yield varied
-
-
-def _cheapest_blend(
-    seam: Interconnection, parties: list[_Party], shared: Flags, islands: int
-) -> _Blend:
-    points = [(at, party, point) for at, party in enumerate(parties) for point in party.points]
-    owner = np.array([at for at, _, _ in points])
-    flows_mw = sparse.csr_array(np.array([point.flow_mw for _, _, point in points]).T)
-    exports_mw = np.array(
-        [
-            sum_by(party.market.island_of_balance, each.export_mw, islands)
-            for _, party, each in points
-        ]
-    ).T
-    rows = flows_mw.shape[0]
-    equalities = np.vstack([owner == np.arange(len(parties))[:, None], exports_mw])
-    result = linprog(
-        np.r_[[point.cost for _, _, point in points], np.full(rows, seam.rules.shortage_cost)],
-        A_ub=sparse.hstack([flows_mw, -sparse.eye_array(rows)]),
-        b_ub=(seam.limit_mw - seam.flow_mw())[shared],
-        A_eq=sparse.hstack(
-            [sparse.csr_array(equalities), sparse.csr_array((len(equalities), rows))]
-        ),
-        b_eq=np.r_[np.ones(len(parties)), np.zeros(islands)],
-        method="highs-ds",
-    )
-    if not result.success:
-        raise DispatchError(f"the relief curves have no cheapest blend: {result.message}")
-
-    price = np.zeros(len(shared))
-    price[shared] = np.where(result.ineqlin.marginals < -1e-7, -result.ineqlin.marginals, 0.0)
-    flow_mw, export_mw, worth = {}, {}, {}
-    for at, party in enumerate(parties):
-        name, weight = party.market.name, result.x[: len(points)][owner == at]
-        flow_mw[name] = np.zeros(len(shared))
-        flow_mw[name][shared] = weight @ np.array([point.flow_mw for point in party.points])
-        export_mw[name] = weight @ np.array([point.export_mw for point in party.points])
-        worth[name] = float(result.eqlin.marginals[at])
-    return _Blend(price, result.eqlin.marginals[len(parties) :], flow_mw, export_mw, worth)
+    for market, export_mw in zip(markets, blend.export_mw, strict=True):
+        market.generation_mw = market.generation_mw + export_mw[market.island_of_balance]
+    seam.control()

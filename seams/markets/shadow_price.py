@@ -6,16 +6,21 @@ Each move is half the last, so the exchange ends; it need not end at the least t
 
 import numpy as np
 
-from seams.markets.control import Interconnection, Request
+from seams.markets.control import Interconnection
+from seams.markets.rules import Coordination
 
 _SAME_PRICE = 0.01
 
 
 def coordinate_by_shadow_prices(seam: Interconnection) -> None:
     """Starts from local control."""
+
+    def shares(market: str) -> np.ndarray:
+        return seam.shares(market, Coordination.SHADOW_PRICE)
+
     price = seam.shadow_price()
-    neighbours = [market for market in seam.markets if seam.coordinates[market.name].any()]
-    asked = np.array([seam.coordinates[market.name] & (price > 0) for market in neighbours])
+    neighbours = [market for market in seam.markets if shares(market.name).any()]
+    asked = np.array([shares(market.name) & (price > 0) for market in neighbours])
     if not asked.any():
         return
 
@@ -23,15 +28,16 @@ def coordinate_by_shadow_prices(seam: Interconnection) -> None:
         return np.array([market.dispatch.loading_mw for market in neighbours])
 
     def exchange(relief_mw: np.ndarray) -> None:
-        rooms_mw = np.where(asked, start_mw - relief_mw, np.inf)
-        requests = zip(neighbours, rooms_mw, sent, strict=True)
-        seam.control({market.name: Request(*terms) for market, *terms in requests})
+        for market, *request in zip(neighbours, asked, start_mw - relief_mw, sent, strict=True):
+            seam.ask(market.name, *request)
+        seam.control()
 
     # No request need pass all that the monitor is giving, or failing to give, by itself.
     own_mw = np.maximum(seam.flow_mw() - seam.limit_mw, 0.0)
     for market in seam.markets:
         given_mw = market.economic.loading_mw - market.dispatch.loading_mw
         own_mw += np.where(market.monitors, np.maximum(given_mw, 0.0), 0.0)
+    alone = seam.cost()
     start_mw, sent = loading_mw(), np.where(asked, price, 0.0)
     agreed_mw, too_much_mw = np.zeros(asked.shape), np.where(asked, own_mw, 0.0)
 
@@ -45,3 +51,6 @@ def coordinate_by_shadow_prices(seam: Interconnection) -> None:
         too_much_mw = np.where(worth_it, too_much_mw, given_mw)
         sent = np.where(worth_it, price, sent)
     exchange(agreed_mw)
+    # Requests on flowgates that pull against each other can do more harm than good.
+    if seam.cost() > alone:
+        exchange(np.full(asked.shape, -np.inf))

@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 import numpy as np
 
 from flowgates.arrays import Floats, Ints, sum_by
 from flowgates.operating_point import OperatingPoint
 from idc.factors import Factors
+from idc.losses import find_losses
 from idc.power_flow import selector
+from seams.markets.horizon import Point, stack_over
 from seams.markets.offers import Offer, build_stack
 from seams.markets.rules import DispatchRules
-from seams.markets.sced import TOLERANCE_MW, Sced, Terms
+from seams.markets.sced import TOLERANCE_MW, Problem, Sced, Terms
 
 _PRICED_AT_ONCE = 64
+_ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class ModelDispatch:
     unserved_mw: float
     output_mw: Floats
     energy_price: Floats  # at each bus
+    loss_price: Floats
     congestion_price: Floats
     constraints: tuple[Constraint, ...]
 
@@ -84,6 +89,13 @@ def dispatch_model(
     """Serve the loads of `point` as they stand. A unit with no offer keeps its output."""
     grid, topology = factors.grid, factors.grid.topology
     stack = build_stack(grid.network, offers, np.flatnonzero(topology.live_unit).tolist())
+    # There is no time here, so ramps do not bind; a unit's mode still does.
+    unhurried = {
+        name: replace(offer, ramp_mw_per_minute=None) if offer.is_constrained else offer
+        for name, offer in offers.items()
+    }
+    timeless = Point(_ANY_TIME, _ANY_TIME, np.zeros(0), np.zeros(0))
+    stack = stack_over(stack, grid.network, unhurried, point.output_mw, [timeless], np.ones(1))[0]
     output_mw = point.output_mw.copy()
     output_mw[stack.units] = 0.0
     fixed = replace(point, output_mw=output_mw)
@@ -91,16 +103,27 @@ def dispatch_model(
     rating_mw = np.where(topology.live_branch, grid.network.branches.rating_mw, np.inf)
     limit_mw = np.r_[rating_mw, rating_mw, factors.limit_mw]
 
-    island_of_unit = topology.island[grid.network.units.bus[stack.units]]
+    unit_bus, loss_factor = grid.network.units.bus[stack.units], np.zeros(len(topology.island))
+    island_of_unit = topology.island[unit_bus]
+    generation_mw = -sum_by(topology.island, fixed.injection_mw, topology.islands)
+    if rules.losses:  # on a straight line through their value in the model's own case
+        losses = find_losses(factors.power_flow, point)
+        loss_factor, case_mw = losses.bus_factor, point.output_mw[stack.units]
+        generation_mw += losses.island_mw - sum_by(
+            island_of_unit, case_mw * loss_factor[unit_bus], topology.islands
+        )
     energy_cost = np.full(topology.islands, rules.energy_shortage_cost)
     terms = Terms(
-        generation_mw=-sum_by(topology.island, fixed.injection_mw, topology.islands),
+        generation_mw=generation_mw,
         under_cost=energy_cost,
         over_cost=energy_cost,
         room_mw=limit_mw - limits.fixed_mw,
         shortage_cost=np.full(len(limit_mw), rules.shortage_cost),
+        stepped=np.zeros(len(limit_mw), dtype=bool),
     )
-    dispatch = Sced(stack, island_of_unit, topology.islands, limits).solve(terms)
+    dispatch = Sced(
+        Problem(stack, island_of_unit, topology.islands, limits, 1 - loss_factor[unit_bus])
+    ).solve(terms)
 
     flow_mw = limits.fixed_mw + dispatch.loading_mw
     shortage_mw = np.where(flow_mw > limit_mw + 10 * TOLERANCE_MW, flow_mw - limit_mw, 0.0)
@@ -115,13 +138,14 @@ def dispatch_model(
     dispatched_mw[stack.units] = dispatch.output_mw
     figures = flow_mw, limit_mw, dispatch.shadow_price, shortage_mw
     return ModelDispatch(
-        offer_cost=dispatch.offer_cost,
+        offer_cost=stack.minimum_cost + float(dispatch.cleared_mw @ stack.step_price),
         shortage_cost=float(
             rules.shortage_cost * shortage_mw.sum() + energy_cost @ np.abs(dispatch.unserved_mw)
         ),
         unserved_mw=float(dispatch.unserved_mw.sum()),
         output_mw=dispatched_mw,
         energy_price=dispatch.energy_price[topology.island],
+        loss_price=-dispatch.energy_price[topology.island] * loss_factor,
         congestion_price=congestion_price,
         constraints=tuple(
             Constraint(*limits.describe(limit), *(float(each[limit]) for each in figures))

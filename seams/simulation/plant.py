@@ -26,8 +26,17 @@ class Plant:
         inputs, start = scenario.inputs, scenario.start
         rules = replace(inputs.config.dispatch_rules, coordination=Coordination.NONE, hosted=None)
         readings = self.telemetry(start)
+        unhurried = {name: replace(each, ramp_mw_per_minute=None) for name, each in offered.items()}
         first = Snapshot(
-            start, start, inputs.factors, readings, offered, (), scenario.tags, (), rules
+            start,
+            start + scenario.step,
+            inputs.factors,
+            readings,
+            unhurried,
+            (),
+            scenario.tags,
+            (),
+            rules,
         )
         self.follow(run_cycle(first).results.units)
 

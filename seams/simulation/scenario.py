@@ -1,12 +1,10 @@
 """A configuration's files, read as a period to play."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
-
-from flowgates.operating_point import Reading
+from flowgates.operating_point import Reading, forecast_at
 from seams.daemon.inputs import Inputs, Kind
 from seams.formats.config import Config
 from seams.formats.faults import refusal
@@ -23,7 +21,7 @@ _ANY_HOUR = datetime(2026, 1, 1, tzinfo=UTC)
 class Scenario:
     inputs: Inputs
     tags: Sequence[Tag]
-    curves: Mapping[tuple[str, str], Sequence[Reading]]  # by kind and name, in order of time
+    load: Sequence[Reading]
     start: datetime
     end: datetime
     warnings: Sequence[str]
@@ -36,12 +34,8 @@ class Scenario:
     def starts(self) -> list[datetime]:
         return [self.start + at * self.step for at in range((self.end - self.start) // self.step)]
 
-    def readings(self, at: datetime) -> Iterator[Reading]:
-        """Each curve's value, on a straight line between its readings."""
-        for curve in self.curves.values():
-            times, values = [each.at.timestamp() for each in curve], [each.value for each in curve]
-            value = float(np.interp(at.timestamp(), times, values))
-            yield Reading(curve[0].kind, curve[0].name, value, at)
+    def readings(self, at: datetime) -> list[Reading]:
+        return forecast_at(self.load, at)
 
 
 def read_scenario(config: Config, name: str) -> Scenario:
@@ -61,22 +55,19 @@ def read_scenario(config: Config, name: str) -> Scenario:
         tags, warnings = read_tags(source, inputs.registry), warnings + source.warnings
 
     tags = [replace(tag, profile=tag.unactivated) for tag in tags]
-    curves: dict[tuple[str, str], list[Reading]] = {}
     if config.study.load is None:
         start = min((tag.start for tag in tags), default=_ANY_HOUR)
         warnings.append(
             "the configuration has no study.load, so this is one hour at the model's load"
         )
-        return Scenario(inputs, tags, curves, start, start + timedelta(hours=1), warnings)
+        return Scenario(inputs, tags, (), start, start + timedelta(hours=1), warnings)
     source = open_source(config.study.load, config.conventions)
     readings = sorted(read_telemetry(source, inputs.grid, None), key=lambda each: each.at)
-    for reading in readings:
-        curves.setdefault((reading.kind, reading.name), []).append(reading)
     if (
         not readings
         or (readings[-1].at - readings[0].at).total_seconds() < config.server.cycle_seconds
     ):
         raise refusal(source.name, "its readings must span at least one interval")
     return Scenario(
-        inputs, tags, curves, readings[0].at, readings[-1].at, warnings + source.warnings
+        inputs, tags, readings, readings[0].at, readings[-1].at, warnings + source.warnings
     )

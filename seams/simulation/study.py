@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 from idc.tlr.order import Order
 from idc.tlr.planning import Situation, plan, reissue, reissue_due
 from idc.tlr.recommendation import recommend
+from seams.cycle.billing import Billable, billable, coordinated, usages
 from seams.cycle.results import Interval
 from seams.cycle.run import run_cycle
 from seams.cycle.situation import situation_of
 from seams.cycle.snapshot import Snapshot
+from seams.settlement.buy_through import settle_buy_through
+from seams.settlement.m2m import settle_m2m
 from seams.simulation.coordinator import Coordinator
 from seams.simulation.plant import Plant
 from seams.simulation.policy import Policy
@@ -23,6 +27,8 @@ class Outcome:
     cost: float  # of offers and shortages
     curtailed_mwh: float
     overload_mwh: float
+    buy_through: Decimal  # paid by traders, less their credits
+    m2m_payments: Decimal  # between markets, whichever way
 
 
 def run_study(
@@ -48,10 +54,13 @@ def _play(
 ) -> tuple[Outcome, list[Order]]:
     """With no TLR orders `given`, a coordinator issues them as the period goes."""
     inputs, hours = scenario.inputs, scenario.step.total_seconds() / 3600
-    rules = replace(inputs.config.dispatch_rules, coordination=policy.coordination, hosted=None)
+    rules = replace(
+        inputs.config.dispatch_rules, coordination=policy.coordination, hosted=None, protocols={}
+    )
     tags = [replace(tag, buy_through=()) if policy is Policy.TLR else tag for tag in scenario.tags]
     plant, coordinator, offers = Plant(scenario), Coordinator(), inputs.live_offers
     orders = list(given or [])
+    billables: list[Billable] = []
     cost = curtailed_mw = overload_mw = 0.0
     for start in scenario.starts:
         end = start + scenario.step
@@ -67,17 +76,30 @@ def _play(
                 tags,
                 orders,
                 rules,
+                forecast=scenario.load,
             )
         )
         results = interval.results
         plant.follow(results.units)
+        billables.append(billable(interval))
         cost += results.cost or 0.0
         curtailed_mw += sum(tag.scheduled_mw - tag.flowing_mw for tag in results.tags)
         overload_mw += sum(each.overload_mw or 0.0 for each in results.flowgates)
         if given is None:
             orders += _orders(scenario, coordinator, interval, tags, orders)
         on_interval()
-    return Outcome(policy.value, cost * hours, curtailed_mw * hours, overload_mw * hours), orders
+    config, nothing = inputs.config, Decimal("0.00")
+    charges = settle_buy_through(
+        usages(billables, tags, orders), Decimal(str(config.tlr.threshold))
+    )
+    payments = settle_m2m(coordinated(billables, config.timezone), config.m2m.settlement)
+    money = (
+        sum((each.amount for each in charges), nothing),
+        sum((each.amount for each in payments), nothing),
+    )
+    return Outcome(
+        policy.value, cost * hours, curtailed_mw * hours, overload_mw * hours, *money
+    ), orders
 
 
 def _orders(

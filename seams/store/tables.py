@@ -145,6 +145,18 @@ class IntervalRun(Numbered, table=True):
     factors: str | None = Field(default=None, foreign_key="blob.sha256", index=True)
 
 
+class M2mRecord(SQLModel, table=True):
+    """One interval of M2M between daemons, as its convener wrote it."""
+
+    __tablename__ = "m2m_record"
+
+    convener: str = Field(primary_key=True)
+    sequence: int = Field(primary_key=True)
+    start: datetime = _instant(index=True)
+    end: datetime = _instant(index=True)
+    content: str
+
+
 class SettlementRun(Numbered, table=True):
     __tablename__ = "settlement_run"
 

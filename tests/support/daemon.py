@@ -117,7 +117,7 @@ def write_config(folder, config="", database=None, server=""):
 
 
 @contextmanager
-def daemon_thread(folder, config="", database=None, now="13:00", server=""):
+def daemon_thread(folder, config="", database=None, now="13:00", server="", port=0):
     settings = read_config(write_config(folder, config, database, server))
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
@@ -125,7 +125,7 @@ def daemon_thread(folder, config="", database=None, now="13:00", server=""):
         service = Service(settings, opened, SimulatedClock(at(now)))
         with contending(service):
             uploads.seed(service)
-            serving = listening(service, 0)
+            serving = listening(service, port)
             address = loop.run_until_complete(serving.__aenter__())
             thread.start()
             try:

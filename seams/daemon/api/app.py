@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Middleware
 
 from seams.daemon.access import Caller
-from seams.daemon.api import buy_through, events, inputs, intervals, probes, tags, tlrs
+from seams.daemon.api import buy_through, events, inputs, intervals, m2m, probes, tags, tlrs
 from seams.daemon.api.calls import call, json_reply
 from seams.daemon.api.gate import Gate, Traffic, read_body
 from seams.daemon.api.openapi import document
@@ -22,7 +22,7 @@ from seams.store.codec import adapter
 
 ROUTES = [
     route
-    for module in (inputs, intervals, tags, buy_through, tlrs, events)
+    for module in (inputs, intervals, tags, buy_through, tlrs, m2m, events)
     for route in module.routes
 ]
 

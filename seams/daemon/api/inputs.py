@@ -104,6 +104,12 @@ def post_offers(work: Work, file: Source) -> Receipt:
     return Receipt(take(work, "offers", file), file.warnings)
 
 
+@routes("POST", "/forecast", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def post_forecast(work: Work, file: Source) -> Receipt:
+    """Replace the forecasts of the loads and wind units named, as readings ahead of time."""
+    return Receipt(take(work, "forecast", file), file.warnings)
+
+
 @routes("POST", "/telemetry", ADMINISTRATOR, COORDINATOR, OPERATOR)
 def post_telemetry(work: Work, file: Source) -> Receipt:
     """Add readings. The newest of each point stands. A market operator may name its own points."""

@@ -23,6 +23,7 @@ from seams.daemon.api.routing import (
     Text,
 )
 from seams.daemon.errors import NotFoundError
+from seams.daemon.peers.convener import convene
 from seams.daemon.service import Work
 from seams.store import archive
 from seams.store.archive import StoredInterval
@@ -124,7 +125,10 @@ def _view(work: Work, stored: StoredInterval) -> IntervalView:
 def run_interval(work: Work) -> IntervalView:
     """Run the cycle now, for the rest of the present interval."""
     housekeeping.meet_deadlines(work.service)
-    return _view(work, cycling.run_interval(work))
+    with work.service.work(work.caller, "POST /v1/intervals") as running:
+        stored = cycling.run_interval(running)
+    convene(work.service, stored.interval.results.start, stored.interval.results.end)
+    return _view(work, work.interval() if work.config.peers else stored)
 
 
 @routes("GET", "/intervals", *EVERYONE)

@@ -33,6 +33,7 @@ class BranchRecord(NamedTuple):
     shifter: bool
     rating_mw: float  # 0 for none
     in_service: bool
+    resistance_pu: float = 0.0
 
 
 class UnitRecord(NamedTuple):
@@ -171,6 +172,7 @@ def _branches(table: _Checked, number: Ints) -> Branches:
         circuit=circuit,
         reactance_pu=table.reals("reactance_pu"),
         shift_deg=table.reals("shift_deg"),
+        resistance_pu=table.reals("resistance_pu"),
         shifter=table.flags("shifter"),
         rating_mw=np.where(rating_mw > 0, rating_mw, np.inf),
         in_service=table.flags("in_service"),

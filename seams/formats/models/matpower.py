@@ -161,6 +161,7 @@ def _branches(branch: _Matrix) -> Columns:
         "to_bus": end,
         "circuit": count_circuits(start, end),
         "reactance_pu": reactance_pu * np.where(tap == 0, 1.0, tap),
+        "resistance_pu": branch.values[:, 2],
         "shift_deg": shift_deg,
         "shifter": shift_deg != 0,
         "rating_mw": rating_mw,

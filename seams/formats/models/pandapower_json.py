@@ -153,7 +153,7 @@ def _branches(net: Any, buses: list[BusRecord]) -> list[BranchRecord]:
         rating_mw = 0.0 if np.isnan(rating_mw) else rating_mw
         shifter = shift_deg != 0
         records.append(
-            BranchRecord(0, *ends, "", reactance_pu, shift_deg, shifter, rating_mw, live)
+            BranchRecord(0, *ends, "", reactance_pu, shift_deg, shifter, rating_mw, live, values[2])
         )
 
     for table, columns in _BRANCH_ENDS.items():

@@ -125,7 +125,8 @@ def _unit(record: Record, revision: int) -> UnitRecord:
 
 def _line(record: Record, revision: int) -> BranchRecord:
     rating_at, status_at = (7, 23) if revision >= 34 else (6, 13)
-    return _branch(record, record.real(4, "X", None), rating_at, status_at)
+    line = _branch(record, record.real(4, "X", None), rating_at, status_at)
+    return line._replace(resistance_pu=record.real(3, "R"))
 
 
 def _switch(record: Record) -> BranchRecord:

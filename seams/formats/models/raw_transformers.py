@@ -101,6 +101,7 @@ def _winding(
         shifter=controls_mw or shift_deg != 0,
         rating_mw=record.real(3, "RATE"),
         in_service=live,
+        resistance_pu=impedance.real,
     )
 
 

@@ -5,16 +5,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
 from seams.daemon.inputs import Inputs
 from seams.formats.config import Config
-from seams.formats.source import Source
+from seams.formats.models import read_model
+from seams.formats.source import Source, open_source
 from seams.markets.entitlements import Entitlement
 from seams.markets.offers import model_offers
 from seams.markets.rules import Coordination, DispatchRules, Interchange
-from tests.support import ring
+from tests.support import ring, seeded
+from tests.support.files import matpower_case
 from tests.support.networks import random_case
 from tests.support.times import at, tag
 
@@ -125,3 +128,18 @@ def test_relief_curves_reach_the_cost_of_a_joint_dispatch(seed):
         point.output_mw[factors.grid.network.unit_at[each.unit]] = each.mw
     flow_mw = factors.power_flow.flows(point)[[0, 7, 14]]
     assert [each.dispatched_mw for each in curves.flowgates] == approx(flow_mw, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_relief_curves_win_the_joint_saving_on_a_public_model_and_hold_still(seed, texas):
+    grid, offers, found = texas
+    factors = seeded.congested(grid, found, seed)
+    assert seeded.share_won(factors, offers, "relief-curve") >= 0.99
+    assert seeded.drift_mw(factors, offers, "relief-curve") < 0.01
+
+
+@pytest.fixture(scope="module")
+def texas():
+    grid = build_grid(read_model(open_source(matpower_case("case_ACTIVSg2000"))))
+    offers = model_offers(grid.network)
+    return grid, offers, seeded.candidates(grid, offers)

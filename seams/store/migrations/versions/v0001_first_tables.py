@@ -45,6 +45,14 @@ def upgrade() -> None:
         sa.Column("once", sa.String, index=True),
     )
     op.create_table(
+        "m2m_record",
+        sa.Column("convener", sa.String, primary_key=True),
+        sa.Column("sequence", sa.Integer, primary_key=True),
+        sa.Column("start", sa.DateTime, nullable=False, index=True),
+        sa.Column("end", sa.DateTime, nullable=False, index=True),
+        sa.Column("content", sa.String, nullable=False),
+    )
+    op.create_table(
         "registration",
         sa.Column("id", sa.Integer, primary_key=True),
         sa.Column("party", sa.String, nullable=False, index=True),
