@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from seams.cli import admin, daemon, network, remote, simulate, worksheets
+from seams.cli import admin, daemon, network, remote, settlement, simulate, studies, worksheets
 from seams.formats.faults import InputError
 from seams.formats.tables.writer import printable
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (simulate, daemon, admin, remote, network, worksheets):
+for module in (simulate, daemon, admin, remote, network, studies, worksheets, settlement):
     app.add_typer(module.commands)
 
 

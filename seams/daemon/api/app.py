@@ -10,7 +10,20 @@ from aiohttp import web
 from aiohttp.typedefs import Middleware
 
 from seams.daemon.access import Caller
-from seams.daemon.api import buy_through, events, inputs, intervals, m2m, probes, tags, tlrs
+from seams.daemon.api import (
+    baselines,
+    buy_through,
+    events,
+    inputs,
+    intervals,
+    loop_flow,
+    m2m,
+    overview,
+    probes,
+    settlements,
+    tags,
+    tlrs,
+)
 from seams.daemon.api.calls import call, json_reply
 from seams.daemon.api.gate import Gate, Traffic, read_body
 from seams.daemon.api.openapi import document
@@ -22,7 +35,19 @@ from seams.store.codec import adapter
 
 ROUTES = [
     route
-    for module in (inputs, intervals, tags, buy_through, tlrs, m2m, events)
+    for module in (
+        inputs,
+        intervals,
+        baselines,
+        loop_flow,
+        tags,
+        buy_through,
+        tlrs,
+        m2m,
+        settlements,
+        overview,
+        events,
+    )
     for route in module.routes
 ]
 

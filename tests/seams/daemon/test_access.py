@@ -6,7 +6,7 @@ from copy import copy
 import pytest
 
 from seams.daemon.api.app import build_app
-from tests.support import ring
+from tests.support import console_access, ring, settlement_access
 from tests.support.ring import DAY, tag_row
 
 ROLES = {
@@ -107,6 +107,11 @@ NAMES = {
     "market": "NEXT",
     "approval": 1,
 }
+for area in (settlement_access, console_access):
+    RULES |= area.RULES
+    OPEN |= area.OPEN
+    NEEDS_MORE |= area.NEEDS_MORE
+    NAMES |= area.NAMES
 
 
 @pytest.fixture

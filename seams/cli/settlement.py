@@ -1,0 +1,5 @@
+"""Commands for the analyst."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that study a model's flowgates."""
+
+import typer
+
+commands = typer.Typer()

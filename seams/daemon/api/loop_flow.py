@@ -1,0 +1,5 @@
+"""Loop flow and phase shifters."""
+
+from seams.daemon.api.routing import Routes
+
+routes = Routes()

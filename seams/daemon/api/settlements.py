@@ -1,0 +1,5 @@
+"""Settlement runs, statements and disputes."""
+
+from seams.daemon.api.routing import Routes
+
+routes = Routes()
