@@ -218,6 +218,8 @@ class Config(Section):
     study: Study = Study()
     hubs: dict[str, Annotated[dict[int, Price], Field(min_length=1)]] = {}  # a weight for each bus
     peers: dict[str, Peer] = {}
+    rings: dict[str, list[str]] = {}  # markets or BAs, in order round the ring
+    firm_flow: dict[str, Literal["rules", "day-ahead"]] = {}  # each market's one method
 
     @model_validator(mode="after")
     def _one_market_among_peers(self) -> "Config":
