@@ -3,19 +3,21 @@
 The three change on different clocks, so an interval is cut wherever any of them does.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
 from itertools import pairwise
 
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.quality import Quality
 from seams.cycle.results import Interval
 from seams.markets.agreement import CoordinationResult
-from seams.settlement.buy_through import Usage
+from seams.settlement.buy_through import Pricing, Usage
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import metered
 from tags.tag import Tag
+from tags.timing import HOUR, hour_of
 
 Period = tuple[datetime, datetime]
 
@@ -39,6 +41,7 @@ class Billable:
     priced: tuple[PricedFlowgate, ...]
     coordination: tuple[CoordinationResult, ...]
     unpriced: tuple[tuple[str, str], ...] = ()  # flowgate and monitor, where a price is unknown
+    id: int | None = None  # of the stored interval
 
 
 def billable(interval: Interval) -> Billable:
@@ -73,7 +76,10 @@ def within(intervals: Sequence[Billable], start: datetime, end: datetime) -> lis
     """Intervals in order of running, cut to a period. A later run ends the one before it."""
     kept, until = [], end
     for each in reversed(intervals):
-        cut = replace(each, start=max(each.start, start), end=min(each.end, until))
+        whole = start <= each.start and each.end <= until
+        cut = (
+            each if whole else replace(each, start=max(each.start, start), end=min(each.end, until))
+        )
         if cut.start < cut.end:
             kept.append(cut)
         until = min(until, each.start)
@@ -91,36 +97,75 @@ def chargeable(
 ) -> Iterator[tuple[datetime, datetime, PricedFlowgate, list[Order]]]:
     """Each time that a flowgate was priced under a TLR 3a or higher, with the orders then."""
     changes = (order.effective_at for order in orders)
-    for start, end in _pieces(interval.start, interval.end, changes) if interval.priced else ():
+    for start, end in pieces(interval.start, interval.end, changes) if interval.priced else ():
         current = in_force(orders, start)
         for priced in interval.priced:
             if priced.flowgate in current and current[priced.flowgate].level.curtails:
                 yield start, end, priced, list(current.values())
 
 
+def _electing(tags: Sequence[Tag]) -> Callable[[datetime, datetime], list[Tag]]:
+    """Finds those that run in a period. A month has too many to go through in every interval."""
+    electing = [tag for tag in tags if tag.buy_through]
+
+    @cache
+    def around(start: datetime, end: datetime) -> list[Tag]:
+        return [tag for tag in electing if tag.start < end and start < tag.end]
+
+    return lambda start, end: [
+        tag
+        for tag in around(hour_of(start), hour_of(end) + HOUR)
+        if tag.start < end and start < tag.end
+    ]
+
+
 def usages(
-    intervals: Iterable[Billable], tags: Sequence[Tag], orders: Sequence[Order]
+    intervals: Iterable[Billable],
+    tags: Sequence[Tag],
+    orders: Sequence[Order],
+    pricing: Pricing = Pricing.SHADOW_PRICE,
 ) -> Iterator[Usage]:
     """Each tag that bought through such a flowgate at such a time."""
-    electing = [tag for tag in tags if tag.buy_through]
+    running = _electing(tags)
     for interval in intervals:
         for start, end, priced, current in chargeable(interval, orders):
-            for tag in (tag for tag in electing if tag.start < end and start < tag.end):
-                yield from _tag_usages(tag, priced, current, (start, end))
+            for tag in running(start, end):
+                yield from _tag_usages(tag, priced, current, (start, end), pricing)
 
 
-def _pieces(start: datetime, end: datetime, edges: Iterable[datetime]) -> Iterator[Period]:
+def without_factors(
+    intervals: Iterable[Billable], tags: Sequence[Tag], orders: Sequence[Order]
+) -> Iterator[tuple[datetime, datetime, PricedFlowgate]]:
+    """Each time that a tag bought through from or to a place that the model no longer had."""
+    running, places = _electing(tags), {end for tag in tags for end in (tag.source, tag.sink)}
+    for interval in intervals:
+        if all(places <= priced.gsf.keys() for priced in interval.priced):
+            continue
+        for start, end, priced, _ in chargeable(interval, orders):
+            if any(
+                {tag.source, tag.sink} - priced.gsf.keys()
+                and tag.buys_through(priced.monitor_bas, end)
+                for tag in running(start, end)
+            ):
+                yield start, end, priced
+
+
+def pieces(start: datetime, end: datetime, edges: Iterable[datetime]) -> Iterator[Period]:
     return pairwise(sorted({start, end} | {edge for edge in edges if start < edge < end}))
 
 
 def _tag_usages(
-    tag: Tag, priced: PricedFlowgate, orders: Sequence[Order], period: Period
+    tag: Tag, priced: PricedFlowgate, orders: Sequence[Order], period: Period, pricing: Pricing
 ) -> Iterator[Usage]:
     if tag.source not in priced.gsf or tag.sink not in priced.gsf:
         return
+    difference = None
+    if pricing is Pricing.LMP_DIFFERENCE:
+        source, sink = (-priced.gsf[at] * priced.shadow_price for at in (tag.source, tag.sink))
+        difference = metered(sink, 9) - metered(source, 9)
     edges = [edge for block in tag.profile for edge in (block.start, block.end)]
     edges += [election.since for election in tag.buy_through if election.since]
-    for start, end in _pieces(*period, edges):
+    for start, end in pieces(*period, edges):
         if tag.buys_through(priced.monitor_bas, start) and (mw := flowing_mw(tag, orders, start)):
             yield Usage(
                 start=start,
@@ -132,17 +177,23 @@ def _tag_usages(
                 shadow_price=metered(priced.shadow_price),
                 priority=tag.priority_on(priced.monitor_bas),
                 buy_through=True,
+                lmp_difference=difference,
             )
+
+
+def _local(interval: Billable, zone: tzinfo) -> Period:
+    offset = timezone(interval.start.astimezone(zone).utcoffset() or timedelta())
+    return interval.start.astimezone(offset), interval.end.astimezone(offset)
 
 
 def coordinated(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Coordinated]:
     """In the market's zone, because M2M settles by its hours."""
     for interval in intervals:
-        offset = timezone(interval.start.astimezone(zone).utcoffset() or timedelta())
+        start, end = _local(interval, zone)
         for each in interval.coordination:
             yield Coordinated(
-                start=interval.start.astimezone(offset),
-                end=interval.end.astimezone(offset),
+                start=start,
+                end=end,
                 flowgate=each.flowgate,
                 monitoring=each.monitor,
                 non_monitoring=each.market,

@@ -8,8 +8,8 @@ from sqlmodel import col, delete, exists, select
 
 from seams.cycle.billing import Billable
 from seams.daemon.access import DAEMON
+from seams.daemon.runs import final_runs, is_settled
 from seams.daemon.service import Service
-from seams.daemon.statements import final_runs, is_settled
 from seams.daemon.tag_desk import TagDesk, due_tags
 from seams.daemon.tagging import take_tags
 from seams.daemon.tlr_desk import reissue_hourly

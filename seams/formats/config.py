@@ -6,6 +6,7 @@ import json
 import os
 import re
 import tomllib
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -26,6 +27,8 @@ from pydantic import (
 from seams.formats.faults import Faults, InputError, refusal
 from seams.formats.source import Conventions, DateOrder, DecimalMark, find_timezone, open_source
 from seams.markets.rules import Coordination, DispatchRules, Interchange
+from seams.settlement.buy_through import Pricing
+from seams.settlement.ledger import LineKind, Terms
 from seams.settlement.m2m import Method
 from tags.timing import Timing
 
@@ -193,13 +196,46 @@ class BuyThrough(Section):
     answer: Literal["automatic", "manual"] = "automatic"
     default_answer: dict[str, Literal["approve", "deny"]] = {}  # by BA; `deny` for the rest
     credit_price: Price = 100.0
+    method: Pricing = Pricing.SHADOW_PRICE
+
+
+class Billing(Section):
+    currency: str = Field(default=Terms.currency, pattern="^[A-Z]{3}$")
+    exchange_rate: Decimal = Field(default=Terms.exchange_rate, gt=0, lt=10**6, decimal_places=9)
+    tax_name: str = Field(default=Terms.tax_name, min_length=1, max_length=40)
+    tax_rate: Decimal = Field(default=Terms.tax_rate, ge=0, lt=1, decimal_places=9)
+    taxed: tuple[Literal["buy-through", "m2m", "par"], ...] = ("buy-through",)
+
+    @model_validator(mode="after")
+    def _rate_is_stated(self) -> "Billing":
+        if self.currency != Terms.currency and "exchange_rate" not in self.model_fields_set:
+            raise ValueError(
+                f"give exchange_rate; it is 1 if prices are in {self.currency} already"
+            )
+        return self
+
+    @property
+    def terms(self) -> Terms:
+        taxed = tuple(map(LineKind, self.taxed))
+        return Terms(self.currency, self.exchange_rate, self.tax_name, self.tax_rate, taxed)
 
 
 class Study(Section):
     load: File | None = None
 
 
-_RULES = {"timezone", "markets", "points", "dispatch", "m2m", "tlr", "deadlines", "hubs"}
+_RULES = {
+    "timezone",
+    "markets",
+    "points",
+    "dispatch",
+    "m2m",
+    "tlr",
+    "deadlines",
+    "hubs",
+    "rings",
+    "firm_flow",
+}
 
 
 class Config(Section):
@@ -215,6 +251,7 @@ class Config(Section):
     deadlines: Deadlines = Deadlines()
     registry: Registry = Registry()
     buy_through: BuyThrough = BuyThrough()
+    billing: dict[str, Billing] = {}  # by market
     study: Study = Study()
     hubs: dict[str, Annotated[dict[int, Price], Field(min_length=1)]] = {}  # a weight for each bus
     peers: dict[str, Peer] = {}
@@ -240,7 +277,7 @@ class Config(Section):
     @property
     def named_markets(self) -> list[str]:
         coordinated = (market for markets in self.tlr.coordinators.values() for market in markets)
-        return [*coordinated, *self.peers, *self.m2m.protocols]
+        return [*coordinated, *self.peers, *self.m2m.protocols, *self.billing, *self.firm_flow]
 
     @cached_property
     def timing(self) -> Timing:

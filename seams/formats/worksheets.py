@@ -28,7 +28,7 @@ _USAGES = Layout(
     numeric=("mw", "tdf", "shadow_price"),
 )
 _M2M_NUMBERS = ("market_flow_mw", "entitlement_mw", "monitoring_price", "non_monitoring_price")
-_M2M = Layout(
+M2M = Layout(
     required=("start", "end", "flowgate", "monitoring", "non_monitoring", *_M2M_NUMBERS),
     optional=("approved_mw",),
     numeric=(*_M2M_NUMBERS, "approved_mw"),
@@ -82,7 +82,7 @@ def read_usages(source: Source) -> list[Usage]:
 
 
 def read_coordinated(source: Source) -> list[Coordinated]:
-    table, periods, intervals = Table(source, _M2M), Periods(), []
+    table, periods, intervals = Table(source, M2M), Periods(), []
     for row in table:
         each = Coordinated(
             *row.period(),

@@ -1,1 +1,1 @@
-"""Money: buy-through charges and M2M payments."""
+"""Money: buy-through, M2M and PAR settlement, statements and reconciliation."""

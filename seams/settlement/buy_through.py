@@ -1,20 +1,33 @@
 """Buy-through settlement: MW x TDF x shadow price x hours, with credits held to the charges."""
 
-from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from enum import StrEnum
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
-from seams.settlement.money import CENT, SECONDS_PER_HOUR, exactly, seconds_between, to_cents
+from seams.settlement.money import (
+    CENT,
+    NOTHING,
+    SECONDS_PER_HOUR,
+    exactly,
+    seconds_between,
+    to_cents,
+)
 from tags.priority import FIRM
 
 THRESHOLD = Decimal("0.05")
 
 
-@dataclass(frozen=True, slots=True)
-class Usage:
+class Pricing(StrEnum):
+    SHADOW_PRICE = "shadow-price"  # MW x TDF x shadow price
+    LMP_DIFFERENCE = "lmp-difference"  # MW x the monitor's congestion price, sink less source
+
+
+class Usage(NamedTuple):
     """An off-path tag on a flowgate, during a TLR at level 3a or higher."""
 
     start: datetime
@@ -26,6 +39,15 @@ class Usage:
     shadow_price: Decimal
     priority: int
     buy_through: bool
+    lmp_difference: Decimal | None = None  # if given, it stands for TDF x shadow price
+
+    def rate(self, threshold: Decimal) -> Decimal:
+        """$/h, before any credit is scaled."""
+        if not self.buy_through or self.priority >= FIRM or abs(self.tdf) < threshold:
+            return NOTHING
+        if self.lmp_difference is None:
+            return self.mw * self.tdf * self.shadow_price
+        return self.mw * self.lmp_difference
 
 
 @dataclass(frozen=True)
@@ -35,38 +57,71 @@ class Charge:
     amount: Decimal  # positive is paid by the participant
 
 
-def settle_buy_through(usages: Iterable[Usage], threshold: Decimal = THRESHOLD) -> list[Charge]:
+def settle_buy_through(
+    usages: Iterable[Usage], threshold: Decimal = THRESHOLD, exchange_rate: Decimal = Decimal(1)
+) -> list[Charge]:
     """A line for each flowgate and tag, in order of first appearance."""
     by_flowgate: dict[str, list[Usage]] = defaultdict(list)
     for usage in usages:
         by_flowgate[usage.flowgate].append(usage)
+    charges = []
     with exactly():
-        return [
-            Charge(flowgate, tag, amount)
-            for flowgate, its in by_flowgate.items()
-            for tag, amount in _round_within_charges(_exact_amounts(its, threshold)).items()
+        for flowgate, its in by_flowgate.items():
+            exact = Spans(its, threshold).amounts(exchange_rate)
+            charges += [Charge(flowgate, *each) for each in _round_within_charges(exact).items()]
+    return charges
+
+
+class Spans:
+    """One flowgate's time, cut wherever a usage starts or ends. Use it inside `exactly`.
+
+    Tags may be on different clocks, so each span has its own sufficiency: the share of its credits
+    that its charges cover.
+    """
+
+    def __init__(self, usages: Sequence[Usage], threshold: Decimal) -> None:
+        self._usages, self._rates = usages, [usage.rate(threshold) for usage in usages]
+        self._edges = sorted({each.start for each in usages} | {each.end for each in usages})
+        self._at = at = {edge: number for number, edge in enumerate(self._edges)}
+        charged, credited = [NOTHING] * len(at), [NOTHING] * len(at)
+        for usage, rate in zip(usages, self._rates, strict=True):
+            steps = charged if rate > NOTHING else credited
+            steps[at[usage.start]] += rate
+            steps[at[usage.end]] -= rate
+        self._sufficiency = [
+            charges / -credits if -credits > charges else Decimal(1)
+            for charges, credits in zip(accumulate(charged), accumulate(credited), strict=True)
         ]
 
+    def amounts(self, exchange_rate: Decimal) -> dict[str, Decimal]:
+        """Unrounded, by tag."""
+        seconds = [seconds_between(*span) for span in pairwise(self._edges)]
+        scaled = (a * b for a, b in zip(seconds, self._sufficiency, strict=False))
+        elapsed = [NOTHING, *accumulate(map(Decimal, seconds))]
+        credited = [NOTHING, *accumulate(scaled)]
+        at, totals = self._at, defaultdict[str, Decimal](Decimal)
+        for usage, rate in zip(self._usages, self._rates, strict=True):
+            clock = elapsed if rate > NOTHING else credited
+            totals[usage.tag] += rate * (clock[at[usage.end]] - clock[at[usage.start]])
+        return {tag: total * exchange_rate / SECONDS_PER_HOUR for tag, total in totals.items()}
 
-def _exact_amounts(usages: Sequence[Usage], threshold: Decimal) -> dict[str, Decimal]:
-    """Tags may be on different clocks, so each span between edges has its sufficiency factor."""
-    edges = sorted({edge for usage in usages for edge in (usage.start, usage.end)})
-    rates: list[list[tuple[str, Decimal]]] = [[] for _ in edges]
-    for usage in usages:
-        if usage.buy_through and usage.priority < FIRM and abs(usage.tdf) >= threshold:
-            entry = usage.tag, usage.mw * usage.tdf * usage.shadow_price
-            for at in range(bisect_left(edges, usage.start), bisect_left(edges, usage.end)):
-                rates[at].append(entry)
-
-    totals = {usage.tag: Decimal(0) for usage in usages}
-    for start, end, running in zip(edges, edges[1:], rates, strict=False):
-        charges = sum(rate for _, rate in running if rate > 0)
-        credits = -sum(rate for _, rate in running if rate < 0)
-        sufficiency = Decimal(charges) / credits if credits > charges else 1
-        seconds = seconds_between(start, end)
-        for tag, rate in running:
-            totals[tag] += rate * seconds * (sufficiency if rate < 0 else 1)
-    return {tag: total / SECONDS_PER_HOUR for tag, total in totals.items()}
+    def workings(self, tag: str) -> Iterator[tuple[Usage, Decimal, Decimal]]:
+        """A tag's usages, each with its sufficiency and unrounded amount. Credits go by span."""
+        for usage, rate in zip(self._usages, self._rates, strict=True):
+            if usage.tag != tag:
+                continue
+            pieces = [(usage, Decimal(1))]
+            if rate < 0:
+                pieces = [
+                    (
+                        usage._replace(start=self._edges[at], end=self._edges[at + 1]),
+                        self._sufficiency[at],
+                    )
+                    for at in range(self._at[usage.start], self._at[usage.end])
+                ]
+            for piece, share in pieces:
+                seconds = seconds_between(piece.start, piece.end)
+                yield piece, share, rate * share * seconds / SECONDS_PER_HOUR
 
 
 def _round_within_charges(exact: dict[str, Decimal]) -> dict[str, Decimal]:

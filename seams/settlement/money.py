@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 
 CENT = Decimal("0.01")
+NOTHING = Decimal("0.00")
 SECONDS_PER_HOUR = 3600
 
 _EXACT = Context(prec=120)

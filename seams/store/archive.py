@@ -1,7 +1,7 @@
 """Inputs, TLR orders and intervals, within a transaction that the caller holds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -141,5 +141,9 @@ def intervals_between(start: datetime, end: datetime) -> Any:
     return select(IntervalRun).where(touching).order_by(col(IntervalRun.id))
 
 
-def billables(session: Session, start: datetime, end: datetime) -> list[Billable]:
-    return [decode(Billable, row.billable) for row in session.exec(intervals_between(start, end))]
+def billables(
+    session: Session, start: datetime, end: datetime, up_to: int | None = None
+) -> list[Billable]:
+    query = intervals_between(start, end)
+    rows = session.exec(query if up_to is None else query.where(col(IntervalRun.id) <= up_to))
+    return [replace(decode(Billable, row.billable), id=row.id) for row in rows]

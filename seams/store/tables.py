@@ -164,7 +164,35 @@ class SettlementRun(Numbered, table=True):
     kind: str
     start: datetime = _instant()
     end: datetime = _instant()
+    corrects: int | None = None  # the run before it
     content: str = Field(foreign_key="blob.sha256")
+    received_at: datetime = _instant()
+
+
+class InputCorrection(Numbered, table=True):
+    __tablename__ = "input_correction"
+
+    start: datetime = _instant()
+    end: datetime = _instant(index=True)
+    content: str
+
+
+class Dispute(Numbered, table=True):
+    run: int = Field(foreign_key="settlement_run.id", index=True)
+    line: int
+    reason: str
+    claimed: str | None = None  # what the line should have been
+    raised_by: str
+    received_at: datetime = _instant()
+
+
+class DisputeClosure(SQLModel, table=True):
+    __tablename__ = "dispute_closure"
+
+    dispute: int = Field(primary_key=True, foreign_key="dispute.id")
+    correction: int | None = Field(default=None, foreign_key="settlement_run.id")
+    reason: str
+    closed_by: str
     received_at: datetime = _instant()
 
 

@@ -1,4 +1,4 @@
-"""Routes for buy-through: registration, credit, elections and money."""
+"""Routes for buy-through: registration, credit, elections and charges so far."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -8,6 +8,7 @@ from typing import Annotated
 from pydantic import Field, model_validator
 from sqlmodel import select
 
+from seams.cycle.books import Gap
 from seams.daemon import statements
 from seams.daemon.access import ORGANISATION, parties
 from seams.daemon.api.routing import (
@@ -20,7 +21,6 @@ from seams.daemon.api.routing import (
     Money,
     Page,
     Paging,
-    Period,
     Routes,
     Strict,
     Text,
@@ -29,8 +29,7 @@ from seams.daemon.api.tags import TagView, as_author, find_record, open_desk, vi
 from seams.daemon.credit import Credit, Standing
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.service import Work
-from seams.daemon.statements import Bill, Gap, Settlement
-from seams.settlement.m2m import Method
+from seams.daemon.statements import Bill
 from seams.store.tables import Registration
 from tags.messages import Answer, Elect
 from tags.timing import HOUR, hour_of, next_hour
@@ -59,12 +58,6 @@ class Accrual:
     gaps: list[Gap]
 
 
-@dataclass(frozen=True)
-class ClosedPeriod:
-    id: int
-    settlement: Settlement
-
-
 class RegistrationRequest(Strict):
     credit_limit: Money | None = Field(description="Null ends the registration.")
 
@@ -82,10 +75,6 @@ class AnswerRequest(Strict):
 
 class WhichHour(Strict):
     hour: Instant | None = Field(default=None, description="By default, the next.")
-
-
-class SettlementQuery(Period):
-    method: Method | None = None
 
 
 def _ba(work: Work, name: str, *, own: bool) -> str:
@@ -192,19 +181,3 @@ def get_charges(work: Work, tag: Text) -> Accrual:
     return Accrual(
         tag, end, sum((each.amount for each in bills), Decimal("0.00")), bills, settlement.gaps
     )
-
-
-@routes("GET", "/settlement", *BILLED)
-def get_settlement(work: Work, query: SettlementQuery) -> Settlement:
-    """The caller's buy-through bills and M2M payments for a period, as things stand."""
-    return statements.settle(work, query.start, query.end, query.method).seen_by(work.caller)
-
-
-@routes("POST", "/settlements", ADMINISTRATOR, ANALYST)
-def close_period(work: Work, body: Period) -> ClosedPeriod:
-    """Settle a past period for the caller's market. This releases its tags' credit."""
-    if not (work.caller.is_administrator or work.own_bas):
-        raise ForbiddenError("only a market's own analyst settles it")
-    if body.end > work.now:
-        raise ConflictError("the period has not ended")
-    return ClosedPeriod(*statements.close_period(work, body.start, body.end))

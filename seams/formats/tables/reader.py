@@ -4,7 +4,8 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property, lru_cache
@@ -133,6 +134,19 @@ class Table:
                 return
             self.source.warn(f"skipped as a footer: {filled[0][:60]!r}", number)
             self._lines.pop()
+
+
+def recognise(source: Source, layouts: Sequence[Layout]) -> Layout:
+    """The layout that a file's header fits, or the nearest, whose reader says what it lacks."""
+    fewest = [1.0] * len(layouts)
+    for sheet in sheets(replace(source, warnings=[])):
+        with suppress(InputError):
+            for _, cells in islice(sheet.lines, _MOST_TITLE_ROWS):
+                for at, layout in enumerate(layouts):
+                    if not (missing := layout.missing(cells)):
+                        return layout
+                    fewest[at] = min(fewest[at], len(missing) / len(layout.required))
+    return layouts[fewest.index(min(fewest))]
 
 
 def _find_header(source: Source, layout: Layout) -> tuple[Sheet, Line]:

@@ -96,11 +96,12 @@ def test_dense_results_are_purged_only_when_old_and_settled(api):
     api.run("14:00")
     api.tlr("3b", 45)
     api.run("14:05")
-    before = api.get("/settlement", **DAY)
     api.run(at("14:00") + timedelta(days=91))
-    api.acting("analyst", "NEXT").post("/settlements", DAY)
+    api.post("/corrections", DAY | {"figure": "waiver", "reason": "Not in service"})
+    before = api.get("/settlement", **DAY)
+    api.acting("analyst", "NEXT").post("/settlements", DAY | {"kind": "final"})
     assert housekeeping.purge(api.service) == 0
-    api.acting("analyst", "MON").post("/settlements", DAY)
+    api.acting("analyst", "MON").post("/settlements", DAY | {"kind": "final"})
     assert housekeeping.purge(api.service) == 2
     assert "past retention" in api.refusal("GET", "/intervals/1")[1]
     assert api.get("/settlement", **DAY) == before

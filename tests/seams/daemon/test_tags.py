@@ -69,13 +69,11 @@ def test_one_tag_from_xml_to_its_bill(api):
 
     # 120 x 0.75 x $40 / 6 + 40 x 0.75 x $20 / 6.
     analyst = api.at("15:00").acting("analyst", "MON")
-    closed = analyst.post(
-        "/settlements", {"start": "2026-07-15T14:00Z", "end": "2026-07-15T15:00Z"}
-    )
-    assert [(bill["party"], bill["amount"]) for bill in closed["settlement"]["buy_through"]] == [
-        ("ACME", "700.00")
-    ]
-    assert acme.get("/settlement", **DAY)["buy_through"] == closed["settlement"]["buy_through"]
+    hour = {"start": "2026-07-15T14:00Z", "end": "2026-07-15T15:00Z"}
+    analyst.post("/corrections", hour | {"figure": "waiver", "reason": "The event was over"})
+    run = analyst.post("/settlements", hour | {"kind": "final"})
+    (statement,) = acme.get(f"/settlements/{run['id']}/statements")
+    assert (statement["party"], statement["total"]) == ("ACME", "700.00")
     assert exposure(acme) == "0.00"
 
 

@@ -45,6 +45,13 @@ def upgrade() -> None:
         sa.Column("once", sa.String, index=True),
     )
     op.create_table(
+        "input_correction",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("start", sa.DateTime, nullable=False),
+        sa.Column("end", sa.DateTime, nullable=False, index=True),
+        sa.Column("content", sa.String, nullable=False),
+    )
+    op.create_table(
         "m2m_record",
         sa.Column("convener", sa.String, primary_key=True),
         sa.Column("sequence", sa.Integer, primary_key=True),
@@ -145,7 +152,28 @@ def upgrade() -> None:
         sa.Column("kind", sa.String, nullable=False),
         sa.Column("start", sa.DateTime, nullable=False),
         sa.Column("end", sa.DateTime, nullable=False),
+        sa.Column("corrects", sa.Integer),
         sa.Column("content", sa.String, sa.ForeignKey("blob.sha256"), nullable=False),
+        sa.Column("received_at", sa.DateTime, nullable=False),
+    )
+    op.create_table(
+        "dispute",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column(
+            "run", sa.Integer, sa.ForeignKey("settlement_run.id"), nullable=False, index=True
+        ),
+        sa.Column("line", sa.Integer, nullable=False),
+        sa.Column("reason", sa.String, nullable=False),
+        sa.Column("claimed", sa.String),
+        sa.Column("raised_by", sa.String, nullable=False),
+        sa.Column("received_at", sa.DateTime, nullable=False),
+    )
+    op.create_table(
+        "dispute_closure",
+        sa.Column("dispute", sa.Integer, sa.ForeignKey("dispute.id"), primary_key=True),
+        sa.Column("correction", sa.Integer, sa.ForeignKey("settlement_run.id")),
+        sa.Column("reason", sa.String, nullable=False),
+        sa.Column("closed_by", sa.String, nullable=False),
         sa.Column("received_at", sa.DateTime, nullable=False),
     )
     op.create_index("ix_input_in_force", "input", ["kind", "effective_at", "id"])

@@ -1,0 +1,193 @@
+"""All that a period's money depends on, and the lines and gaps that come of it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from idc.tlr.order import Order
+from seams.cycle import billing
+from seams.cycle.billing import Billable
+from seams.cycle.correcting import corrected
+from seams.cycle.quality import Quality, worst
+from seams.settlement.buy_through import Pricing, Usage, settle_buy_through
+from seams.settlement.corrections import Correction, Figure
+from seams.settlement.ledger import Line, LineKind, Terms, tax_lines
+from seams.settlement.m2m import Coordinated, Method, hours_of, owed_to_monitor
+from seams.settlement.money import exactly, to_cents
+from seams.settlement.par import Deviation, owed_for_pars
+from tags.tag import Tag
+from tags.timing import HOUR
+
+NO_AUTHOR = "(no author)"  # no organisation can have this name
+
+
+@dataclass(frozen=True)
+class Rules:
+    timezone: str
+    threshold: Decimal
+    buy_through_method: Pricing
+    m2m_method: Method
+    terms: Mapping[str, Terms]  # by market
+    peers: tuple[str, ...] = ()  # markets that bill from daemons of their own
+
+    def terms_of(self, market: str) -> Terms:
+        return self.terms.get(market, Terms())
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A time with an input missing. That is not zero, and nothing is billed for it."""
+
+    start: datetime
+    end: datetime
+    flowgate: str | None = None  # none if no interval ran at all
+    missing: str = "interval"  # or `price`, or `factor`
+    waived_by: int | None = None  # the correction
+
+
+@dataclass(frozen=True)
+class Books:
+    market: str | None  # whose bills these are; none for every market's
+    start: datetime
+    end: datetime
+    rules: Rules
+    intervals: Sequence[Billable]  # in order of running
+    peer_records: Sequence[Billable]
+    orders: Mapping[int, Order]  # by id
+    tags: Mapping[int, Tag]  # by version
+    corrections: Sequence[Correction]
+
+    @cached_property
+    def _ran(self) -> list[Billable]:
+        return billing.within(self.intervals, self.start, self.end)
+
+    @cached_property
+    def billables(self) -> list[Billable]:
+        """As corrected, in order of time, and covering the whole period."""
+        empty = (Billable(*gap, (), ()) for gap in billing.gaps(self._ran, self.start, self.end))
+        whole = sorted([*self._ran, *empty], key=lambda each: each.start)
+        return list(corrected(whole, self.corrections, list(self.orders.values())))
+
+    def _bills(self, market: str, party: str | None = None) -> bool:
+        """A market also keeps account of what a peer bills it, since that run is elsewhere."""
+        return self.market in (None, market) or (
+            party == self.market and market in self.rules.peers
+        )
+
+    def usages(self, monitor: str, flowgate: str | None = None) -> Iterator[Usage]:
+        own = (
+            replace(at, priced=priced)
+            for at in self.billables
+            if (
+                priced := tuple(
+                    each
+                    for each in at.priced
+                    if each.monitor == monitor and flowgate in (None, each.flowgate)
+                )
+            )
+        )
+        tags, orders = list(self.tags.values()), list(self.orders.values())
+        return billing.usages(own, tags, orders, self.rules.buy_through_method)
+
+    def coordinated(self) -> list[Coordinated]:
+        agreed = billing.within(self.peer_records, self.start, self.end)
+        every = [*self.billables, *corrected(agreed, self.corrections, ())]
+        rows = billing.coordinated(every, ZoneInfo(self.rules.timezone))
+        return [each for each in rows if self._bills(each.monitoring, each.non_monitoring)]
+
+    def deviations(self) -> list[Deviation]:
+        return []
+
+    def buy_through_lines(self) -> Iterator[Line]:
+        authors = {tag.name: tag.author or NO_AUTHOR for tag in self.tags.values()}
+        qualities: dict[tuple[str, str], Quality] = {}
+        for priced in (each for at in self.billables for each in at.priced):
+            key = priced.monitor, priced.flowgate
+            qualities[key] = worst([priced.telemetry, qualities.get(key, Quality.GOOD)])
+        for market in filter(self._bills, dict.fromkeys(monitor for monitor, _ in qualities)):
+            terms = self.rules.terms_of(market)
+            usages = self.usages(market)
+            for each in settle_buy_through(usages, self.rules.threshold, terms.exchange_rate):
+                if each.amount:
+                    yield Line(
+                        LineKind.BUY_THROUGH,
+                        market,
+                        authors[each.tag],
+                        False,
+                        each.flowgate,
+                        each.tag,
+                        self.start,
+                        self.end,
+                        terms.currency,
+                        each.amount,
+                        qualities[market, each.flowgate],
+                    )
+
+    def _hourly_lines(self) -> list[Line]:
+        def line(kind: LineKind, about: tuple[str, str, datetime, str, str], owed: Decimal) -> Line:
+            item, flowgate, hour, party, market = about
+            terms = self.rules.terms_of(market)
+            money = terms.currency, to_cents(owed * terms.exchange_rate)
+            return Line(kind, market, party, True, flowgate, item, hour, hour + HOUR, *money)
+
+        with exactly():
+            lines = [
+                line(
+                    LineKind.M2M,
+                    ("", flowgate, hour, neighbour, monitor),
+                    owed_to_monitor(parts, self.rules.m2m_method),
+                )
+                for (flowgate, hour, monitor, neighbour), parts in hours_of(
+                    self.coordinated()
+                ).items()
+            ]
+            lines += [
+                line(LineKind.PAR, *each) for each in owed_for_pars(self.deviations()).items()
+            ]
+        return [each for each in lines if each.amount]
+
+    def lines(self) -> list[Line]:
+        lines = [*self.buy_through_lines(), *self._hourly_lines()]
+        lines += tax_lines(lines, self.rules.terms, self.start, self.end)
+        return sorted(lines, key=lambda line: line.key)
+
+    def gaps(self) -> list[Gap]:
+        found: dict[tuple[str | None, str | None, str], list[billing.Period]] = {}
+
+        def add(period: billing.Period, *key: str | None, missing: str) -> None:
+            periods = found.setdefault((key[0], key[1], missing), [])
+            joins = periods and periods[-1][1] == period[0]
+            periods.append((periods.pop()[0], period[1]) if joins else period)
+
+        for period in billing.gaps(self._ran, self.start, self.end):
+            add(period, self.market, None, missing="interval")
+        for at in self.billables:
+            for flowgate, monitor in at.unpriced:
+                add((at.start, at.end), monitor, flowgate, missing="price")
+        tags, orders = list(self.tags.values()), list(self.orders.values())
+        for start, end, priced in billing.without_factors(self.billables, tags, orders):
+            add((start, end), priced.monitor, priced.flowgate, missing="factor")
+        return [
+            gap
+            for (monitor, flowgate, missing), periods in found.items()
+            if self.market in (None, monitor)
+            for period in periods
+            for gap in self._waived(Gap(*period, flowgate, missing), monitor)
+        ]
+
+    def _waived(self, gap: Gap, monitor: str | None) -> Iterator[Gap]:
+        """A gap, cut where waivers begin and end."""
+        waivers = [
+            each
+            for each in self.corrections
+            if each.figure is Figure.WAIVER
+            and each.monitor in (None, monitor)
+            and each.flowgate in (None, gap.flowgate)
+        ]
+        edges = (edge for each in waivers for edge in (each.start, each.end))
+        for start, end in billing.pieces(gap.start, gap.end, edges):
+            covering = (each.id for each in waivers if each.start <= start < each.end)
+            yield replace(gap, start=start, end=end, waived_by=next(covering, None))
