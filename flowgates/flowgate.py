@@ -1,7 +1,8 @@
 """Flowgates: a weighted sum of monitored branches, with contingent branches out together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
@@ -10,6 +11,14 @@ from flowgates.grid import Grid
 from flowgates.topology import Topology
 
 Status = Literal["ok", "islanding", "unmatched", "unsolvable"]
+Mark = Literal["SOL", "IROL"]
+Season = Literal["winter", "spring", "summer", "fall"]
+SEASONS: tuple[Season, ...] = ("winter", "spring", "summer", "fall")
+
+
+def season_of(local: datetime) -> Season:
+    """Winter is December to February, and so on."""
+    return SEASONS[local.month % 12 // 3]
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,26 @@ class Flowgate:
     monitored: tuple[Element, ...]
     contingent: tuple[Element, ...] = ()
     limit_mw: float | None = None  # on positive flow
+    lost_units: tuple[str, ...] = ()
+    lost_dc_lines: tuple[str, ...] = ()
+    normal_mw: Mapping[Season, float] = field(default_factory=dict, hash=False)
+    emergency_mw: Mapping[Season, float] = field(default_factory=dict, hash=False)
+    mark: Mark = "SOL"
+    trm_mw: float = 0.0  # transmission reliability margin
+    cbm_mw: float = 0.0  # capacity benefit margin
+    until: datetime | None = None  # of a temporary flowgate
+    substitute_for: str | None = None
+
+    @property
+    def has_contingency(self) -> bool:
+        return bool(self.contingent or self.lost_units or self.lost_dc_lines)
+
+    def rated(self, season: Season) -> "Flowgate":
+        """With that season's limit. Flow after a contingency may reach the emergency rating."""
+        limit_mw = self.normal_mw.get(season, self.limit_mw)
+        if self.has_contingency:
+            limit_mw = self.emergency_mw.get(season, limit_mw)
+        return self if limit_mw == self.limit_mw else replace(self, limit_mw=limit_mw)
 
 
 @dataclass(frozen=True)
@@ -50,6 +79,10 @@ def place(flowgate: Flowgate, grid: Grid) -> Placement:
 
     if flowgate.monitor not in grid.authorities.markets:
         return refused("unmatched", f"its monitor, {flowgate.monitor}, is not in the model")
+    for name in (name for name in flowgate.lost_units if name not in grid.network.unit_at):
+        return refused("unmatched", f"the model has no unit {name}")
+    for name in set(flowgate.lost_dc_lines).difference(grid.network.dc_lines.name):
+        return refused("unmatched", f"the model has no DC line {name}")
     found = {}
     for element in flowgate.monitored + flowgate.contingent:
         match = grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)

@@ -40,6 +40,7 @@ class Buses:
     swing: Flags
     star: Flags  # the inner point of a three-winding transformer
     in_service: Flags
+    kv: Floats  # zero where the model has none
 
 
 @dataclass(frozen=True, eq=False)

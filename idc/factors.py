@@ -4,7 +4,7 @@ Every table has a column for each flowgate. Once they are made, no flow needs an
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,18 @@ from idc.power_flow import PowerFlow, selector
 
 
 @dataclass(frozen=True, eq=False)
+class Held:
+    """Interfaces whose PARs answer every change of flow, and so keep it off them."""
+
+    interfaces: "Factors"  # a column for each, as if the PARs were free
+    per_mw: Floats  # flow on each flowgate for a MW that the PARs move over each interface
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.interfaces.flowgates]
+
+
+@dataclass(frozen=True, eq=False)
 class Factors:
     grid: Grid
     power_flow: PowerFlow
@@ -32,8 +44,11 @@ class Factors:
     dc_to_gsf: Floats
     shifters: Ints
     shifter_mw_per_degree: Floats
-    location_gsf: Mapping[str, Floats]  # of each BA by participation, and of each point
+    # Of each BA by participation and of each point; and of each border that PARs hold, per MW
+    # scheduled over it.
+    location_gsf: Mapping[str, Floats]
     warnings: tuple[str, ...]
+    held: "Held | None" = None
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -53,9 +68,11 @@ class Factors:
         limits = [np.inf if each.limit_mw is None else each.limit_mw for each in self.flowgates]
         return np.where(self.usable, limits, np.inf)
 
-    def tdf(self, source: str, sink: str) -> Floats:
+    def tdf(self, source: str, sink: str, borders: Sequence[str] = ()) -> Floats:
+        """The `borders` of a contract path matter only where PARs hold one."""
         self.grid.check_transfer(source, sink)
-        return self.location_gsf[source] - self.location_gsf[sink]
+        gsf = self.location_gsf
+        return gsf[source] - gsf[sink] + sum(gsf[each] for each in borders if each in gsf)
 
     def dc_line_mw(self, point: OperatingPoint) -> Floats:
         received_mw = point.dc_received_mw[:, None] * self.dc_to_gsf
@@ -70,6 +87,7 @@ class Factors:
             - point.load_scale @ self.zone_load_flow_mw
             + self.dc_line_mw(point).sum(axis=0)
             + self.par_mw(point).sum(axis=0)
+            + (self.held.interfaces.flow_mw(point) @ self.held.per_mw if self.held else 0.0)
         )
 
     def bus_gsf(self, columns: Ints, buses: Ints) -> Floats:
@@ -80,6 +98,9 @@ class Factors:
             wanted = np.isin(columns, view.members)
             weights = view.weights[np.searchsorted(view.members, columns[wanted])]
             out[:, wanted] += view.power_flow.factors(weights, injections)
+        if self.held:
+            every = np.arange(len(self.held.per_mw))
+            out -= self.held.interfaces.bus_gsf(every, buses) @ self.held.per_mw[:, columns]
         return out
 
 
@@ -125,6 +146,7 @@ def compute_factors(
         own = view.weights[:, shifters].toarray().T - across_shifter[:, view.members]
         per_degree[:, view.members] = own * view.power_flow.mw_per_degree[shifters, None]
 
+    _lose_sources(grid, flowgates, unit_gsf, (dc_from_gsf, dc_to_gsf))
     zone_gsf = _by_participation(grid, unit_gsf, load_flow_mw)
     at_points = dict(zip(grid.points, point_gsf, strict=True))
     return Factors(
@@ -145,6 +167,39 @@ def compute_factors(
         },
         warnings=tuple(placement.warning for placement in placements if placement.warning),
     )
+
+
+def _lose_sources(
+    grid: Grid, flowgates: Sequence[Flowgate], unit_gsf: Floats, dc_gsf: tuple[Floats, Floats]
+) -> None:
+    """After its loss, a unit's or a DC line's MW come from its island's other units, by Pmax."""
+    network, island = grid.network, grid.topology.island
+    lines, island_of_unit = network.dc_lines, island[network.units.bus]
+    for column, flowgate in enumerate(flowgates):
+        units = [network.unit_at[name] for name in flowgate.lost_units if name in network.unit_at]
+        ends = [(unit_gsf, unit, network.units.bus[unit]) for unit in units]
+        for line in (
+            lines.name.index(each) for each in flowgate.lost_dc_lines if each in lines.name
+        ):
+            ends += [(dc_gsf[0], line, lines.from_bus[line]), (dc_gsf[1], line, lines.to_bus[line])]
+        for table, row, bus in ends:
+            weight = np.where(island_of_unit == island[bus], grid.capacity_mw, 0.0)
+            weight[units] = 0.0
+            table[row, column] = weight @ unit_gsf[:, column] / max(weight.sum(), NO_MW)
+
+
+def with_marginal_units(factors: Factors, participation: Mapping[str, float]) -> Factors:
+    """A market that names its marginal units moves them, and no others, for any transfer."""
+    grid, at = factors.grid, factors.grid.network.unit_at
+    weight = np.zeros(len(at))
+    for name in participation.keys() & at.keys():
+        weight[at[name]] = participation[name] * grid.topology.live_unit[at[name]]
+    gsf = dict(factors.location_gsf)
+    for ba in (ba for ba in grid.authorities.bas if ba in gsf):
+        own = np.flatnonzero((grid.region_of_unit == grid.region_of_location(ba)) & (weight > 0))
+        if len(own):
+            gsf[ba] = np.average(factors.unit_gsf[own], axis=0, weights=weight[own])
+    return replace(factors, location_gsf=gsf)
 
 
 def _by_participation(grid: Grid, unit_gsf: Floats, load_flow_mw: Floats) -> Floats:

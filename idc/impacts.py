@@ -31,6 +31,7 @@ class Transfer:
     sink: str
     mw: float
     pseudo_tie: bool = False
+    borders: tuple[str, ...] = ()  # of its contract path
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Impacts:
             yield "market", market, net_mw
         gsf = self.gsf_on(column)
         for transfer in self.transfers:
-            yield "tag", transfer.tag, transfer.mw * (gsf[transfer.source] - gsf[transfer.sink])
+            yield "tag", transfer.tag, transfer.mw * tdf_of(transfer, gsf)
         for name, flow_mw in self.par_mw.items():
             yield "par", name, float(flow_mw[column])
         for name, flow_mw in self.dc_line_mw.items():
@@ -141,7 +142,32 @@ def market_flows(
 
 
 def transfer_of(tag: Tag, mw: float) -> Transfer:
-    return Transfer(tag.name, tag.source, tag.sink, mw, tag.type is TagType.PSEUDO_TIE)
+    return Transfer(tag.name, tag.source, tag.sink, mw, tag.type is TagType.PSEUDO_TIE, tag.borders)
+
+
+def tdf_of(schedule: Tag | Transfer, gsf: Mapping[str, float]) -> float:
+    """Zero for one whose ends were not in the model that the factors came from."""
+    if schedule.source not in gsf or schedule.sink not in gsf:
+        return 0.0
+    tdf = gsf[schedule.source] - gsf[schedule.sink]
+    for border in schedule.borders:
+        tdf += gsf.get(border, 0.0)
+    return tdf
+
+
+def scheduled_mw(transfers: Sequence[Transfer], borders: Sequence[str]) -> Floats:
+    """The net schedule over each border, in the direction that it is named."""
+    crossing: dict[str, float] = {}
+    for transfer in transfers if borders else ():
+        for border in transfer.borders:
+            crossing[border] = crossing.get(border, 0.0) + transfer.mw
+    return np.array(
+        [crossing.get(each, 0.0) - crossing.get(reverse(each), 0.0) for each in borders]
+    )
+
+
+def reverse(border: str) -> str:
+    return ">".join(border.split(">")[::-1])
 
 
 def net_exports(transfers: Sequence[Transfer]) -> dict[str, float]:
@@ -166,12 +192,17 @@ def find_impacts(factors: Factors, point: OperatingPoint, transfers: Sequence[Tr
         untagged_mw -= export_mw * factors.location_gsf[location]
 
     shifters = map(network.branch_name, factors.shifters.tolist())
+    par_mw = dict(zip(shifters, factors.par_mw(point), strict=True))
+    if held := factors.held:
+        # What crosses a held interface beyond its tags is the PARs' doing.
+        beyond_mw = held.interfaces.flow_mw(point) - scheduled_mw(tagged, held.names)
+        par_mw |= zip(held.names, beyond_mw[:, None] * held.per_mw, strict=True)
     dc_line_mw = factors.dc_line_mw(point)
     return Impacts(
         market_flows=market_flows(factors, point, transfers),
         transfers=tuple(tagged),
         location_gsf=factors.location_gsf,
-        par_mw=dict(zip(shifters, factors.par_mw(point), strict=True)),
+        par_mw=par_mw,
         dc_line_mw={
             network.dc_lines.name[line]: dc_line_mw[line]
             for line in np.flatnonzero(grid.topology.live_dc_line)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from flowgates.arrays import Floats
 from flowgates.flowgate import Element, Flowgate
 from flowgates.grid import Grid
 from idc.factors import Factors, compute_factors
@@ -42,9 +43,14 @@ class Interfaces:
         """And 1 or -1, for named forward or in reverse."""
         return self._column.get(border)
 
-    def physical_path(self, source: str, sink: str) -> dict[Border, float]:
+    def _tdf(self, source: str, sink: str, path: tuple[str, ...]) -> Floats:
+        return self.factors.tdf(source, sink, [">".join(border) for border in pairwise(path)])
+
+    def physical_path(
+        self, source: str, sink: str, path: tuple[str, ...] = ()
+    ) -> dict[Border, float]:
         """The share of a transfer that crosses each border, named the way that it goes."""
-        tdf = self.factors.tdf(source, sink).tolist()
+        tdf = self._tdf(source, sink, path).tolist()
         return {
             (first, second) if share > 0 else (second, first): abs(share)
             for (first, second), share in zip(self.borders, tdf, strict=True)
@@ -52,28 +58,30 @@ class Interfaces:
 
     def contract_share(self, source: str, sink: str, path: tuple[str, ...]) -> float:
         """The least that any AC border of a contract path carries of the transfer."""
-        tdf = self.factors.tdf(source, sink)
+        tdf = self._tdf(source, sink, path)
         crossed = (self.column(border) for border in pairwise(path))
         return min((float(tdf[at[0]]) * at[1] for at in crossed if at), default=1.0)
 
 
-def find_interfaces(factors: Factors) -> Interfaces:
-    grid, branches, area = (
-        factors.grid,
-        factors.grid.network.branches,
-        factors.grid.network.buses.area,
-    )
+def border_flowgates(grid: Grid, *, both_ways: bool = False) -> dict[Border, Flowgate]:
+    """The AC ties of each border, from the BA that sorts first."""
+    branches, area = grid.network.branches, grid.network.buses.area
     crossing = grid.topology.live_branch & (area[branches.from_bus] != area[branches.to_bus])
     elements: dict[Border, list[Element]] = {}
     for branch in np.flatnonzero(crossing).tolist():
-        start, end, circuit = grid.network.branch_key(branch)
-        first, second = (grid.ba_of_bus(grid.network.bus_at[bus]) for bus in (start, end))
-        if second < first:
-            first, second, start, end = second, first, end, start
-        elements.setdefault((first, second), []).append(Element(start, end, circuit))
-    borders = tuple(sorted(elements))
-    flowgates = [
-        Flowgate(">".join(border), grid.authorities.market_of_ba[border[0]], (*elements[border],))
-        for border in borders
-    ]
-    return Interfaces(borders, compute_factors(grid, flowgates, factors.power_flow))
+        one, other, circuit = grid.network.branch_key(branch)
+        for start, end in ((one, other), (other, one)):
+            first, second = (grid.ba_of_bus(grid.network.bus_at[bus]) for bus in (start, end))
+            if both_ways or first < second:
+                elements.setdefault((first, second), []).append(Element(start, end, circuit))
+    return {
+        border: Flowgate(">".join(border), grid.authorities.market_of_ba[border[0]], (*its,))
+        for border, its in sorted(elements.items())
+    }
+
+
+def find_interfaces(factors: Factors) -> Interfaces:
+    flowgates = border_flowgates(factors.grid)
+    return Interfaces(
+        (*flowgates,), compute_factors(factors.grid, [*flowgates.values()], factors.power_flow)
+    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import StrEnum
 from functools import cached_property
+from itertools import pairwise
 
 from tags.priority import FIRM
 from tags.profile import Profile
@@ -51,6 +52,11 @@ class Tag:
     @property
     def bas(self) -> tuple[str, ...]:
         return tuple(segment.ba for segment in self.path)
+
+    @cached_property
+    def borders(self) -> tuple[str, ...]:
+        """Those that its contract path crosses, like `IESO>MISO`."""
+        return tuple(map(">".join, pairwise(self.bas)))
 
     @cached_property
     def start(self) -> datetime:

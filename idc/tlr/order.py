@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from idc.curtailment import Standing, Step, step_of
-from idc.impacts import ROUND_OFF, THRESHOLD
+from idc.impacts import ROUND_OFF, THRESHOLD, tdf_of
 from idc.tlr.levels import Level
 from tags.profile import level_mw
 from tags.tag import Tag, TagType
@@ -88,11 +88,6 @@ class Order:
         if step == self.deepest or step.standing is Standing.NBT:
             return self.admitted_mw.get(name, 0.0)
         return math.inf
-
-
-def tdf_of(tag: Tag, gsf: Mapping[str, float]) -> float:
-    """Zero for a tag whose ends were not in the model that the factors came from."""
-    return gsf[tag.source] - gsf[tag.sink] if tag.source in gsf and tag.sink in gsf else 0.0
 
 
 def in_force(orders: Iterable[Order], at: datetime) -> dict[str, Order]:

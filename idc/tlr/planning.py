@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from idc.curtailment import Claim, Standing, curtail
-from idc.impacts import ROUND_OFF, THRESHOLD
+from idc.impacts import ROUND_OFF, THRESHOLD, tdf_of
 from idc.tlr.levels import Level
-from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw, tdf_of
+from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw
 from tags.profile import level_mw, peak_mw
 from tags.tag import Tag, TagType
 from tags.timing import HOUR, Timing, hour_of, next_hour

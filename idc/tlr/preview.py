@@ -72,9 +72,12 @@ def side_effects(situation: Situation, order: Order, location_gsf: Mapping[str, 
             moved_mw = min(free_mw, now_mw) - min(free_mw, was_mw)
             exports_mw[tag.source] += moved_mw
             exports_mw[tag.sink] -= moved_mw
+            for border in tag.borders:
+                exports_mw[border] += moved_mw
     change_mw = 0.0 * next(iter(location_gsf.values()))
     for location, export_mw in exports_mw.items():
-        change_mw = change_mw + export_mw * location_gsf.get(location, 0.0)
+        if location in location_gsf:
+            change_mw += export_mw * location_gsf[location]
     return change_mw
 
 

@@ -1,5 +1,6 @@
 """Turns the cycle's arrays into named results."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from seams.cycle.quality import Assessment, assess
 from seams.cycle.results import (
     FlowgateResult,
     MarketResult,
+    ParDeviation,
     Results,
     TagResult,
     UnitResult,
@@ -60,6 +62,7 @@ def report(
         coordination=snapshot.agreement.coordination
         if snapshot.agreement
         else tuple(_coordination(snapshot, impacts, seam.interconnection)),
+        par_deviations=tuple(_par_deviations(snapshot, point, impacts, flowgates)),
         with_peers=snapshot.agreement is not None,
         market_bas={market: authorities.members(market) for market in authorities.markets},
         warnings=factors.warnings
@@ -176,6 +179,23 @@ def _coordination(
                 monitor_price=float(price[column]),
                 market_price=own_price,
             )
+
+
+def _par_deviations(
+    snapshot: Snapshot, point: OperatingPoint, impacts: Impacts, flowgates: Sequence[FlowgateResult]
+) -> Iterator[ParDeviation]:
+    """On the priced flowgates of the market across the interface from the PARs' operator."""
+    if (regulated := snapshot.regulated) is None:
+        return
+    market_of = snapshot.factors.grid.authorities.market_of_ba
+    deviations_mw = regulated.deviation_mw(point, impacts.transfers).tolist()
+    for at, (group, deviation_mw) in enumerate(zip(regulated.groups, deviations_mw, strict=True)):
+        payer, payee = (market_of[ba] for ba in group.border)
+        beyond_mw = math.copysign(max(abs(deviation_mw) - group.dead_band_mw, 0.0), deviation_mw)
+        for column, each in enumerate(flowgates if group.settled and beyond_mw else ()):
+            if each.shadow_price and each.monitor == payee != payer:
+                figures = beyond_mw, float(regulated.per_mw[at, column]), each.shadow_price
+                yield ParDeviation(group.name, each.flowgate, payer, payee, *figures)
 
 
 def _warnings(

@@ -61,6 +61,19 @@ class TagResult:
 
 
 @dataclass(frozen=True)
+class ParDeviation:
+    """The payer owes the product of the three figures, in $/h. Below zero, it is owed."""
+
+    par: str  # the interface that the PARs regulate
+    flowgate: str
+    payer: str
+    payee: str
+    deviation_mw: float  # actual less target, beyond the dead band
+    shift_factor: float
+    shadow_price: float
+
+
+@dataclass(frozen=True)
 class Results:
     start: datetime
     end: datetime
@@ -74,6 +87,7 @@ class Results:
     market_bas: Mapping[str, frozenset[str]]
     warnings: tuple[str, ...]
     with_peers: bool = False  # its M2M is then settled from the convener's record
+    par_deviations: tuple[ParDeviation, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

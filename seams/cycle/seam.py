@@ -9,7 +9,7 @@ import numpy as np
 from flowgates.arrays import Flags, Floats, sum_by
 from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint, forecast_at, operating_point
-from idc.impacts import Transfer, net_exports, transfer_of
+from idc.impacts import Transfer, net_exports, scheduled_mw, transfer_of
 from idc.losses import find_losses
 from idc.tlr.order import flowing_mw, in_force
 from seams.cycle.snapshot import Snapshot
@@ -68,6 +68,8 @@ def open_seam(
         + sum(assumed_mw.values())
         - sum(each.metered_loading_mw for each in markets)
     )
+    if factors.held:  # its PARs move with the schedules
+        outside_mw += scheduled_mw([*scheduled, *undone], factors.held.names) @ factors.held.per_mw
 
     for order in in_force(snapshot.orders, snapshot.start).values():
         for market in (each for each in markets if order.owed_mw(each.name)):

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from idc.curtailment import Claim, step_of
-from idc.tlr.order import Order, flowing_mw, in_force, tdf_of
+from idc.firm_flow import by_priority
+from idc.impacts import tdf_of
+from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import Situation
 from seams.cycle.results import Interval
 from seams.markets.entitlements import Entitlement
-from tags.priority import FIRM
 from tags.tag import Tag
 from tags.timing import Timing
-
-_NON_FIRM_MARKET_FLOW = 6  # 6-NN
 
 
 def situation_of(
@@ -60,8 +59,8 @@ def _market_claims(
     """
     for market, _, _, _, forward_5_mw, _ in interval.impacts.market_flows.rows(column):
         flow_mw = forward_5_mw + (order.owed_mw(market) if order else 0.0)
-        limit_mw = limits[market].firm_limit_mw if market in limits else None
-        firm_mw = flow_mw if limit_mw is None else min(flow_mw, limit_mw)
-        for priority, mw in ((_NON_FIRM_MARKET_FLOW, flow_mw - firm_mw), (FIRM, firm_mw)):
+        its = limits.get(market)
+        bounds = (its.firm_limit_mw, its.allocation_mw) if its else (None, None)
+        for priority, mw in by_priority(flow_mw, *bounds).items():
             if mw > 0:
                 yield Claim(market, mw, 1.0, step_of(priority, False), is_market=True)

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from flowgates.operating_point import Reading
 from idc.factors import Factors
+from idc.pars import Regulated
 from idc.tlr.order import Order
 from seams.markets.agreement import Agreement
 from seams.markets.entitlements import Entitlement
@@ -29,6 +30,7 @@ class Snapshot:
     forecast: Sequence[Reading] = ()  # of loads, and of wind units
     declined: frozenset[tuple[str, str]] = frozenset()  # flowgates and markets not to coordinate
     agreement: Agreement | None = None
+    regulated: Regulated | None = None
 
     @property
     def metered_at(self) -> datetime | None:

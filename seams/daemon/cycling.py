@@ -44,6 +44,7 @@ def snapshot_of(
         forecast=inputs.forecast,
         declined=declined(inputs.lives, asked_first),
         agreement=inputs.agreement and inputs.agreement.for_interval(start),
+        regulated=inputs.regulated,
     )
 
 
@@ -114,6 +115,8 @@ def _announce(work: Work, before: Results | None, results: Results) -> None:
         last = was.get(each.flowgate)
         if each.overload_mw and not (last and last.overload_mw):
             text = f"{each.flowgate} is {each.overload_mw:.1f} MW over its limit after redispatch."
+            if work.inputs.is_irol(each.flowgate):
+                text += " The limit is an IROL."
             work.emit("alarm", text, flowgate=each.flowgate)
         if each.status != "ok" and not (last and last.status == each.status):
             work.emit(

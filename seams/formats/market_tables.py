@@ -8,7 +8,7 @@ from flowgates.grid import Grid
 from flowgates.operating_point import Reading, ReadingKind, buses_of, metered_points
 from seams.formats.source import Source
 from seams.formats.tables.reader import Layout, Row, Table
-from seams.markets.entitlements import Entitlement
+from seams.markets.entitlements import Basis, Entitlement
 from seams.markets.offers import MOST_STEPS, Mode, Offer
 
 OFFER_COLUMNS = ("unit", "from_mw", "to_mw", "price")
@@ -21,7 +21,7 @@ _OFFERS = Layout(
 )
 _ENTITLEMENTS = Layout(
     required=ENTITLEMENT_COLUMNS,
-    optional=("approved_mw", "firm_limit_mw"),
+    optional=("approved_mw", "firm_limit_mw", "basis"),
     numeric=("entitlement_mw", "approved_mw", "firm_limit_mw"),
 )
 _TELEMETRY = Layout(
@@ -31,6 +31,7 @@ _TELEMETRY = Layout(
     aliases={"time": "at", "timestamp": "at"},
 )
 _KINDS: dict[str, ReadingKind] = {kind: kind for kind in get_args(ReadingKind)}
+_BASES: dict[str, Basis] = {basis: basis for basis in get_args(Basis)}
 _MOST_MW = 1e7
 
 
@@ -46,9 +47,9 @@ def read_offers(source: Source, grid: Grid, owner: str | None = None) -> dict[st
         unit = row.text("unit")
         if unit and unit not in grid.network.unit_at:
             row.fault(f"the model has no unit {unit!r}; a unit is named bus_id, like 101_1", "unit")
-        elif unit and not _owns(owner, grid, "unit", grid.network.unit_at[unit]):
+        elif unit and not owns(owner, grid, "unit", grid.network.unit_at[unit]):
             row.fault(f"unit {unit} is not in {owner}", "unit")
-        from_mw, to_mw, price = (_bounded(row, column) for column in OFFER_COLUMNS[1:])
+        from_mw, to_mw, price = (bounded(row, column) for column in OFFER_COLUMNS[1:])
         if row.ok and to_mw < from_mw:
             row.fault("the step ends below its start", "to_mw")
         steps.setdefault(unit, []).append((from_mw, to_mw, price, row))
@@ -85,11 +86,11 @@ def _unit_terms(rows: list[Row]) -> tuple[float | None, Mode]:
     return min(ramps, default=None), min(modes, default=Mode.FLEXIBLE)
 
 
-def _owns(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:
+def owns(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:
     return owner is None or owner in map(grid.market_of_bus, buses_of(grid, kind, [position])[:2])
 
 
-def _bounded(row: Row, column: str) -> float:
+def bounded(row: Row, column: str) -> float:
     value = row.real(column)
     if abs(value) > _MOST_MW:
         row.fault(f"{row.cell(column)} is beyond any real figure", column)
@@ -108,11 +109,12 @@ def read_entitlements(source: Source, grid: Grid, monitors: dict[str, str]) -> l
             row.fault(f"{market} monitors {flowgate}, so it needs no entitlement", "market")
         elif row.ok and (flowgate, market) in found:
             row.fault(f"{market} already has an entitlement on {flowgate}", "market")
-        entitlement_mw = _bounded(row, "entitlement_mw")
-        approved_mw = _bounded(row, "approved_mw") if row.cell("approved_mw") else 0.0
+        entitlement_mw = bounded(row, "entitlement_mw")
+        approved_mw = bounded(row, "approved_mw") if row.cell("approved_mw") else 0.0
         firm_mw = row.real("firm_limit_mw", least=0) if row.cell("firm_limit_mw") else None
+        basis = row.choice("basis", _BASES) if row.cell("basis") else "agreed"
         found[flowgate, market] = Entitlement(
-            flowgate, market, entitlement_mw, approved_mw, firm_mw
+            flowgate, market, entitlement_mw, approved_mw, firm_mw, basis=basis
         )
     table.faults.check()
     return list(found.values())
@@ -130,9 +132,9 @@ def read_telemetry(
             name = row.parsed("name", grid.authorities.ba, name)
         if row.ok and name not in known[kind]:
             row.fault(f"the model has no connected {kind} {name!r}", "name")
-        elif row.ok and not _owns(owner, grid, kind, known[kind][name]):
+        elif row.ok and not owns(owner, grid, kind, known[kind][name]):
             row.fault(f"{kind} {name} is not in {owner}", "name")
-        value = _bounded(row, "value")
+        value = bounded(row, "value")
         if kind == "load" and value < 0:
             row.fault("a BA's load cannot be negative", "value")
         if kind == "par" and abs(value) > 180:

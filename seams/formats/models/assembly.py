@@ -21,6 +21,7 @@ class BusRecord(NamedTuple):
     swing: bool
     in_service: bool
     star: bool = False
+    kv: float = 0.0
 
 
 class BranchRecord(NamedTuple):
@@ -142,6 +143,7 @@ def assemble(
         swing=bus.flags("swing"),
         star=bus.flags("star"),
         in_service=bus.flags("in_service"),
+        kv=np.nan_to_num(np.asarray(bus.columns["kv"], dtype=float)),
     )
     network = Network(
         base_mva,

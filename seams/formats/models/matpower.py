@@ -150,6 +150,7 @@ def _buses(bus: _Matrix) -> Columns:
         "swing": kind == 3,
         "in_service": kind != 4,
         "star": np.zeros(len(number)),
+        "kv": bus.values[:, 9] if bus.values.shape[1] > 9 else np.zeros(len(number)),
     }
 
 

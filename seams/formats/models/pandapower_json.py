@@ -111,8 +111,10 @@ def _buses(net: Any) -> tuple[list[BusRecord], dict[int, str]]:
     area = {each: int(each) if numbered else at for at, each in enumerate(sorted(set(labels)), 1)}
     swings = {*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[_is_slack(net.gen)]}
     buses = [
-        BusRecord(0, bus, area[label], load_mw[bus], bus in swings, bool(live))
-        for bus, label, live in zip(net.bus.index, labels, net.bus.in_service, strict=True)
+        BusRecord(0, bus, area[label], load_mw[bus], bus in swings, bool(live), kv=float(kv))
+        for bus, label, live, kv in zip(
+            net.bus.index, labels, net.bus.in_service, net.bus.vn_kv, strict=True
+        )
     ]
     return buses, {} if numbered else {number: label for label, number in area.items()}
 

@@ -107,7 +107,9 @@ def _read_loads(sections: Sections, revision: int, buses: dict[int, float]) -> d
 def _bus(record: Record, load_mw: dict[int, float]) -> BusRecord:
     number, kind = record.bus(0, "I"), record.code(3, "IDE", range(1, 5), 1)
     area = record.whole(4, "AREA", 1)
-    return BusRecord(record.row, number, area, load_mw[number], kind == 3, kind != 4)
+    return BusRecord(
+        record.row, number, area, load_mw[number], kind == 3, kind != 4, kv=record.real(2, "BASKV")
+    )
 
 
 def _unit(record: Record, revision: int) -> UnitRecord:
