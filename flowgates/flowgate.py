@@ -62,6 +62,10 @@ class Flowgate:
             limit_mw = self.emergency_mw.get(season, limit_mw)
         return self if limit_mw == self.limit_mw else replace(self, limit_mw=limit_mw)
 
+    def at_lowest_rating(self) -> "Flowgate":
+        rated = (each for each in map(self.rated, SEASONS) if each.limit_mw is not None)
+        return min(rated, key=lambda each: each.limit_mw or 0.0, default=self)
+
 
 @dataclass(frozen=True)
 class Placement:

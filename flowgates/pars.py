@@ -1,8 +1,13 @@
 """Phase angle regulators (PARs), and the interfaces that they regulate."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from flowgates.flowgate import Element
+from flowgates.operating_point import Reading
+
+TapCounts = Mapping[str, Mapping[date, int]]  # of each PAR, on each day of the month
 
 
 @dataclass(frozen=True)
@@ -48,3 +53,34 @@ class ParGroup:
     @property
     def name(self) -> str:
         return ">".join(self.border)
+
+
+def count_taps(
+    groups: Sequence[ParGroup],
+    counts: TapCounts,
+    before: Sequence[Reading],
+    after: Sequence[Reading],
+    today: date,
+) -> TapCounts:
+    """Add the taps that lie between two sets of readings."""
+    old, new = ({r.name: r.value for r in each if r.kind == "par"} for each in (before, after))
+    counted = dict(counts)
+    for par in (par for group in groups for par in group.pars if par.name in old.keys() & new):
+        if moved := abs((par.tap(new[par.name]) or 0) - (par.tap(old[par.name]) or 0)):
+            days = _this_month(counts.get(par.name, {}), today)
+            counted[par.name] = days | {today: days.get(today, 0) + moved}
+    return counted
+
+
+def taps_left(groups: Sequence[ParGroup], counts: TapCounts, today: date) -> dict[str, int]:
+    """For each PAR that has taps."""
+    left = {}
+    for par in (par for group in groups for par in group.pars if par.taps):
+        days = _this_month(counts.get(par.name, {}), today)
+        budgets = par.daily_taps - days.get(today, 0), par.monthly_taps - sum(days.values())
+        left[par.name] = max(min(budgets), 0)
+    return left
+
+
+def _this_month(days: Mapping[date, int], today: date) -> dict[date, int]:
+    return {day: count for day, count in days.items() if day.replace(day=1) == today.replace(day=1)}

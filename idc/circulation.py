@@ -29,7 +29,7 @@ class LoopFlows:
         return np.array([(b in wanted) - (reverse(b) in wanted) for b in self.borders], dtype=float)
 
     def around(self, ring: Sequence[frozenset[str]]) -> Floats:
-        """Weights for circulation: the mean of the legs, which agree if all interchange is tagged."""
+        """Weights for circulation: the mean of the legs. They agree if all trade is tagged."""
         return np.asarray(
             np.mean([self.across(*leg) for leg in pairwise([*ring, ring[0]])], axis=0)
         )

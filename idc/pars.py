@@ -35,7 +35,7 @@ class Regulated:
 
     @cached_property
     def moves(self) -> Floats:
-        """Degrees of each shifter, for a degree that a group turns to raise its interface's flow."""
+        """Degrees of each shifter, as a group turns a degree to raise its interface's flow."""
         moves = np.zeros((len(self.groups), len(self.row)))
         for at, group in enumerate(self.groups):
             rows = [self.row[par.name] for par in group.pars]

@@ -85,7 +85,7 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
     """A bar on standard error, where that is a terminal. Gives the function that advances it."""
     from rich.console import Console
     from rich.progress import Progress
@@ -93,4 +93,4 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)
+        yield lambda steps=1: bar.advance(task, steps)

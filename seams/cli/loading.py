@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from flowgates.flowgate import Flowgate
+from flowgates.flowgate import Flowgate, Season
 from flowgates.grid import Grid, build_grid
 from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint, operating_point
@@ -27,8 +27,12 @@ def load_grid(model: Path) -> Grid:
     return grid
 
 
-def load_flowgates(path: Path, grid: Grid, given: Conventions) -> list[Flowgate]:
-    return read(path, lambda source: read_flowgates(source, grid), given)
+def load_flowgates(
+    path: Path, grid: Grid, given: Conventions, season: Season | None = None
+) -> list[Flowgate]:
+    """With no season, each flowgate has the lowest of its seasons' ratings."""
+    flowgates = read(path, lambda source: read_flowgates(source, grid), given)
+    return [each.rated(season) if season else each.at_lowest_rating() for each in flowgates]
 
 
 def load_factors(model: Path, grid: Grid, flowgates: Sequence[Flowgate]) -> Factors:

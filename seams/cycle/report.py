@@ -34,6 +34,7 @@ def report(
     snapshot: Snapshot,
     point: OperatingPoint,
     impacts: Impacts,
+    metered: Sequence[Transfer],
     scheduled: Sequence[Transfer],
     seam: Seam,
 ) -> Results:
@@ -62,7 +63,7 @@ def report(
         coordination=snapshot.agreement.coordination
         if snapshot.agreement
         else tuple(_coordination(snapshot, impacts, seam.interconnection)),
-        par_deviations=tuple(_par_deviations(snapshot, point, impacts, flowgates)),
+        par_deviations=tuple(_par_deviations(snapshot, point, metered, flowgates)),
         with_peers=snapshot.agreement is not None,
         market_bas={market: authorities.members(market) for market in authorities.markets},
         warnings=factors.warnings
@@ -98,7 +99,7 @@ def _flowgates(
             orders[each.name].level if each.name in orders else None,
         )
         if status != "ok":
-            yield FlowgateResult(*names)
+            yield FlowgateResult(*names, mark=each.mark)
             continue
         *flows_mw, shadow_price = row
         if each.monitor in parts and each.monitor not in hosted:
@@ -109,6 +110,7 @@ def _flowgates(
             result,
             shadow_price=None if each.monitor in failed else shadow_price,
             telemetry=quality.at_buses(buses),
+            mark=each.mark,
         )
 
 
@@ -182,13 +184,16 @@ def _coordination(
 
 
 def _par_deviations(
-    snapshot: Snapshot, point: OperatingPoint, impacts: Impacts, flowgates: Sequence[FlowgateResult]
+    snapshot: Snapshot,
+    point: OperatingPoint,
+    metered: Sequence[Transfer],
+    flowgates: Sequence[FlowgateResult],
 ) -> Iterator[ParDeviation]:
     """On the priced flowgates of the market across the interface from the PARs' operator."""
     if (regulated := snapshot.regulated) is None:
         return
     market_of = snapshot.factors.grid.authorities.market_of_ba
-    deviations_mw = regulated.deviation_mw(point, impacts.transfers).tolist()
+    deviations_mw = regulated.deviation_mw(point, metered).tolist()
     for at, (group, deviation_mw) in enumerate(zip(regulated.groups, deviations_mw, strict=True)):
         payer, payee = (market_of[ba] for ba in group.border)
         beyond_mw = math.copysign(max(abs(deviation_mw) - group.dead_band_mw, 0.0), deviation_mw)

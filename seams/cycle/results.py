@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
-from flowgates.flowgate import Status
+from flowgates.flowgate import Mark, Status
 from idc.impacts import Impacts
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
@@ -28,6 +28,7 @@ class FlowgateResult:
     redispatch_mw: float | None = None  # the most relief that the monitor's offers could give
     shadow_price: float | None = None  # None too if its monitor's dispatch failed
     telemetry: Quality = Quality.GOOD
+    mark: Mark = "SOL"
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ class Opened:
     snapshot: Snapshot
     point: OperatingPoint
     impacts: Impacts
+    metered: Sequence[Transfer]
     scheduled: Sequence[Transfer]
     seam: Seam
     warnings: tuple[str, ...]
@@ -51,6 +52,7 @@ def open_interval(snapshot: Snapshot) -> Opened:
         snapshot,
         point,
         impacts,
+        metered,
         scheduled,
         open_seam(snapshot, point, metered, scheduled),
         warnings,
@@ -78,7 +80,9 @@ def run_cycle(snapshot: Snapshot) -> Interval:
         warnings += (f"M2M failed, so each market keeps its own flowgates: {error}",)
 
     closed = replace(opened.seam, interconnection=seam)
-    results = report(opened.snapshot, opened.point, opened.impacts, opened.scheduled, closed)
+    results = report(
+        opened.snapshot, opened.point, opened.impacts, opened.metered, opened.scheduled, closed
+    )
     return Interval(replace(results, warnings=results.warnings + warnings), opened.impacts)
 
 

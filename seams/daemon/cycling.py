@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from idc.tlr.order import Order
+from idc.impacts import Transfer, transfer_of
+from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.billing import billable
 from seams.cycle.results import Interval, Results
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
 from seams.daemon import m2m_desk
+from seams.daemon.baselines import entitlements_now, excused
 from seams.daemon.inputs import Inputs
 from seams.daemon.service import Work
 from seams.daemon.watching import watch
 from seams.markets.m2m_life import Life, declined, with_approvals
-from seams.store import archive
+from seams.store import archive, tag_book
 from seams.store.archive import StoredInterval
 from seams.store.database import NotLeaderError
 from seams.store.tables import TlrOrder
@@ -36,13 +38,13 @@ def snapshot_of(
         factors=inputs.factors,
         readings=inputs.telemetry,
         offers=inputs.live_offers,
-        entitlements=with_approvals(inputs.entitlements, inputs.approvals, start),
+        entitlements=with_approvals(entitlements_now(inputs), inputs.approvals, start),
         tags=tags,
         orders=orders,
         rules=config.dispatch_rules,
         stale_seconds=config.server.stale_seconds,
         forecast=inputs.forecast,
-        declined=declined(inputs.lives, asked_first),
+        declined=declined(inputs.lives, asked_first) | excused(inputs),
         agreement=inputs.agreement and inputs.agreement.for_interval(start),
         regulated=inputs.regulated,
     )
@@ -62,6 +64,16 @@ def prepare(work: Work, start: datetime, end: datetime) -> tuple[Snapshot, dict[
     ids |= {"tags": last_tag, "tlrs": archive.last_id(work.session, TlrOrder)}
     orders = list(work.orders(*reach(inputs, start)).values())
     return snapshot_of(inputs, start, end, tags, orders), ids
+
+
+def transfers_then(work: Work, stored: StoredInterval, at: datetime) -> list[Transfer]:
+    """The tags that an interval knew of, as curtailed at a time within its reach."""
+    inputs, results = work.inputs_of(stored), stored.interval.results
+    period = reach(inputs, results.start)
+    tags = tag_book.versions_between(work.session, *period, stored.inputs["tags"]).values()
+    orders = list(in_force(work.orders(*period, stored.inputs["tlrs"]).values(), at).values())
+    known = (tag for tag in tags if {tag.source, tag.sink} <= inputs.grid.zone_of_location.keys())
+    return [transfer_of(tag, mw) for tag in known if (mw := flowing_mw(tag, orders, at))]
 
 
 def run_interval(work: Work, *, on_schedule: bool = False) -> StoredInterval:
@@ -115,7 +127,7 @@ def _announce(work: Work, before: Results | None, results: Results) -> None:
         last = was.get(each.flowgate)
         if each.overload_mw and not (last and last.overload_mw):
             text = f"{each.flowgate} is {each.overload_mw:.1f} MW over its limit after redispatch."
-            if work.inputs.is_irol(each.flowgate):
+            if each.mark == "IROL":
                 text += " The limit is an IROL."
             work.emit("alarm", text, flowgate=each.flowgate)
         if each.status != "ok" and not (last and last.status == each.status):

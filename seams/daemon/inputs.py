@@ -4,22 +4,32 @@ Each is known by the hash of its content, so what was worked out before is found
 the content came from an upload, a restart, another daemon or the past.
 """
 
-import threading
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from flowgates.authorities import Authorities, find_authorities
-from flowgates.flowgate import Flowgate
+from flowgates.flowgate import Flowgate, season_of
 from flowgates.grid import Grid, build_grid
 from flowgates.network import Network, NetworkError
-from flowgates.operating_point import Reading, latest_readings, metered_points
+from flowgates.operating_point import (
+    OperatingPoint,
+    Reading,
+    latest_readings,
+    metered_points,
+    operating_point,
+)
 from flowgates.outages import Outage, out_at, without_branches
-from idc.factors import Factors, compute_factors
+from flowgates.pars import ParGroup, TapCounts, taps_left
+from idc.circulation import ring_members
+from idc.factors import Factors, compute_factors, with_marginal_units
 from idc.interfaces import Interfaces, find_interfaces, ties
+from idc.pars import Regulated, State, regulate
 from seams.daemon.errors import ConflictError
+from seams.daemon.kinds import SHAPES, Kind, read_table
+from seams.daemon.memo import Memo
+from seams.formats.baseline_tables import Context, MarginalUnit
 from seams.formats.config import Config
 from seams.formats.faults import refusal
 from seams.formats.flowgate_table import read_flowgates
@@ -35,52 +45,7 @@ from seams.markets.offers import Offer, model_offers
 from seams.store.codec import decode, digest, encode
 from tags.paths import PathRules, Prohibition
 
-Kind = Literal[
-    "model",
-    "flowgates",
-    "outages",
-    "offers",
-    "entitlements",
-    "telemetry",
-    "forecast",
-    "lives",
-    "approvals",
-    "agreement",
-]
-Value = TypeVar("Value")
-
-# The model is stored as the user's own file, the rest as their values.
-SHAPES: dict[Kind, Any] = {
-    "model": bytes,
-    "flowgates": Sequence[Flowgate],
-    "outages": Sequence[Outage],
-    "offers": Mapping[str, Offer],
-    "entitlements": Sequence[Entitlement],
-    "telemetry": Sequence[Reading],
-    "forecast": Sequence[Reading],
-    "lives": Sequence[Life],
-    "approvals": Sequence[Approval],
-    "agreement": Agreement,
-}
-_OUTAGES_KEPT = timedelta(days=7)
-
-
-class Memo:
-    """The last two results of each kind of work: the one in force, and one being tried."""
-
-    def __init__(self) -> None:
-        self._kept: dict[str, dict[Hashable, Any]] = defaultdict(dict)
-        self._locks: dict[str, threading.Lock] = defaultdict(threading.Lock)
-
-    def get(self, work: str, key: Hashable, build: Callable[[], Value]) -> Value:
-        found: Value | None = self._kept[work].get(key)
-        if found is None:
-            with self._locks[work]:
-                found = self._kept[work].get(key)
-                found = build() if found is None else found
-        kept = {other: value for other, value in self._kept[work].items() if other != key}
-        self._kept[work] = dict([*list(kept.items())[-1:], (key, found)])
-        return found
+_KEPT = timedelta(days=7)  # after it ends, for an outage or a temporary flowgate
 
 
 class Reference(NamedTuple):
@@ -101,16 +66,20 @@ class Inputs:
     def empty(cls, config: Config, at: datetime) -> "Inputs":
         return cls(config, at, {}, dict[str, bytes]().__getitem__, Memo())
 
-    def _key(self, *kinds: Kind) -> tuple[str | None, ...]:
+    def key(self, *kinds: Kind) -> tuple[str | None, ...]:
         return tuple(
             self.references[kind].sha256 if kind in self.references else None for kind in kinds
         )
 
-    def _value(self, kind: Kind, default: Any) -> Any:
+    def value(self, kind: Kind, default: Any) -> Any:
         if kind not in self.references:
             return default
         sha256 = self.references[kind].sha256
         return self.memo.get(kind, sha256, lambda: decode(SHAPES[kind], self.fetch(sha256)))
+
+    def later(self, at: datetime) -> "Inputs":
+        """For a study of another time. It does not push out what the cycle needs."""
+        return replace(self, at=at, memo=Memo(self.memo))
 
     @property
     def has_model(self) -> bool:
@@ -125,7 +94,7 @@ class Inputs:
 
     @property
     def _grouping(self) -> Hashable:
-        return self._key("model"), repr((self.config.markets, self.config.points))
+        return self.key("model"), repr((self.config.markets, self.config.points))
 
     @property
     def authorities(self) -> Authorities:
@@ -146,13 +115,85 @@ class Inputs:
         return self.memo.get("grid", self._topology, build)
 
     @property
+    def _marginal(self) -> tuple[tuple[str, float], ...]:
+        named: Sequence[MarginalUnit] = self.value("marginal_units", ())
+        return tuple(
+            (each.unit, each.participation) for each in named if each.start <= self.at < each.end
+        )
+
+    @property
+    def _free(self) -> Hashable:
+        return self._topology, self._listing, self._marginal
+
+    @property
+    def free_factors(self) -> Factors:
+        """With no PAR holding."""
+        key = self._topology, self._listing
+        factors = self.memo.get("factors", key, lambda: compute_factors(self.grid, self.flowgates))
+        return self.memo.get("marginal", self._free, lambda: self._marginally(factors))
+
+    def _marginally(self, factors: Factors) -> Factors:
+        return with_marginal_units(factors, dict(self._marginal)) if self._marginal else factors
+
+    def _regulate(self, factors: Factors) -> Regulated | None:
+        found = regulate(factors, self.pars)
+        return found and replace(found, interfaces=self._marginally(found.interfaces))
+
+    @property
+    def pars(self) -> Sequence[ParGroup]:
+        return tuple(self.value("pars", ()))
+
+    @property
+    def taps_left(self) -> dict[str, int]:
+        counts: TapCounts = self.value("taps", {})
+        return taps_left(self.pars, counts, self.local.date())
+
+    @property
+    def regulated(self) -> Regulated | None:
+        if not self.pars:
+            return None
+        key = self._free, self.key("pars")
+        return self.memo.get("regulated", key, lambda: [self._regulate(self.free_factors)])[0]
+
+    @property
+    def point(self) -> OperatingPoint:
+        """As metered."""
+        key = self._topology, self.key("telemetry")
+        return self.memo.get(
+            "point", key, lambda: operating_point(self.grid, self.telemetry).balanced()
+        )
+
+    @property
+    def par_states(self) -> tuple[State, ...]:
+        regulated, spent = self.regulated, [name for name, n in self.taps_left.items() if n <= 0]
+        return regulated.states(self.point, spent) if regulated else ()
+
+    @property
+    def factors_key(self) -> Hashable:
+        return self._free, self.key("pars"), self.par_states
+
+    @property
     def factors(self) -> Factors:
-        key = self._topology, self._key("flowgates")
-        return self.memo.get("factors", key, lambda: compute_factors(self.grid, self.flowgates))
+        if (regulated := self.regulated) is None:
+            return self.free_factors
+        return self.memo.get("held", self.factors_key, lambda: regulated.hold(self.par_states))
+
+    @property
+    def free_interfaces(self) -> Interfaces:
+        def build() -> Interfaces:
+            found = find_interfaces(self.free_factors)
+            return replace(found, factors=self._marginally(found.factors))
+
+        return self.memo.get("interfaces", (self._topology, self._marginal), build)
 
     @property
     def interfaces(self) -> Interfaces:
-        return self.memo.get("interfaces", self._topology, lambda: find_interfaces(self.factors))
+        def build() -> Interfaces:
+            regulated = self._regulate(free.factors)
+            return replace(free, factors=regulated.hold(self.par_states)) if regulated else free
+
+        free = self.free_interfaces
+        return self.memo.get("held interfaces", self.factors_key, build) if self.pars else free
 
     @property
     def registry(self) -> Registry:
@@ -172,36 +213,69 @@ class Inputs:
         return self.memo.get("paths", self._topology, build)
 
     @property
+    def local(self) -> datetime:
+        return self.at.astimezone(self.config.timezone)
+
+    @property
+    def _temporary(self) -> tuple[Flowgate, ...]:
+        return tuple(each for each in self.value("temporary", ()) if self.at < each.until)
+
+    @property
+    def _listing(self) -> Hashable:
+        names = tuple(each.name for each in self._temporary)
+        return self.key("flowgates", "temporary"), names, season_of(self.local)
+
+    @property
     def flowgates(self) -> Sequence[Flowgate]:
-        return tuple(self._value("flowgates", ()))
+        """With the season's limits. One that a substitute stands in for has none meanwhile."""
+
+        def build() -> tuple[Flowgate, ...]:
+            # A temporary flowgate that is then made permanent is listed once.
+            every = {each.name: each for each in (*self.value("flowgates", ()), *self._temporary)}
+            every |= {each.name: each for each in self.value("flowgates", ())}
+            relieved, season = (
+                {each.substitute_for for each in every.values()},
+                season_of(self.local),
+            )
+            return tuple(
+                replace(each, limit_mw=None) if name in relieved else each.rated(season)
+                for name, each in every.items()
+            )
+
+        return self.memo.get("listed", self._listing, build)
 
     @property
     def outages(self) -> Sequence[Outage]:
-        return tuple(self._value("outages", ()))
+        return tuple(self.value("outages", ()))
 
     @property
     def entitlements(self) -> Sequence[Entitlement]:
-        return tuple(self._value("entitlements", ()))
+        """As the table has them. A substitute takes over those of the flowgate it stands in for."""
+        stand_in = {each.substitute_for: each.name for each in self._temporary}
+        return tuple(
+            replace(each, flowgate=stand_in[each.flowgate]) if each.flowgate in stand_in else each
+            for each in self.value("entitlements", ())
+        )
 
     @property
     def telemetry(self) -> Sequence[Reading]:
-        return tuple(self._value("telemetry", ()))
+        return tuple(self.value("telemetry", ()))
 
     @property
     def forecast(self) -> Sequence[Reading]:
-        return tuple(self._value("forecast", ()))
+        return tuple(self.value("forecast", ()))
 
     @property
     def lives(self) -> Sequence[Life]:
-        return tuple(self._value("lives", ()))
+        return tuple(self.value("lives", ()))
 
     @property
     def approvals(self) -> Sequence[Approval]:
-        return tuple(self._value("approvals", ()))
+        return tuple(self.value("approvals", ()))
 
     @property
     def agreement(self) -> Agreement | None:
-        agreement: Agreement | None = self._value("agreement", None)
+        agreement: Agreement | None = self.value("agreement", None)
         return agreement
 
     @property
@@ -209,12 +283,12 @@ class Inputs:
         """A market's offer replaces the model's cost curve. A unit that is off line has none."""
 
         def build() -> dict[str, Offer]:
-            costs = self.memo.get("costs", self._key("model"), lambda: model_offers(self.network))
-            offers = {**costs, **self._value("offers", {})}
+            costs = self.memo.get("costs", self.key("model"), lambda: model_offers(self.network))
+            offers = {**costs, **self.value("offers", {})}
             units = zip(self.network.units.name, self.grid.topology.live_unit, strict=True)
             return {name: offers[name] for name, live in units if live and name in offers}
 
-        return self.memo.get("live offers", (self._topology, self._key("offers")), build)
+        return self.memo.get("live offers", (self._topology, self.key("offers")), build)
 
     def read(self, kind: Kind, source: Source, owner: str | None = None) -> "tuple[Inputs, bytes]":
         """These inputs with a user's file applied, and what to store of it.
@@ -234,7 +308,7 @@ class Inputs:
             references={**self.references, kind: Reference(0, source.name, sha256)},
             fetch=lambda wanted: content if wanted == sha256 else self.fetch(wanted),
         )
-        if kind in ("model", "flowgates", "outages"):
+        if kind in ("model", "flowgates", "outages", "temporary", "pars"):
             changed.check(source)
         return changed, content
 
@@ -242,7 +316,11 @@ class Inputs:
         """Raise unless the network solves and the configuration fits it."""
         try:
             source.warnings.extend(self.grid.warnings + self.factors.warnings)
-            named = [*(self.config.dispatch.hosted or ()), *self.config.named_markets]
+            named = [
+                *(self.config.dispatch.hosted or ()),
+                *self.config.named_markets,
+                *self.config.firm_flow,
+            ]
             for market in (each for each in named if each not in self.authorities.markets):
                 raise NetworkError(f"the configuration names {market}, which is not a market")
             for ba in self.config.buy_through.default_answer.keys() - set(self.authorities.bas):
@@ -250,6 +328,11 @@ class Inputs:
             for hub, weights in self.config.hubs.items():
                 for bus in weights.keys() - self.network.bus_at.keys():
                     raise NetworkError(f"hub {hub}: no bus {bus} in the model")
+            for ring, members in self.config.rings.items():
+                try:
+                    ring_members(self.authorities, members)
+                except ValueError as error:
+                    raise NetworkError(f"ring {ring}: {error}") from None
             self.path_rules  # noqa: B018  (building them checks their names)
         except ValueError as error:
             raise refusal(source.name, str(error)) from None
@@ -259,10 +342,10 @@ class Inputs:
             case "flowgates":
                 return read_flowgates(source, self.grid)
             case "outages":
-                recent = [each for each in self.outages if each.end > self.at - _OUTAGES_KEPT]
+                recent = [each for each in self.outages if each.end > self.at - _KEPT]
                 return read_outages(source, self.grid, recent, owner)
             case "offers":
-                return {**self._value("offers", {}), **read_offers(source, self.grid, owner)}
+                return {**self.value("offers", {}), **read_offers(source, self.grid, owner)}
             case "entitlements":
                 monitors = {each.name: each.monitor for each in self.flowgates}
                 return read_entitlements(source, self.grid, monitors)
@@ -272,7 +355,40 @@ class Inputs:
                 return [
                     each for each in self.forecast if (each.kind, each.name) not in renewed
                 ] + given
-            case _:
+            case "temporary":
+                return self._with_temporary(source, owner)
+            case "telemetry":
                 known = metered_points(self.grid)
                 kept = (each for each in self.telemetry if each.name in known[each.kind])
                 return latest_readings([*kept, *read_telemetry(source, self.grid, self.at, owner)])
+            case _:
+                monitors = {each.name: each.monitor for each in self.flowgates}
+                return read_table(
+                    kind, source, Context(self.grid, monitors, self.at, owner), self.value(kind, ())
+                )
+
+    def _with_temporary(self, source: Source, owner: str | None) -> list[Flowgate]:
+        """One of the same name is replaced, so an `until` that has passed ends it."""
+        lasting = {each.name: each.monitor for each in self.value("flowgates", ())}
+        kept = {
+            each.name: each for each in self.value("temporary", ()) if each.until > self.at - _KEPT
+        }
+        for each in read_flowgates(source, self.grid, temporary=True):
+            others = (other for other in kept.values() if other.name != each.name)
+            taken = {other.substitute_for for other in others if other.until > self.at} - {None}
+            monitors = {each.monitor, kept.get(each.name, each).monitor}
+            if each.name in lasting:
+                cause = "a permanent flowgate has that name"
+            elif owner and monitors != {owner}:
+                cause = f"{owner} is not its monitor"
+            elif each.substitute_for and lasting.get(each.substitute_for) != each.monitor:
+                cause = f"{each.monitor} monitors no permanent flowgate {each.substitute_for!r}"
+            elif each.substitute_for in taken:
+                cause = f"{each.substitute_for} already has a substitute"
+            elif each.name not in kept and each.until and each.until <= self.at:
+                cause = "its `until` has already passed"
+            else:
+                kept[each.name] = each
+                continue
+            raise refusal(source.name, f"flowgate {each.name}: {cause}")
+        return list(kept.values())

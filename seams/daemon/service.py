@@ -15,12 +15,14 @@ from sqlmodel import Session, col, false, or_, select, true
 from idc.tlr.order import Order
 from seams.daemon.access import Caller, party_keys
 from seams.daemon.errors import ConflictError, NotFoundError
-from seams.daemon.inputs import SHAPES, Inputs, Kind, Memo, Reference
+from seams.daemon.inputs import Inputs, Reference
+from seams.daemon.kinds import SHAPES, Kind
+from seams.daemon.memo import Memo
 from seams.daemon.metrics import Metrics
 from seams.formats.config import Config
 from seams.store import archive, audit, tag_book
 from seams.store.archive import StoredInterval
-from seams.store.codec import encode, get_blob
+from seams.store.codec import digest, encode, get_blob
 from seams.store.database import Database
 from seams.store.tables import Event, Input, IntervalRun, TagVersion
 from tags.tag import Tag
@@ -161,6 +163,7 @@ class Work:
         """Store an input that the daemon itself keeps."""
         content = encode(SHAPES[kind], value).encode()
         archive.add_input(self.write(), kind, kind, content, (self.now, self.now))
+        self.service.memo.get(kind, digest(content), lambda: value)  # others cannot read it yet
         vars(self).pop("inputs", None)
 
     def orders(self, start: datetime, end: datetime, up_to: int | None = None) -> dict[int, Order]:

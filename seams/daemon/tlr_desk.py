@@ -12,6 +12,7 @@ from idc.tlr.preview import Difference, Restriction, differences, restrictions, 
 from seams.cycle.quality import Quality
 from seams.cycle.situation import situation_of
 from seams.daemon.access import DAEMON, parties
+from seams.daemon.baselines import firm_limits_on
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.service import Service, Work
 from seams.store.archive import StoredInterval
@@ -99,7 +100,7 @@ def situation(
     end = next_hour(now) + HOUR
     tags = work.service.tags(interval.results.start, end)[0]
     orders = list(work.orders(min(now, interval.results.metered_at), end).values())
-    terms = work.inputs.entitlements, config.tlr.threshold, config.timing
+    terms = firm_limits_on(work.inputs, flowgate), config.tlr.threshold, config.timing
     return stored, column, situation_of(interval, column, now, tags, orders, *terms)
 
 

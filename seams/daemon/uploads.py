@@ -3,9 +3,10 @@
 from datetime import datetime
 from typing import Literal
 
+from flowgates.pars import count_taps
 from seams.daemon import tagging
 from seams.daemon.access import DAEMON, Role
-from seams.daemon.inputs import Kind
+from seams.daemon.kinds import Kind
 from seams.daemon.service import Service, Work
 from seams.formats.faults import refusal
 from seams.formats.source import Source, open_source
@@ -31,14 +32,23 @@ def take(
     work.hold(work.service.uploading)
     if effective_at and effective_at < work.now:
         raise refusal("query", "it cannot take effect in the past", column="effective_at")
-    owner = work.caller.organisation if work.caller.role is Role.OPERATOR else None
-    _, content = work.inputs_at(effective_at or work.now).read(kind, source, owner)
+    owner = work.caller.organisation if work.caller.role in (Role.OPERATOR, Role.PEER) else None
+    before = work.inputs_at(effective_at or work.now)
+    after, content = before.read(kind, source, owner)
     session = work.write()
     times = max(effective_at or work.now, work.now), work.now
     number = archive.add_input(session, kind, source.name, content, times, seed)
     work.detail = f"input {number}: {source.name}, SHA-256 {digest(source.content)}"
-    if kind in ("model", "flowgates", "outages"):
-        work.emit(kind, f"New {kind} from {times[0].isoformat()}.")
+    if kind in ("model", "flowgates", "outages", "temporary", "pars"):
+        what = {"temporary": "flowgates", "pars": "PARs"}.get(kind, kind)
+        work.emit(what.lower(), f"New {what} from {times[0].isoformat()}.")
+    if kind == "telemetry" and before.pars:
+        counts = before.value("taps", {})
+        moved = count_taps(
+            before.pars, counts, before.telemetry, after.telemetry, before.local.date()
+        )
+        if moved != counts:
+            work.keep("taps", moved)
     return number
 
 

@@ -1,19 +1,29 @@
 """Flowgates, a row for each element."""
 
 from dataclasses import dataclass, field, replace
+from datetime import UTC
+from typing import Any
 
-from flowgates.flowgate import Element, Flowgate
+from flowgates.flowgate import SEASONS, Element, Flowgate
 from flowgates.grid import Grid
 from seams.formats.source import Source
 from seams.formats.tables.reader import Layout, Row, Table
 
 COLUMNS = ("flowgate", "role", "from_bus", "to_bus", "circuit", "limit_mw", "monitor")
 
+_KINDS = ("normal", "emergency")
+_FIGURES = (
+    *("limit_mw", "emergency_mw", "trm_mw", "cbm_mw"),
+    *(f"{season}_{kind}_mw" for season in SEASONS for kind in _KINDS),
+)
 _LAYOUT = Layout(
     required=COLUMNS[:4],
-    optional=(*COLUMNS[4:], "coefficient"),
-    numeric=("limit_mw", "coefficient"),
+    optional=("circuit", "monitor", "coefficient", "unit", "dc_line", "mark", *_FIGURES),
+    numeric=("coefficient", *_FIGURES),
     aliases={"ckt": "circuit", "limit": "limit_mw", "from": "from_bus", "to": "to_bus"},
+)
+_TEMPORARY = replace(
+    _LAYOUT, required=(*_LAYOUT.required, "until"), optional=(*_LAYOUT.optional, "substitute_for")
 )
 _ROLES = {"monitored": True, "contingent": False, "contingency": False}
 
@@ -23,34 +33,62 @@ class _Draft:
     first_row: Row
     monitored: dict[int, Element] = field(default_factory=dict)  # by branch
     contingent: dict[int, Element] = field(default_factory=dict)
-    limit_mw: float | None = None
-    monitor: str | None = None
+    lost: dict[str, list[str]] = field(default_factory=lambda: {"unit": [], "dc_line": []})
+    terms: dict[str, Any] = field(default_factory=dict)  # what any one of its rows may say
     sound: bool = True
 
 
-def read_flowgates(source: Source, grid: Grid) -> list[Flowgate]:
-    table = Table(source, _LAYOUT)
+def read_flowgates(source: Source, grid: Grid, *, temporary: bool = False) -> list[Flowgate]:
+    table = Table(source, _TEMPORARY if temporary else _LAYOUT)
     drafts: dict[str, _Draft] = {}
+    figures = [column for column in _FIGURES if column in table.position]
     for row in table:
         draft = drafts.setdefault(row.name("flowgate"), _Draft(row))
-        _add_element(row, draft, grid)
-        if row.cell("limit_mw"):
-            limit_mw = row.real("limit_mw", least=0)
-            if row.ok and draft.limit_mw not in (None, limit_mw):
-                row.fault(f"an earlier row gives this flowgate {draft.limit_mw:g} MW", "limit_mw")
-            draft.limit_mw = limit_mw if row.ok else draft.limit_mw
-        if row.cell("monitor") and (monitor := row.parsed("monitor", grid.authorities.market, "")):
-            if draft.monitor not in (None, monitor):
-                row.fault(f"an earlier row gives this flowgate to {draft.monitor}", "monitor")
-            draft.monitor = monitor
+        if row.cell("unit") or row.cell("dc_line"):
+            _add_loss(row, draft, grid)
+        else:
+            _add_element(row, draft, grid)
+        for column in filter(row.cell, (*figures, "monitor", "mark", "until", "substitute_for")):
+            value = _term(row, column, grid)
+            if row.ok and (earlier := draft.terms.setdefault(column, value)) != value:
+                said = f"{earlier:g} MW" if column in figures else f"to {earlier}"
+                row.fault(f"an earlier row gives this flowgate {said}", column)
         draft.sound &= row.ok
     for name, draft in drafts.items():
         if draft.sound and not draft.monitored:
             draft.first_row.fault(f"flowgate {name} has no monitored branch", "role")
+        elif draft.sound and temporary and "until" not in draft.terms:
+            draft.first_row.fault("a temporary flowgate needs a time at which it ends", "until")
         elif draft.sound and draft.monitored.keys() <= draft.contingent.keys():
             source.warn(f"flowgate {name} loses all that it monitors, so its flow is zero")
     table.faults.check()
     return [_flowgate(name, draft, grid) for name, draft in drafts.items()]
+
+
+def _term(row: Row, column: str, grid: Grid) -> object:
+    match column:
+        case "monitor":
+            return row.parsed(column, grid.authorities.market, "")
+        case "mark":
+            return row.choice(column, {"SOL": "SOL", "IROL": "IROL"})
+        case "until":
+            return row.instant(column).astimezone(UTC)
+        case "substitute_for":
+            return row.text(column)
+    return row.real(column, least=0)
+
+
+def _add_loss(row: Row, draft: _Draft, grid: Grid) -> None:
+    column = "unit" if row.cell("unit") else "dc_line"
+    known = grid.network.unit_at if column == "unit" else grid.network.dc_lines.name
+    if sum(bool(row.cell(each)) for each in ("unit", "dc_line", "from_bus")) > 1:
+        row.fault("a row names one branch, unit or DC line", column)
+    elif row.choice("role", _ROLES) and row.ok:
+        row.fault("a unit or a DC line can only be contingent", "role")
+    elif (name := row.text(column)) not in known:
+        row.fault(f"the model has no {'unit' if column == 'unit' else 'DC line'} {name!r}", column)
+    elif name not in draft.lost[column]:
+        draft.lost[column].append(name)
 
 
 def read_branch(row: Row, grid: Grid) -> tuple[Element, int] | None:
@@ -83,6 +121,25 @@ def _add_element(row: Row, draft: _Draft, grid: Grid) -> None:
 
 
 def _flowgate(name: str, draft: _Draft, grid: Grid) -> Flowgate:
-    monitored = tuple(draft.monitored.values())
-    monitor = draft.monitor or grid.market_of_bus(grid.network.bus_at[monitored[0].from_bus])
-    return Flowgate(name, monitor, monitored, tuple(draft.contingent.values()), draft.limit_mw)
+    monitored, terms = tuple(draft.monitored.values()), draft.terms
+    monitor = terms.get("monitor") or grid.market_of_bus(grid.network.bus_at[monitored[0].from_bus])
+    normal_mw, emergency_mw = (
+        {
+            season: mw
+            for season in SEASONS
+            if (mw := terms.get(f"{season}_{kind}_mw", terms.get(f"{kind}_mw"))) is not None
+        }
+        for kind in _KINDS
+    )
+    plain = ("limit_mw", "mark", "trm_mw", "cbm_mw", "until", "substitute_for")
+    return Flowgate(
+        name,
+        monitor,
+        monitored,
+        tuple(draft.contingent.values()),
+        lost_units=tuple(draft.lost["unit"]),
+        lost_dc_lines=tuple(draft.lost["dc_line"]),
+        normal_mw=normal_mw,
+        emergency_mw=emergency_mw,
+        **{key: terms[key] for key in plain if key in terms},
+    )

@@ -56,3 +56,15 @@ def historic_means(
         )
         for key, hours in sorted(sums.items())
     ]
+
+
+@dataclass(frozen=True)
+class FlowgateDispute:
+    """A market's claim that it need not coordinate on a flowgate. It must until that is upheld."""
+
+    flowgate: str
+    market: str
+    reason: str
+    raised_at: datetime
+    outcome: Literal["open", "upheld", "rejected"] = "open"
+    ruling: str = ""

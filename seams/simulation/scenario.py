@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from flowgates.operating_point import Reading, forecast_at
-from seams.daemon.inputs import Inputs, Kind
+from seams.daemon.inputs import Inputs
+from seams.daemon.kinds import Kind
 from seams.formats.config import Config
 from seams.formats.faults import refusal
 from seams.formats.market_tables import read_telemetry

@@ -15,8 +15,10 @@ from seams.daemon.api.routing import (
     Paging,
     Routes,
 )
+from seams.daemon.kinds import Kind
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
+from seams.formats.nyiso_interfaces import is_nyiso_report
 from seams.formats.source import Source
 
 routes = Routes()
@@ -112,5 +114,6 @@ def post_forecast(work: Work, file: Source) -> Receipt:
 
 @routes("POST", "/telemetry", ADMINISTRATOR, COORDINATOR, OPERATOR)
 def post_telemetry(work: Work, file: Source) -> Receipt:
-    """Add readings. The newest of each point stands. A market operator may name its own points."""
-    return Receipt(take(work, "telemetry", file), file.warnings)
+    """Add readings, or NYISO's interface file. A market operator may name its own points."""
+    kind: Kind = "interface_readings" if is_nyiso_report(file) else "telemetry"
+    return Receipt(take(work, kind, file), file.warnings)

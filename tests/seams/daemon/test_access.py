@@ -20,6 +20,8 @@ ROLES = {
 TAG = "ACME:SECRET"
 HOUR = {"start": "2026-07-15T14:00Z", "end": "2026-07-15T14:01Z"}
 OUTAGE = [{"from_bus": 1, "to_bus": 2, "start": "2026-08-01T00:00Z", "end": "2026-08-02T00:00Z"}]
+TEMPORARY = "flowgate,role,from_bus,to_bus,until\nNEW,monitored,1,4,2026-08-01T00:00Z"
+FLOWS = dict.fromkeys(["forward_mw", "reverse_mw", "forward_5_mw", "reverse_5_mw"], 1)
 ORDER = {"flowgate": "FG", "level": "3b", "relief_mw": 60}
 
 OPEN = {"GET /openapi.json", "GET /healthz", "GET /readyz"}
@@ -88,13 +90,48 @@ RULES = {
         },
     ),
     "GET /v1/peer/records": ("E!",),
+    "POST /v1/flowgates": ("ACO!", TEMPORARY),
+    "GET /v1/flowgates/{flowgate}/study": ("ACO",),
+    "GET /v1/flowgate-disputes": ("ACON",),
+    "POST /v1/flowgate-disputes/{flowgate}/{market}": ("ACO", {"reason": "too small"}),
+    "POST /v1/resources": ("AO!", "unit,ba\n1_1,MON"),
+    "POST /v1/reservations": (
+        "AO!",
+        [{"reservation": "R", "source": "MON", "sink": "EAST", "mw": 1} | HOUR],
+    ),
+    "POST /v1/day-ahead-dispatch": ("AO!", [{"unit": "1_1", "mw": 1} | HOUR]),
+    "POST /v1/marginal-units": ("AO!", [{"unit": "1_1", "participation": 1} | HOUR]),
+    "POST /v1/party-limits": ("AO!", "flowgate,market,limit_mw\nFG,MON,80"),
+    "POST /v1/market-flows": ("AOE!", [{"flowgate": "FG", "market": "MON"} | FLOWS | HOUR]),
+    "GET /v1/market-flows": ("ACONE",),
+    "GET /v1/firm-flow-limits": ("ACONE", None, HOUR),
+    "GET /v1/entitlements": ("ACONE",),
+    "POST /v1/entitlements/history": ("A", DAY),
+    "GET /v1/afc": ("ACOPNE", None, HOUR),
+    "GET /v1/atc": ("ACOPNE", None, HOUR | {"source": "WEST", "sink": "EAST"}),
+    "GET /v1/loop-flow": ("ACOPNE",),
+    "GET /v1/interface-readings": ("ACOPNE",),
+    "POST /v1/pars": ("AO", "interface,from_bus,to_bus,min_deg,max_deg"),
+    "PUT /v1/pars/{interface}": ("ACO", {"holding": True}),
+    "GET /v1/pars/advice": ("ACO",),
     "GET /v1/tlr-log": ("AC", None, DAY),
     "GET /v1/tlr-log.csv": ("AC", None, DAY),
 }
 NEEDS_MORE = {
     route
     for route in RULES
-    if any(word in route for word in ("/m2m/", "approvals", "transcript", "/peer/"))
+    if any(
+        word in route
+        for word in (
+            "/m2m/",
+            "approvals",
+            "transcript",
+            "/peer/",
+            "/pars/",
+            "firm-flow",
+            "-disputes/",
+        )
+    )
 }
 NAMES = {
     "tag": TAG,
@@ -106,6 +143,7 @@ NAMES = {
     "order": 1,
     "market": "NEXT",
     "approval": 1,
+    "interface": "A",
 }
 for area in (settlement_access, console_access):
     RULES |= area.RULES

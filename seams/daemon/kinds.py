@@ -1,0 +1,86 @@
+"""The kinds of input, and the form in which each is stored."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+from flowgates.flowgate import Flowgate
+from flowgates.operating_point import Reading
+from flowgates.outages import Outage
+from flowgates.pars import ParGroup, TapCounts
+from idc.capability import PartyLimit
+from idc.firm_flow import Reservation, Resource
+from seams.formats import baseline_tables as tables
+from seams.formats.nyiso_interfaces import InterfaceReading, read_nyiso_interfaces
+from seams.formats.par_table import read_pars
+from seams.formats.source import Source
+from seams.markets.agreement import Agreement
+from seams.markets.entitlements import Entitlement, FlowgateDispute, Historic
+from seams.markets.m2m_life import Approval, Life
+from seams.markets.offers import Offer
+
+Kind = Literal[
+    "model",
+    "flowgates",
+    "temporary",
+    "outages",
+    "offers",
+    "entitlements",
+    "telemetry",
+    "forecast",
+    "lives",
+    "approvals",
+    "agreement",
+    "pars",
+    "taps",
+    "resources",
+    "reservations",
+    "day_ahead",
+    "marginal_units",
+    "party_limits",
+    "reported_flows",
+    "interface_readings",
+    "history",
+    "flowgate_disputes",
+]
+
+# The model is stored as the user's own file, the rest as their values.
+SHAPES: dict[Kind, Any] = {
+    "model": bytes,
+    "flowgates": Sequence[Flowgate],
+    "temporary": Sequence[Flowgate],
+    "outages": Sequence[Outage],
+    "offers": Mapping[str, Offer],
+    "entitlements": Sequence[Entitlement],
+    "telemetry": Sequence[Reading],
+    "forecast": Sequence[Reading],
+    "lives": Sequence[Life],
+    "approvals": Sequence[Approval],
+    "agreement": Agreement,
+    "pars": Sequence[ParGroup],
+    "taps": TapCounts,
+    "resources": Sequence[Resource],
+    "reservations": Sequence[Reservation],
+    "day_ahead": Sequence[tables.DayAhead],
+    "marginal_units": Sequence[tables.MarginalUnit],
+    "party_limits": Sequence[PartyLimit],
+    "reported_flows": Sequence[tables.ReportedFlow],
+    "interface_readings": Sequence[InterfaceReading],
+    "history": Sequence[Historic],
+    "flowgate_disputes": Sequence[FlowgateDispute],
+}
+
+# Each takes a file and what was there before, and gives what then stands.
+_READERS: dict[Kind, Callable[[Source, tables.Context, Any], Any]] = {
+    "pars": read_pars,
+    "resources": tables.read_resources,
+    "reservations": tables.read_reservations,
+    "day_ahead": tables.read_day_ahead,
+    "marginal_units": tables.read_marginal_units,
+    "party_limits": tables.read_party_limits,
+    "reported_flows": tables.read_reported_flows,
+    "interface_readings": read_nyiso_interfaces,
+}
+
+
+def read_table(kind: Kind, source: Source, context: tables.Context, earlier: Any) -> Any:
+    return _READERS[kind](source, context, earlier)

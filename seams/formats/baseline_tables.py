@@ -1,0 +1,208 @@
+"""The tables behind firm flow limits, TDFs and AFC. Each is laid over what was there before."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from flowgates.grid import Grid
+from idc.capability import PartyLimit
+from idc.firm_flow import Reservation, Resource
+from seams.formats.market_tables import bounded, owns
+from seams.formats.periods import Periods
+from seams.formats.source import Source
+from seams.formats.tables.reader import Layout, Row, Table
+
+FLOW_COLUMNS = ("forward_mw", "reverse_mw", "forward_5_mw", "reverse_5_mw")
+_KEPT = timedelta(days=2)  # after it ends
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    grid: Grid
+    monitors: Mapping[str, str] = field(default_factory=dict)  # of each flowgate
+    now: datetime | None = None
+    owner: str | None = None  # a market, which may send only what is its own
+
+    def is_recent(self, end: datetime) -> bool:
+        return self.now is None or end > self.now - _KEPT
+
+    def unit(self, row: Row) -> str:
+        name, known = row.text("unit"), self.grid.network.unit_at
+        if name and name not in known:
+            row.fault(f"the model has no unit {name!r}", "unit")
+        elif name and not owns(self.owner, self.grid, "unit", known[name]):
+            row.fault(f"unit {name} is not in {self.owner}", "unit")
+        return name
+
+    def flowgate_and_market(self, row: Row) -> tuple[str, str]:
+        name, market = row.text("flowgate"), row.parsed("market", self.grid.authorities.market, "")
+        if name and name not in self.monitors:
+            row.fault(f"there is no flowgate {name!r}", "flowgate")
+        if market and self.owner not in (None, market):
+            row.fault(f"{self.owner} may speak only for itself", "market")
+        return name, market
+
+
+@dataclass(frozen=True)
+class DayAhead:
+    unit: str
+    start: datetime
+    end: datetime
+    mw: float
+
+
+@dataclass(frozen=True)
+class MarginalUnit:
+    unit: str
+    start: datetime
+    end: datetime
+    participation: float
+
+
+@dataclass(frozen=True)
+class ReportedFlow:
+    """A market's own figures for its flow."""
+
+    flowgate: str
+    market: str
+    start: datetime
+    end: datetime
+    flows_mw: tuple[float, ...]  # in the order of FLOW_COLUMNS
+
+
+Entry = TypeVar("Entry", DayAhead, MarginalUnit)
+
+
+def period_of(row: Row) -> tuple[datetime, datetime]:
+    start, end = row.period()
+    return start.astimezone(UTC), end.astimezone(UTC)
+
+
+def read_resources(source: Source, context: Context, earlier: Sequence[Resource]) -> list[Resource]:
+    """A row for each owner's share of a unit. The file replaces the units that it names."""
+    optional = ("ba", "share", "reserved", "auxiliary_mw", "off_line_start", "off_line_end")
+    table = Table(source, Layout(("unit", "ba"), optional[1:], ("share", "auxiliary_mw")))
+    found, designated = [], dict[str, float]()
+    for row in table:
+        unit, off_line = context.unit(row), None
+        ba = row.parsed("ba", context.grid.authorities.ba, "") if row.cell("ba") else None
+        share = row.real("share", least=0, percent=True) if row.cell("share") else 1.0
+        designated[unit] = designated.get(unit, 0.0) + share * bool(ba)
+        if row.ok and designated[unit] > 1 + 1e-6:
+            row.fault(f"the shares of unit {unit} come to more than 100%", "share")
+        if row.cell("off_line_start") or row.cell("off_line_end"):
+            off_line = row.instant("off_line_start"), row.instant("off_line_end")
+            if row.ok and off_line[1] <= off_line[0]:
+                row.fault("the end is not after the start", "off_line_end")
+        reserved = row.flag("reserved") if row.cell("reserved") else False
+        auxiliary_mw = row.real("auxiliary_mw", least=0) if row.cell("auxiliary_mw") else 0.0
+        found.append(Resource(unit, ba, share, reserved, auxiliary_mw, off_line))
+    table.faults.check()
+    return [each for each in earlier if each.unit not in designated] + found
+
+
+def read_reservations(
+    source: Source, context: Context, earlier: Sequence[Reservation]
+) -> list[Reservation]:
+    """A row for each block. The file replaces the reservations that it names."""
+    layout = Layout(("reservation", "source", "sink", "start", "end", "mw"), ("firm",), ("mw",))
+    table, periods, grid, found = Table(source, layout), Periods(), context.grid, []
+
+    def is_own(each: Reservation) -> bool:
+        bas = (grid.ba_of_location(end) for end in (each.source, each.sink))
+        return context.owner in (None, *map(grid.authorities.market_of_ba.get, bas))
+
+    others = {each.name for each in earlier if not is_own(each)}
+    for row in table:
+        name, period = row.name("reservation"), period_of(row)
+        start, end = (row.parsed(column, grid.location, "") for column in ("source", "sink"))
+        firm = row.flag("firm") if row.cell("firm") else True
+        found.append(Reservation(name, start, end, *period, row.real("mw", least=0), firm))
+        if not row.ok:
+            continue
+        periods.add(name, *period, row.number)
+        if name in others or not is_own(found[-1]):
+            row.fault(f"neither end of {name} is in {context.owner}", "reservation")
+        try:
+            grid.check_transfer(start, end)
+        except ValueError as error:
+            row.fault(str(error), "sink")
+    periods.check(table, "reservation")
+    table.faults.check()
+    named = {each.name for each in found}
+    return [e for e in earlier if e.name not in named and context.is_recent(e.end)] + found
+
+
+def read_day_ahead(source: Source, context: Context, earlier: Sequence[DayAhead]) -> list[DayAhead]:
+    found = [DayAhead(*row) for row in _unit_rows(source, context, "mw")]
+    return _kept(earlier, found, context) + found
+
+
+def read_marginal_units(
+    source: Source, context: Context, earlier: Sequence[MarginalUnit]
+) -> list[MarginalUnit]:
+    found = [MarginalUnit(*row) for row in _unit_rows(source, context, "participation")]
+    return _kept(earlier, found, context) + found
+
+
+def _unit_rows(
+    source: Source, context: Context, figure: str
+) -> list[tuple[str, datetime, datetime, float]]:
+    table = Table(source, Layout(("unit", "start", "end", figure), (), (figure,)))
+    periods, found = Periods(), []
+    for row in table:
+        value = bounded(row, figure) if figure == "mw" else row.real(figure, least=0, percent=True)
+        found.append((context.unit(row), *period_of(row), value))
+        if row.ok:
+            periods.add(*found[-1][:3], row.number)
+    periods.check(table, "unit")
+    table.faults.check()
+    return found
+
+
+def _kept(earlier: Sequence[Entry], found: Sequence[Entry], context: Context) -> list[Entry]:
+    """A market's new rows replace all of its old ones for the same time."""
+    grid, at = context.grid, context.grid.network.unit_at
+
+    def market(each: Entry) -> str:
+        return grid.market_of_bus(grid.network.units.bus[at[each.unit]])
+
+    renewed = {(market(each), each.start, each.end) for each in found}
+    return [
+        old
+        for old in earlier
+        if old.unit in at and context.is_recent(old.end)
+        if not any(a < old.end and old.start < b and who == market(old) for who, a, b in renewed)
+    ]
+
+
+def read_party_limits(
+    source: Source, context: Context, earlier: Sequence[PartyLimit]
+) -> list[PartyLimit]:
+    """An empty limit withdraws that market's."""
+    table = Table(source, Layout(("flowgate", "market", "limit_mw"), (), ("limit_mw",)))
+    given: dict[tuple[str, str], float | None] = {}
+    for row in table:
+        if (key := context.flowgate_and_market(row)) in given and row.ok:
+            row.fault(f"{key[1]} already has a limit for {key[0]}", "market")
+        given[key] = row.real("limit_mw", least=0) if row.cell("limit_mw") else None
+    table.faults.check()
+    limits = {(each.flowgate, each.market): each.limit_mw for each in earlier} | given
+    return [PartyLimit(*key, mw) for key, mw in limits.items() if mw is not None]
+
+
+def read_reported_flows(
+    source: Source, context: Context, earlier: Sequence[ReportedFlow]
+) -> list[ReportedFlow]:
+    layout = Layout(("flowgate", "market", "start", "end", *FLOW_COLUMNS), (), FLOW_COLUMNS)
+    table, periods, found = Table(source, layout), Periods(), []
+    for row in table:
+        key, period = context.flowgate_and_market(row), period_of(row)
+        flows_mw = tuple(row.real(column, least=0) for column in FLOW_COLUMNS)
+        found.append(ReportedFlow(*key, *period, flows_mw))
+        if row.ok:
+            periods.add(key, *period, row.number)
+    periods.check(table, "flowgate")
+    table.faults.check()
+    return [each for each in earlier if context.is_recent(each.end)] + found

@@ -1,0 +1,162 @@
+import csv
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from flowgates.grid import build_grid
+from flowgates.operating_point import operating_point
+from idc import screening
+from idc.capability import find_atc, find_capability
+from idc.factors import compute_factors
+from idc.interfaces import find_interfaces
+from idc.power_flow import PowerFlow
+from idc.studies import study
+from seams.formats.models import read_model
+from seams.formats.source import open_source
+from tests.support import oracle
+from tests.support.files import shared
+from tests.support.networks import Bus, Case, Line, Unit, random_case, triangle
+from tests.support.times import at
+
+HOUR = at("14:00"), at("15:00")
+
+
+def finding(case, flowgate, **options):
+    factors = case.factors(flowgate, **options)
+    return study(factors, operating_point(factors.grid).balanced(), 0)
+
+
+def test_a_small_factor_is_retested_under_a_prior_outage():
+    # Two lines of 0.1 beside one of 1.2: it takes 1/25, and 1/13 with one of them out.
+    case = Case(
+        [Bus(1, kind=3), Bus(2, 50)], [Line(1, 2, 1.2), Line(1, 2), Line(1, 2)], [Unit(1, 50)]
+    )
+    found = finding(case, case.flowgate([0]))
+    evidence = {each.study: (each.factor, each.passes) for each in found.markets[0].evidence}
+    assert evidence["unit"] == (pytest.approx(1 / 25), False)
+    assert evidence["prior outage"] == (pytest.approx(1 / 13), True)
+    assert found.flowgate_class == "coordinated"
+    weak = replace(case, lines=[Line(1, 2, 4.95), *case.lines[1:]])
+    assert finding(weak, weak.flowgate([0])).flowgate_class == "AFC"
+
+
+def test_a_transfer_between_a_markets_own_bas_can_decide_it():
+    case = triangle(
+        buses=[Bus(1, 9, kind=3), Bus(2, 9, 2), Bus(3, 9, 3)], units=[Unit(n, 9) for n in (1, 2, 3)]
+    )
+    found = finding(case, case.flowgate([2], monitor="M"), markets={"M": ["1", "3"]})
+    passed = [(s.market, e.of, e.factor) for s in found.markets for e in s.evidence if e.passes]
+    assert passed == [("M", "1>3", pytest.approx(2 / 3))]
+
+
+def test_a_lost_unit_is_made_up_by_the_others_by_pmax():
+    case = triangle(units=[Unit(1, 30, 100), Unit(2, 0, 300), Unit(3, 60, 100)])
+    factors = case.factors(replace(case.flowgate([2]), lost_units=("3_1",)))
+    assert factors.flow_mw(operating_point(factors.grid)) == pytest.approx([45 * 2 / 3 + 45 / 3])
+
+
+def test_a_lost_dc_line_leaves_its_flow_to_the_ac_network():
+    case = triangle(dc_lines=[(1, 3, 30, 0)])
+    name = case.grid().network.dc_lines.name
+    factors = case.factors(
+        case.flowgate([2], name="A"), replace(case.flowgate([2]), lost_dc_lines=name)
+    )
+    assert factors.flow_mw(operating_point(factors.grid)) == pytest.approx([40, 60])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_transfer_raised_by_its_atc_loads_the_limiting_flowgate_exactly(seed):
+    case, lines = random_case(seed), range(14)
+    flowgates = [
+        replace(case.flowgate([n], name=str(n), limit_mw=400), trm_mw=12, cbm_mw=8) for n in lines
+    ]
+    factors = case.factors(*flowgates)
+    found = find_capability(
+        factors, factors.flow_mw(operating_point(factors.grid).balanced()), HOUR
+    )
+    limiting, atc_mw = next(iter(find_atc(factors, found.afc_mw, ("1", "2"), 0).items()))
+    area = {bus.number: bus.area for bus in case.buses}
+    size_mw = {n: sum(u.max_mw for u in case.units if area[u.bus] == n) for n in (1, 2, 3)}
+    raised = [
+        replace(
+            u, mw=u.mw + {1: 1, 2: -1, 3: 0}[area[u.bus]] * atc_mw * u.max_mw / size_mw[area[u.bus]]
+        )
+        for u in case.units
+    ]
+    flows_mw = oracle.flows_mw(replace(case, units=raised))[:14]
+    assert flows_mw[int(limiting)] == pytest.approx(380) == max(flows_mw)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_screening_agrees_with_a_power_flow_for_each_outage(seed, monkeypatch):
+    monkeypatch.setattr(screening, "_CELLS", 100)  # several blocks
+    case = random_case(seed)
+    lines = [replace(line, rating_mw=60) for line in case.lines if line.status]
+    lines[6] = replace(lines[6], x=1e-8)
+    case = replace(case, lines=lines)
+    before = np.array(oracle.flows_mw(case))
+    after = np.array([oracle.flows_mw(case.without(n)) for n in range(len(lines))])
+    worst = np.where(np.abs(after - before) >= 0.6, np.abs(after), 0).max(axis=0)
+    power_flow = PowerFlow(grid := case.grid())
+    monitored = screening.monitored_branches(power_flow, 230)
+    found = screening.screen(power_flow, operating_point(grid).balanced(), monitored, 1.0, 1)
+    pairs = {
+        each.monitored: abs(each.flow_mw) for each in found.pairs if each.contingent is not None
+    }
+    assert pairs == pytest.approx({n: mw for n, mw in enumerate(worst) if mw >= 60}, abs=1e-3)
+    assert pairs
+    assert not len(screening.monitored_branches(power_flow, 345))
+
+
+def test_what_is_screened_can_be_classed_and_given_its_atc(seams, tmp_path):
+    case = triangle(
+        buses=[Bus(1, 10, kind=3), Bus(2), Bus(3, 80, 2)],
+        lines=[Line(1, 2), Line(2, 3), Line(3, 1, rating_mw=85)],
+    )
+    (model := tmp_path / "case.m").write_text(case.text)
+    text = seams("screen", model, "--as-flowgates", "--format", "csv").out
+    (flowgates := tmp_path / "flowgates.csv").write_text(text)
+
+    def rows(*arguments):
+        printed = seams(*arguments, model, "--flowgates", flowgates, "--format", "csv").out
+        return list(csv.DictReader(io.StringIO(printed)))
+
+    [row] = rows("atc", "--source", "1", "--sink", "2")
+    assert row["flowgate"].startswith("1_3_1 flo ")
+    assert (float(row["base_mw"]), float(row["atc_mw"])) == pytest.approx((80, 5))
+    assert {row["class"] for row in rows("classify")} == {"AFC"}  # its one unit is at its load
+
+
+def test_an_ontario_to_pjm_schedule_splits_round_the_lake_as_pandapower_says():
+    from pandapower.pypower import idx_brch, idx_bus
+    from pandapower.pypower.makePTDF import makePTDF
+
+    grid = build_grid(network := read_model(open_source(shared("models/v32_npcc140.raw"))))
+    branches, units = network.branches, network.units
+    bus = np.zeros((len(network.buses.number), idx_bus.bus_cols))
+    bus[:, idx_bus.BUS_I], bus[:, idx_bus.BUS_TYPE] = (
+        np.arange(len(bus)),
+        np.where(network.buses.swing, 3, 1),
+    )
+    branch = np.zeros((len(branches.circuit), idx_brch.branch_cols))
+    branch[:, [idx_brch.F_BUS, idx_brch.T_BUS, idx_brch.BR_X, idx_brch.BR_STATUS]] = (
+        np.column_stack(
+            [branches.from_bus, branches.to_bus, branches.reactance_pu, branches.in_service]
+        )
+    )
+    ba = np.array([grid.ba_of_bus(n) for n in range(len(bus))])
+    injection = np.zeros(len(bus))
+    for name, sign in (("IESO", 1), ("PJM", -1)):
+        size_mw = units.max_mw * units.in_service * (ba[units.bus] == name)
+        np.add.at(injection, units.bus, sign * size_mw / size_mw.sum())
+    flow = makePTDF(network.base_mva, bus, branch) @ injection
+    ours = find_interfaces(compute_factors(grid, [])).physical_path("IESO", "PJM")
+    for (first, second), share in ours.items():
+        forward, back = (
+            (ba[branches.from_bus] == a) & (ba[branches.to_bus] == b)
+            for a, b in ((first, second), (second, first))
+        )
+        assert share == pytest.approx(flow[forward].sum() - flow[back].sum(), abs=1e-9)
+    assert min(ours["IESO", "MISO"], ours["IESO", "NYISO"]) > 0.2
