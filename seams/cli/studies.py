@@ -1,5 +1,6 @@
 """Commands that study a model's flowgates."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -164,8 +165,8 @@ def atc(
     if not room:
         warn(["no flowgate with a limit is loaded by this path"])
     parts = tdf, found.limit_mw, found.base_mw, found.committed_mw, found.margins_mw, found.afc_mw
-    rows = (
-        [name, mw, *(float(p[factors.column[name]]) for p in parts)) for name, mw in room.items()
+    rows: Iterable[list[Cell]] = (
+        [name, mw, *(float(p[factors.column[name]]) for p in parts)] for name, mw in room.items()
     )
     figures = "limit_mw", "base_mw", "committed_mw", "margins_mw", "afc_mw"
     show(("flowgate", "atc_mw", "tdf", *figures), rows, form)
