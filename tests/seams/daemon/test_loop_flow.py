@@ -91,7 +91,7 @@ def test_holding_changes_tdfs_and_prices_and_deviations_are_owed(api):
     )
 
 
-@pytest.mark.parametrize("range_deg", [20, 1.5])
+@pytest.mark.parametrize("range_deg", [40, 20])
 def test_the_examples_pars_cancel_circulation_as_far_as_their_range_goes(tmp_path, range_deg):
     example = example_folder()
     config = '[rings]\nerie = ["MISO", "IESO", "NYISO", "PJM"]\n'
@@ -116,6 +116,6 @@ def test_the_examples_pars_cancel_circulation_as_far_as_their_range_goes(tmp_pat
         moves = {each["par"]: each["to_deg"] for each in api.get("/pars/advice")["moves"]}
         left_mw, state = circulation_mw("18:30", moves)
     reach_mw = range_deg * abs(turned_mw - free_mw)
-    assert (abs(free_mw) > reach_mw) == (range_deg < 20)
+    assert (abs(free_mw) > reach_mw) == (range_deg == 20)
     assert abs(left_mw) == pytest.approx(max(abs(free_mw) - reach_mw, 0), abs=0.5)
-    assert state == ("holding" if range_deg == 20 else "at end of range")
+    assert state == ("holding" if range_deg == 40 else "at end of range")
