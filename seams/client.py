@@ -12,18 +12,25 @@ from datetime import datetime
 from http.client import HTTPException
 from typing import Any, Literal, TypeVar
 
+from seams.cycle.explanation import Explanation
 from seams.cycle.results import FlowgateResult
 from seams.daemon.api.buy_through import Accrual
+from seams.daemon.api.disputes import DisputeView
 from seams.daemon.api.events import EventView, Identity
 from seams.daemon.api.inputs import Receipt
-from seams.daemon.api.intervals import FlowgateView, IntervalView
+from seams.daemon.api.intervals import FlowgateView, IntervalEntry, IntervalView
 from seams.daemon.api.problems import Problem
 from seams.daemon.api.routing import Page
+from seams.daemon.api.settlements import RunView
 from seams.daemon.api.tags import TagReceipt, TagView
 from seams.daemon.api.tlrs import Advice, LogEntry, Preview, TlrView
 from seams.daemon.quotes import Quote
+from seams.daemon.replay import Replay
 from seams.daemon.statements import Settlement
 from seams.formats.config import check_url, is_loopback
+from seams.settlement.corrections import Correction
+from seams.settlement.ledger import Line, Posting, Statement
+from seams.settlement.reconciliation import Reconciliation
 from seams.store.codec import adapter
 
 __all__ = ["Client", "DaemonError"]
@@ -167,6 +174,63 @@ class Client:
 
     def settlement(self, start: datetime, end: datetime) -> Settlement:
         return self._call(Settlement, "GET", "/settlement", start=start, end=end)
+
+    def settle(self, kind: str = "preliminary", **period: object) -> RunView:
+        """`period` is a `day`, a `month`, or a `start` and an `end`; and perhaps a `market`."""
+        return self._call(RunView, "POST", "/settlements", {"kind": kind, **period})
+
+    def runs(self) -> Iterator[RunView]:
+        return self._all(Page[RunView], "/settlements")
+
+    def run(self, run: int) -> RunView:
+        return self._call(RunView, "GET", f"/settlements/{run}")
+
+    def statements(self, run: int, party: str | None = None) -> list[Statement]:
+        return self._call(list[Statement], "GET", f"/settlements/{run}/statements", party=party)
+
+    def statement_file(self, run: int, form: str, party: str | None = None) -> bytes:
+        """`form` is `csv`, `xlsx` or `html`."""
+        return self.request("GET", f"/settlements/{run}/download", format=form, party=party)
+
+    def ledger(self, run: int) -> list[Posting]:
+        return self._call(list[Posting], "GET", f"/settlements/{run}/ledger")
+
+    def explain(self, run: int, line: int) -> Explanation:
+        return self._call(Explanation, "GET", f"/settlements/{run}/lines/{line}")
+
+    def compare(self, earlier: int, later: int) -> list[Line]:
+        return self._call(list[Line], "GET", f"/settlements/{later}/comparison/{earlier}")
+
+    def reconcile(self, run: int, content: bytes, **options: object) -> Reconciliation:
+        path = f"/settlements/{run}/reconciliation"
+        return self._call(Reconciliation, "POST", path, content, **options)
+
+    def correct(
+        self, figure: str, start: datetime, end: datetime, reason: str, **about: object
+    ) -> Correction:
+        """`about` may be `flowgate`, `value` and `neighbour`."""
+        body = {"figure": figure, "start": start, "end": end, "reason": reason, **about}
+        return self._call(Correction, "POST", "/corrections", body)
+
+    def dispute(self, run: int, line: int, reason: str, claimed: object = None) -> DisputeView:
+        path = f"/settlements/{run}/lines/{line}/disputes"
+        return self._call(DisputeView, "POST", path, {"reason": reason, "claimed": claimed})
+
+    def disputes(self) -> Iterator[DisputeView]:
+        return self._all(Page[DisputeView], "/disputes")
+
+    def close_dispute(
+        self, dispute: int, correction: int | None = None, reason: str = ""
+    ) -> DisputeView:
+        body = {"correction": correction, "reason": reason}
+        return self._call(DisputeView, "POST", f"/disputes/{dispute}/closure", body)
+
+    def interval_ids(self, start: datetime, end: datetime) -> list[int]:
+        entries = self._all(Page[IntervalEntry], "/intervals", start=start, end=end)
+        return [each.id for each in entries]
+
+    def replay(self, interval: int) -> Replay:
+        return self._call(Replay, "GET", f"/intervals/{interval}/replay")
 
     def events(self, after: int = 0) -> Iterator[EventView]:
         return self._all(Page[EventView], "/events", after=after)

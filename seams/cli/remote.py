@@ -116,9 +116,7 @@ def bills(start: Start = None, end: End = None, form: FormatOption = Format.TABL
     """Your buy-through bills so far, from a running daemon."""
     with connected() as client:
         settlement = client.settlement(*period(start, end))
-    warn(
-        f"no price from {gap.start.isoformat()} to {gap.end.isoformat()}" for gap in settlement.gaps
-    )
+    warn(map(str, settlement.gaps))
     show_fields(settlement.buy_through, "flowgate monitor tag party amount telemetry", form)
 
 

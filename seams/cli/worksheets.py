@@ -17,12 +17,14 @@ from seams.cli.common import (
     show,
     warn,
 )
+from seams.cli.long_tables import long_run, read_long
 from seams.formats.faults import refusal
 from seams.formats.tables.writer import Format
+from seams.settlement.buy_through import Pricing
 from seams.settlement.m2m import Method
 
 commands = typer.Typer()
-settle = typer.Typer(help="Settle buy-through or M2M.", no_args_is_help=True)
+settle = typer.Typer(help="Settle from files, or on a running daemon.", no_args_is_help=True)
 commands.add_typer(settle, name="settle")
 
 
@@ -36,7 +38,7 @@ def curtail(
 ) -> None:
     """Share a TLR's relief among tags."""
     from idc.curtailment import curtail
-    from seams.formats.worksheets import read_claims
+    from seams.formats.claim_table import read_claims
 
     if not 0 <= relief < 1e12:
         raise refusal("--relief", f"{relief} is not a number of MW from zero up")
@@ -56,6 +58,7 @@ def curtail(
 @settle.command()
 def btc(
     file: TableFile,
+    method: Pricing = Pricing.SHADOW_PRICE,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
@@ -65,8 +68,10 @@ def btc(
     from seams.formats.worksheets import read_usages
     from seams.settlement.buy_through import settle_buy_through
 
-    usages = read(file, read_usages, conventions(decimal, timezone, date_order))
-    show(("flowgate", "tag", "amount"), map(astuple, settle_buy_through(usages)), form)
+    given = conventions(decimal, timezone, date_order)
+    with long_run():
+        charges = read_long(file, lambda at: settle_buy_through(read_usages(at, method)), given)
+    show(("flowgate", "tag", "amount"), ((at.flowgate, at.tag, at.amount) for at in charges), form)
 
 
 @settle.command()
@@ -79,11 +84,13 @@ def m2m(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Market-to-market payments, by hour."""
-    from seams.formats.worksheets import read_coordinated
+    from seams.formats.m2m_hours import read_intervals
     from seams.settlement.m2m import settle_m2m
 
-    intervals = read(file, read_coordinated, conventions(decimal, timezone, date_order))
-    rows = map(astuple, settle_m2m(intervals, method))
+    given = conventions(decimal, timezone, date_order)
+    with long_run():
+        payments = read_long(file, lambda at: settle_m2m(read_intervals(at), method), given)
+    rows = ((at.flowgate, at.hour, at.payer, at.payee, at.amount) for at in payments)
     show(("flowgate", "hour", "payer", "payee", "amount"), rows, form)
 
 

@@ -11,11 +11,12 @@ from itertools import pairwise
 
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.quality import Quality
-from seams.cycle.results import Interval
+from seams.cycle.results import Interval, ParDeviation
 from seams.markets.agreement import CoordinationResult
 from seams.settlement.buy_through import Pricing, Usage
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import metered
+from seams.settlement.par import Deviation
 from tags.tag import Tag
 from tags.timing import HOUR, hour_of
 
@@ -41,6 +42,7 @@ class Billable:
     priced: tuple[PricedFlowgate, ...]
     coordination: tuple[CoordinationResult, ...]
     unpriced: tuple[tuple[str, str], ...] = ()  # flowgate and monitor, where a price is unknown
+    par_deviations: tuple[ParDeviation, ...] = ()
     id: int | None = None  # of the stored interval
 
 
@@ -69,6 +71,7 @@ def billable(interval: Interval) -> Billable:
         priced,
         () if results.with_peers else results.coordination,
         unpriced,
+        results.par_deviations,
     )
 
 
@@ -202,4 +205,19 @@ def coordinated(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Coordin
                 approved_mw=metered(each.approved_mw),
                 monitoring_price=metered(each.monitor_price),
                 non_monitoring_price=metered(each.market_price),
+            )
+
+
+def deviations(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Deviation]:
+    for interval in intervals:
+        for each in interval.par_deviations:
+            yield Deviation(
+                *_local(interval, zone),
+                each.par,
+                each.flowgate,
+                each.payer,
+                each.payee,
+                metered(each.deviation_mw),
+                metered(each.shift_factor, 9),
+                metered(each.shadow_price),
             )

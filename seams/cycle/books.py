@@ -15,7 +15,7 @@ from seams.cycle.quality import Quality, worst
 from seams.settlement.buy_through import Pricing, Usage, settle_buy_through
 from seams.settlement.corrections import Correction, Figure
 from seams.settlement.ledger import Line, LineKind, Terms, tax_lines
-from seams.settlement.m2m import Coordinated, Method, hours_of, owed_to_monitor
+from seams.settlement.m2m import Coordinated, Method, hours_of
 from seams.settlement.money import exactly, to_cents
 from seams.settlement.par import Deviation, owed_for_pars
 from tags.tag import Tag
@@ -46,6 +46,11 @@ class Gap:
     flowgate: str | None = None  # none if no interval ran at all
     missing: str = "interval"  # or `price`, or `factor`
     waived_by: int | None = None  # the correction
+
+    def __str__(self) -> str:
+        what = f"no {self.missing} for {self.flowgate}" if self.flowgate else "no interval"
+        waived = f", waived by correction {self.waived_by}" if self.waived_by else ""
+        return f"{what} from {self.start.isoformat()} to {self.end.isoformat()}{waived}"
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,8 @@ class Books:
         return [each for each in rows if self._bills(each.monitoring, each.non_monitoring)]
 
     def deviations(self) -> list[Deviation]:
-        return []
+        rows = billing.deviations(self.billables, ZoneInfo(self.rules.timezone))
+        return [each for each in rows if self.market in (None, each.payee)]
 
     def buy_through_lines(self) -> Iterator[Line]:
         authors = {tag.name: tag.author or NO_AUTHOR for tag in self.tags.values()}
@@ -133,20 +139,13 @@ class Books:
             money = terms.currency, to_cents(owed * terms.exchange_rate)
             return Line(kind, market, party, True, flowgate, item, hour, hour + HOUR, *money)
 
+        hours, method = hours_of(self.coordinated()), self.rules.m2m_method
         with exactly():
             lines = [
-                line(
-                    LineKind.M2M,
-                    ("", flowgate, hour, neighbour, monitor),
-                    owed_to_monitor(parts, self.rules.m2m_method),
-                )
-                for (flowgate, hour, monitor, neighbour), parts in hours_of(
-                    self.coordinated()
-                ).items()
+                line(LineKind.M2M, ("", flowgate, hour, party, market), its.owed_to_monitor(method))
+                for (flowgate, hour, market, party), its in hours.items()
             ]
-            lines += [
-                line(LineKind.PAR, *each) for each in owed_for_pars(self.deviations()).items()
-            ]
+            lines += [line(LineKind.PAR, *at) for at in owed_for_pars(self.deviations()).items()]
         return [each for each in lines if each.amount]
 
     def lines(self) -> list[Line]:

@@ -54,5 +54,9 @@ def _apply(correction: Correction, piece: Billable, orders: Sequence[Order]) -> 
         piece,
         priced=tuple(priced.values()),
         coordination=coordination,
+        par_deviations=tuple(
+            replace(each, shadow_price=value) if (each.flowgate, each.payee) == which else each
+            for each in piece.par_deviations
+        ),
         unpriced=tuple(each for each in piece.unpriced if each != which),
     )

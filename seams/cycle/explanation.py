@@ -8,10 +8,10 @@ from decimal import Decimal
 
 from idc.tlr.order import in_force
 from seams.cycle.books import Books
-from seams.settlement.buy_through import Pricing, Spans
+from seams.settlement.buy_through import Pricing, workings
 from seams.settlement.corrections import Correction, Figure
 from seams.settlement.ledger import Line, LineKind
-from seams.settlement.m2m import Method, by_hour, hours_of
+from seams.settlement.m2m import Method, by_hour
 from seams.settlement.money import SECONDS_PER_HOUR, exactly, metered, seconds_between
 from tags.profile import level_mw
 
@@ -87,18 +87,18 @@ def explain(books: Books, line: Line, totals: Sequence[Line]) -> Explanation:
         rounding = line.amount + before - unrounded
         if abs(rounding) > Decimal("0.02"):  # half a cent, and a cent that a credit may give back
             raise ValueError(f"its inputs now come to {unrounded:.2f}, which is not what it billed")
-        workings = list(_sourced(books, line, found))
-        used = {number for each in workings for number in each.corrections}
+        found = list(_sourced(books, line, found))
+        used = {number for each in found for number in each.corrections}
         corrections = [each for each in books.corrections if each.id in used]
         sums = _shown(unrounded), _shown(rounding), before
-        return Explanation(line, formula, workings, taxed, corrections, rate, *sums)
+        return Explanation(line, formula, found, taxed, corrections, rate, *sums)
 
 
 def _shown(value: Decimal) -> Decimal:
     return value.quantize(_SHOWN) + 0 if abs(value) >= Decimal("1e-6") else Decimal("0.000000")
 
 
-def _sourced(books: Books, line: Line, workings: Sequence[Working]) -> Iterator[Working]:
+def _sourced(books: Books, line: Line, found: Sequence[Working]) -> Iterator[Working]:
     """Each with its stored interval and the corrections that touched it."""
     starts = [each.start for each in books.billables]
     neighbour = line.party if line.kind is LineKind.M2M else None
@@ -109,7 +109,7 @@ def _sourced(books: Books, line: Line, workings: Sequence[Working]) -> Iterator[
         and each.figure is not Figure.WAIVER
         and each.neighbour in (None, neighbour)
     ]
-    for each in workings:
+    for each in found:
         yield replace(
             each,
             amount=_shown(each.amount),
@@ -131,8 +131,8 @@ def _buy_through(books: Books, line: Line) -> Iterator[Working]:
         if each.flowgate == line.flowgate
         and any(each.gsf is order.gsf for order in books.orders.values())
     ]
-    spans = Spans(list(books.usages(line.market, line.flowgate)), books.rules.threshold)
-    for usage, share, amount in spans.workings(line.item):
+    usages = list(books.usages(line.market, line.flowgate))
+    for usage, share, amount in workings(usages, line.item, books.rules.threshold):
         current = in_force(books.orders.values(), usage.start)
         order, scheduled_mw = current[line.flowgate], metered(level_mw(tag.profile, usage.start))
         notes = []
@@ -161,7 +161,12 @@ def _buy_through(books: Books, line: Line) -> Iterator[Working]:
 
 
 def _m2m(books: Books, line: Line) -> Iterator[Working]:
-    parts = hours_of(books.coordinated())[line.flowgate, line.start, line.market, line.party]
+    parts = [
+        (each, seconds)
+        for each in books.coordinated()
+        if each[2:5] == (line.flowgate, line.market, line.party)
+        and (seconds := dict(by_hour(each.start, each.end)).get(line.start))
+    ]
     coordinated = sum(seconds for _, seconds in parts)
     for each, seconds in parts:
         excess_mw = each.excess_mw

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from enum import StrEnum
 from importlib.metadata import version
 
 from sqlmodel import Session, col, select
@@ -15,17 +14,11 @@ from seams.daemon.access import Caller, parties
 from seams.daemon.bookkeeping import Basis, basis_now, open_books, rules_of
 from seams.daemon.errors import ConflictError, NotFoundError
 from seams.daemon.service import Work
-from seams.settlement.ledger import Line
+from seams.settlement.ledger import Line, RunKind
 from seams.store.codec import decode, digest, encode, get_blob, put_blob
 from seams.store.tables import CreditHold, SettlementRun
 
 _GAPS_NAMED = 5
-
-
-class RunKind(StrEnum):
-    PRELIMINARY = "preliminary"  # for information; it may have gaps, and bills nothing
-    FINAL = "final"
-    CORRECTED = "corrected"  # bills the difference from the run before it
 
 
 @dataclass(frozen=True)
@@ -175,11 +168,7 @@ def _last_billed(
 def _refuse_gaps(gaps: Sequence[Gap]) -> None:
     if not gaps:
         return
-    named = "; ".join(
-        f"no {gap.missing}{f' for {gap.flowgate}' if gap.flowgate else ''} "
-        f"from {_period(gap.start, gap.end)}"
-        for gap in gaps[:_GAPS_NAMED]
-    )
+    named = "; ".join(map(str, gaps[:_GAPS_NAMED]))
     more = f"; and {len(gaps) - _GAPS_NAMED} more" if len(gaps) > _GAPS_NAMED else ""
     raise ConflictError(
         f"nobody has resolved these gaps: {named}{more}. "

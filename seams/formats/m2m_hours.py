@@ -1,15 +1,13 @@
 """Anyone's M2M figures, by the hour: MISO's settlement layout, or the table of `settle m2m`."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Iterable
 from decimal import Decimal
-from zoneinfo import ZoneInfo
 
 from seams.formats.periods import Periods
-from seams.formats.source import DateOrder, Source
+from seams.formats.source import Source
 from seams.formats.tables.reader import Layout, Row, Table, recognise
 from seams.formats.worksheets import M2M, read_coordinated
-from seams.settlement.m2m import Method
+from seams.settlement.m2m import Coordinated, Method
 from seams.settlement.money import to_cents
 from seams.settlement.reconciliation import Hour, hourly
 from tags.timing import HOUR
@@ -31,26 +29,42 @@ MISO_M2M = Layout(
     numeric=_NUMBERS,
 )
 _NO_RTO = "NO RTO"
+_ZONE = "Etc/GMT+5"  # MISO keeps Eastern Standard Time all year
 
 
-def in_miso_time(source: Source) -> Source:
-    """MISO keeps Eastern Standard Time all year, and writes the month first."""
-    given = source.conventions
-    order = given.date_order or DateOrder.MDY
-    return replace(
-        source, conventions=replace(given, timezone=ZoneInfo("Etc/GMT+5"), date_order=order)
-    )
+def _is_misos(source: Source) -> bool:
+    return recognise(source, (M2M, MISO_M2M)) is MISO_M2M
+
+
+def read_intervals(source: Source) -> Iterable[Coordinated]:
+    if not _is_misos(source):
+        return read_coordinated(source)
+    return [
+        Coordinated(
+            each.hour,
+            each.hour + HOUR,
+            each.flowgate,
+            each.monitoring,
+            each.non_monitoring,
+            each.flow_mw,
+            each.entitlement_mw,
+            Decimal(0),
+            each.monitoring_price,
+            each.non_monitoring_price,
+        )
+        for each in read_miso_hours(source)
+    ]
 
 
 def read_hours(source: Source, method: Method, known: Collection[str] = ()) -> list[Hour]:
-    if recognise(source, (M2M, MISO_M2M)) is MISO_M2M:
+    if _is_misos(source):
         return read_miso_hours(source, known)
     return hourly(read_coordinated(source), method)
 
 
 def read_miso_hours(source: Source, known: Collection[str] = ()) -> list[Hour]:
     """A flowgate goes by its id, or by its name if that is one of the `known`."""
-    table, periods, hours, skipped = Table(in_miso_time(source), MISO_M2M), Periods(), [], 0
+    table, periods, hours, skipped = Table(source.published_in(_ZONE), MISO_M2M), Periods(), [], 0
     for row in table:
         marked = _NO_RTO in (row.cell("monitoring_rto").upper(), row.cell("cp_rto").upper())
         if marked and not any(row.cell(f"{side}_credit").strip("0.,$") for side in _SIDES):
@@ -71,10 +85,11 @@ def _read_hour(row: Row, known: Collection[str]) -> Hour | None:
     end, monitor, other = row.instant("hour_ending"), row.name("monitoring_rto"), row.name("cp_rto")
     if end.minute or end.second:
         row.fault("an hour ends on the hour", "hour_ending")
-    if row.ok and (
-        ("MISO" not in (monitor, other) and monitor != other) or monitor == other == "MISO"
-    ):
-        row.fault("a row is between MISO and one other RTO", "cp_rto")
+    # Where a neighbour monitors, either it or MISO may be given as the counterparty.
+    if row.ok and other not in ("MISO", monitor) and monitor != "MISO":
+        row.fault("neither RTO is MISO", "cp_rto")
+    elif row.ok and monitor == other == "MISO":
+        row.fault("a market does not settle with itself", "cp_rto")
     ours, theirs = _SIDES if monitor == "MISO" else _SIDES[::-1]
     flow_mw, entitlement_mw = row.decimal(f"{theirs}_mkt_flow"), row.decimal(f"{theirs}_ffe")
     # Only the price that applies must be there.

@@ -1,7 +1,8 @@
 """A user's file on its way in: its bytes, how to read what it leaves unsaid, and its warnings."""
 
 import codecs
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -54,6 +55,13 @@ class Source:
     content: bytes
     conventions: Conventions = field(default_factory=Conventions)
     warnings: list[str] = field(default_factory=list)
+    progress: Callable[[int], None] = field(default=lambda _row: None, compare=False)
+
+    def published_in(self, zone: str) -> "Source":
+        """An operator's file has that operator's zone, and the month first."""
+        order = self.conventions.date_order or DateOrder.MDY
+        given = replace(self.conventions, timezone=ZoneInfo(zone), date_order=order)
+        return replace(self, conventions=given)
 
     def warn(self, cause: str, row: int | None = None) -> None:
         if (warning := str(Fault(self.name, cause, row))) not in self.warnings[-5:]:

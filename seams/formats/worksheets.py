@@ -1,19 +1,22 @@
-"""The self-contained tables of `seams curtail` and `seams settle`, which need no model."""
+"""The self-contained tables of `seams settle`, which need no model.
 
+Rows are given as they are read, and faults are raised after the last. So use none before then.
+"""
+
+from collections.abc import Iterator
 from decimal import Decimal
+from itertools import compress, repeat
+from operator import eq, sub
 
-from idc.curtailment import Claim, step_of
-from seams.formats.periods import Periods
 from seams.formats.source import Source
+from seams.formats.tables.blocks import Block, Coverage, blocks
 from seams.formats.tables.reader import Layout, Row, Table
-from seams.settlement.buy_through import Usage
+from seams.settlement.buy_through import Pricing, Usage
 from seams.settlement.m2m import Coordinated
+from seams.settlement.money import exactly
 from tags.priority import parse_priority
 
-_CLAIMS = Layout(
-    required=("tag", "mw", "tdf", "priority"), optional=("buy_through",), numeric=("mw", "tdf")
-)
-_USAGES = Layout(
+USAGES = Layout(
     required=(
         "start",
         "end",
@@ -27,6 +30,14 @@ _USAGES = Layout(
     ),
     numeric=("mw", "tdf", "shadow_price"),
 )
+_LMP_USAGES = Layout(
+    required=(
+        *(at for at in USAGES.required if at != "shadow_price"),
+        "source_price",
+        "sink_price",
+    ),
+    numeric=("mw", "tdf", "source_price", "sink_price"),
+)
 _M2M_NUMBERS = ("market_flow_mw", "entitlement_mw", "monitoring_price", "non_monitoring_price")
 M2M = Layout(
     required=("start", "end", "flowgate", "monitoring", "non_monitoring", *_M2M_NUMBERS),
@@ -37,7 +48,7 @@ M2M = Layout(
 _LARGEST_TDF = 3
 
 
-def _tdf(row: Row, source: Source) -> Decimal:
+def read_tdf(row: Row, source: Source) -> Decimal:
     tdf = row.decimal("tdf", percent=True)
     if abs(tdf) > _LARGEST_TDF:
         row.fault(f"{row.cell('tdf')} is too large for a factor; a percentage needs its %", "tdf")
@@ -46,60 +57,66 @@ def _tdf(row: Row, source: Source) -> Decimal:
     return tdf
 
 
-def read_claims(source: Source) -> list[Claim]:
-    table = Table(source, _CLAIMS)
-    claims: dict[str, Claim] = {}
-    for row in table:
-        tag, mw, tdf = row.name("tag"), row.real("mw", least=0), _tdf(row, source)
-        if tag and tag in claims:
-            row.fault(f"tag {tag} appears twice", "tag")
-        willing = bool(row.cell("buy_through")) and row.flag("buy_through")
-        step = step_of(row.parsed("priority", parse_priority, 0), willing)
-        claims[tag] = Claim(tag, mw, float(tdf), step)
-    table.faults.check()
-    return list(claims.values())
+def _numbers(block: Block, column: str, least: int | None = None) -> list[Decimal]:
+    return block.decimals(column, lambda row: row.decimal(column, least=least), least)
 
 
-def read_usages(source: Source) -> list[Usage]:
-    table, periods, usages = Table(source, _USAGES), Periods(), []
-    for row in table:
-        usage = Usage(
-            *row.period(),
-            flowgate=row.name("flowgate"),
-            tag=row.name("tag"),
-            mw=row.decimal("mw", least=0),
-            tdf=_tdf(row, source),
-            shadow_price=row.decimal("shadow_price", least=0),
-            priority=row.parsed("priority", parse_priority, 0),
-            buy_through=bool(row.cell("buy_through")) and row.flag("buy_through"),
+def is_willing(row: Row) -> bool:
+    return bool(row.cell("buy_through")) and row.flag("buy_through")
+
+
+def read_usages(source: Source, pricing: Pricing = Pricing.SHADOW_PRICE) -> Iterator[Usage]:
+    by_lmp = pricing is Pricing.LMP_DIFFERENCE
+    table, coverage = Table(source, _LMP_USAGES if by_lmp else USAGES), Coverage()
+    for block in blocks(table):
+        periods, names = block.periods(), (block.names("flowgate"), block.names("tag"))
+        rows = len(block.numbers)
+        with exactly():
+            ends = (_numbers(block, column) for column in ("sink_price", "source_price"))
+            differences = list(map(sub, *ends)) if by_lmp else [None] * rows
+        columns = (
+            *periods,
+            *names,
+            _numbers(block, "mw", 0),
+            block.decimals("tdf", lambda row: read_tdf(row, source), -1, 1),
+            [Decimal(0)] * rows if by_lmp else _numbers(block, "shadow_price", 0),
+            block.values(lambda row: row.parsed("priority", parse_priority, 0), "priority"),
+            block.values(is_willing, "buy_through"),
+            differences,
         )
-        if row.ok:
-            periods.add((usage.flowgate, usage.tag), usage.start, usage.end, row.number)
-            usages.append(usage)
-    periods.check(table, "tag and flowgate")
+        if not table.faults.found:
+            yield from map(tuple.__new__, repeat(Usage), zip(*columns, strict=True))
+        coverage.add(block, zip(*names, strict=True), *periods)
+    coverage.check(table, "tag and flowgate")
     table.faults.check()
-    return usages
 
 
-def read_coordinated(source: Source) -> list[Coordinated]:
-    table, periods, intervals = Table(source, M2M), Periods(), []
-    for row in table:
-        each = Coordinated(
-            *row.period(),
-            flowgate=row.name("flowgate"),
-            monitoring=row.name("monitoring"),
-            non_monitoring=row.name("non_monitoring"),
-            market_flow_mw=row.decimal("market_flow_mw"),
-            entitlement_mw=row.decimal("entitlement_mw"),
-            approved_mw=row.decimal("approved_mw") if row.cell("approved_mw") else Decimal(0),
-            monitoring_price=row.decimal("monitoring_price", least=0),
-            non_monitoring_price=row.decimal("non_monitoring_price", least=0),
+def _approved_mw(row: Row) -> Decimal:
+    return row.decimal("approved_mw") if row.cell("approved_mw") else Decimal(0)
+
+
+def read_coordinated(source: Source) -> Iterator[Coordinated]:
+    table, coverage = Table(source, M2M), Coverage()
+    for block in blocks(table):
+        periods = block.periods()
+        flowgates, monitors, markets = map(
+            block.names, ("flowgate", "monitoring", "non_monitoring")
         )
-        if row.ok and each.monitoring == each.non_monitoring:
-            row.fault("a market does not settle with itself", "non_monitoring")
-        if row.ok:
-            periods.add((each.flowgate, each.non_monitoring), each.start, each.end, row.number)
-            intervals.append(each)
-    periods.check(table, "flowgate and market")
+        columns = (
+            *periods,
+            flowgates,
+            monitors,
+            markets,
+            _numbers(block, "market_flow_mw"),
+            _numbers(block, "entitlement_mw"),
+            block.decimals("approved_mw", _approved_mw),
+            _numbers(block, "monitoring_price", 0),
+            _numbers(block, "non_monitoring_price", 0),
+        )
+        for number in set(compress(block.numbers, map(eq, monitors, markets))) - block.faulty:
+            table.faults.add("a market does not settle with itself", number, "non_monitoring")
+        if not table.faults.found:
+            yield from map(tuple.__new__, repeat(Coordinated), zip(*columns, strict=True))
+        coverage.add(block, zip(flowgates, markets, strict=True), *periods)
+    coverage.check(table, "flowgate and market")
     table.faults.check()
-    return intervals

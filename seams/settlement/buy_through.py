@@ -1,8 +1,8 @@
 """Buy-through settlement: MW x TDF x shadow price x hours, with credits held to the charges."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -20,6 +20,8 @@ from seams.settlement.money import (
 from tags.priority import FIRM
 
 THRESHOLD = Decimal("0.05")
+
+_ALL = Decimal(1)
 
 
 class Pricing(StrEnum):
@@ -41,14 +43,6 @@ class Usage(NamedTuple):
     buy_through: bool
     lmp_difference: Decimal | None = None  # if given, it stands for TDF x shadow price
 
-    def rate(self, threshold: Decimal) -> Decimal:
-        """$/h, before any credit is scaled."""
-        if not self.buy_through or self.priority >= FIRM or abs(self.tdf) < threshold:
-            return NOTHING
-        if self.lmp_difference is None:
-            return self.mw * self.tdf * self.shadow_price
-        return self.mw * self.lmp_difference
-
 
 @dataclass(frozen=True)
 class Charge:
@@ -61,67 +55,104 @@ def settle_buy_through(
     usages: Iterable[Usage], threshold: Decimal = THRESHOLD, exchange_rate: Decimal = Decimal(1)
 ) -> list[Charge]:
     """A line for each flowgate and tag, in order of first appearance."""
-    by_flowgate: dict[str, list[Usage]] = defaultdict(list)
-    for usage in usages:
-        by_flowgate[usage.flowgate].append(usage)
-    charges = []
     with exactly():
-        for flowgate, its in by_flowgate.items():
-            exact = Spans(its, threshold).amounts(exchange_rate)
-            charges += [Charge(flowgate, *each) for each in _round_within_charges(exact).items()]
-    return charges
-
-
-class Spans:
-    """One flowgate's time, cut wherever a usage starts or ends. Use it inside `exactly`.
-
-    Tags may be on different clocks, so each span has its own sufficiency: the share of its credits
-    that its charges cover.
-    """
-
-    def __init__(self, usages: Sequence[Usage], threshold: Decimal) -> None:
-        self._usages, self._rates = usages, [usage.rate(threshold) for usage in usages]
-        self._edges = sorted({each.start for each in usages} | {each.end for each in usages})
-        self._at = at = {edge: number for number, edge in enumerate(self._edges)}
-        charged, credited = [NOTHING] * len(at), [NOTHING] * len(at)
-        for usage, rate in zip(usages, self._rates, strict=True):
-            steps = charged if rate > NOTHING else credited
-            steps[at[usage.start]] += rate
-            steps[at[usage.end]] -= rate
-        self._sufficiency = [
-            charges / -credits if -credits > charges else Decimal(1)
-            for charges, credits in zip(accumulate(charged), accumulate(credited), strict=True)
+        return [
+            Charge(flowgate, tag, amount)
+            for flowgate, its in _accounts(usages, threshold).items()
+            for tag, amount in _round_within_charges(its.amounts(exchange_rate)).items()
         ]
+
+
+def workings(
+    usages: Sequence[Usage], tag: str, threshold: Decimal
+) -> list[tuple[Usage, Decimal, Decimal]]:
+    """A tag's usages of one flowgate, each with its sufficiency and its unrounded amount."""
+    found = []
+    with exactly():
+        for account in _accounts(usages, threshold).values():
+            at, shares = account.sufficiency()
+            edges = list(at)
+            for usage in (each for each in usages if each.tag == tag):
+                pieces, rate = [(usage, _ALL)], _rate(usage, threshold)
+                if rate < 0:
+                    pieces = [
+                        (usage._replace(start=edges[span], end=edges[span + 1]), shares[span])
+                        for span in range(at[usage.start], at[usage.end])
+                    ]
+                for piece, share in pieces:
+                    seconds = seconds_between(piece.start, piece.end)
+                    found.append((piece, share, rate * share * seconds / SECONDS_PER_HOUR))
+    return found
+
+
+def _rate(usage: Usage, threshold: Decimal) -> Decimal:
+    """$/h, before any credit is scaled."""
+    _, _, _, _, mw, tdf, shadow_price, priority, willing, lmp_difference = usage
+    if not willing or priority >= FIRM or abs(tdf) < threshold:
+        return NOTHING
+    return mw * tdf * shadow_price if lmp_difference is None else mw * lmp_difference
+
+
+@dataclass(slots=True)
+class _Period:
+    """The usages of one flowgate that share a start and an end. Figures are in $/h."""
+
+    seconds: Decimal
+    charges: Decimal = NOTHING
+    credits: list[tuple[str, Decimal]] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class _Account:
+    """One flowgate. A charge is added up as it comes; a credit waits until all are known."""
+
+    charged: dict[str, Decimal] = field(default_factory=dict)  # $/h x seconds, by tag
+    periods: dict[tuple[datetime, datetime], _Period] = field(default_factory=dict)
+
+    def sufficiency(self) -> tuple[dict[datetime, int], list[Decimal]]:
+        """Each edge's place in time, and from there the share of credits that charges cover.
+
+        Tags may be on different clocks, so each span between edges has its own.
+        """
+        edges = sorted({edge for period in self.periods for edge in period})
+        at = {edge: place for place, edge in enumerate(edges)}
+        charged, credited = [NOTHING] * len(at), [NOTHING] * len(at)
+        for (start, end), period in self.periods.items():
+            credits = -sum([rate for _, rate in period.credits])
+            for steps, rate in ((charged, period.charges), (credited, credits)):
+                steps[at[start]] += rate
+                steps[at[end]] -= rate
+        running = zip(accumulate(charged), accumulate(credited), strict=True)
+        return at, [paid / owed if owed > paid else _ALL for paid, owed in running]
 
     def amounts(self, exchange_rate: Decimal) -> dict[str, Decimal]:
         """Unrounded, by tag."""
-        seconds = [seconds_between(*span) for span in pairwise(self._edges)]
-        scaled = (a * b for a, b in zip(seconds, self._sufficiency, strict=False))
-        elapsed = [NOTHING, *accumulate(map(Decimal, seconds))]
-        credited = [NOTHING, *accumulate(scaled)]
-        at, totals = self._at, defaultdict[str, Decimal](Decimal)
-        for usage, rate in zip(self._usages, self._rates, strict=True):
-            clock = elapsed if rate > NOTHING else credited
-            totals[usage.tag] += rate * (clock[at[usage.end]] - clock[at[usage.start]])
+        (at, shares), totals = self.sufficiency(), dict(self.charged)
+        spans = zip(pairwise(at), shares, strict=False)
+        paid_seconds = [
+            NOTHING,
+            *accumulate(seconds_between(*span) * share for span, share in spans),
+        ]
+        for (start, end), period in self.periods.items():
+            seconds = paid_seconds[at[end]] - paid_seconds[at[start]]
+            for tag, rate in period.credits:
+                totals[tag] += rate * seconds
         return {tag: total * exchange_rate / SECONDS_PER_HOUR for tag, total in totals.items()}
 
-    def workings(self, tag: str) -> Iterator[tuple[Usage, Decimal, Decimal]]:
-        """A tag's usages, each with its sufficiency and unrounded amount. Credits go by span."""
-        for usage, rate in zip(self._usages, self._rates, strict=True):
-            if usage.tag != tag:
-                continue
-            pieces = [(usage, Decimal(1))]
-            if rate < 0:
-                pieces = [
-                    (
-                        usage._replace(start=self._edges[at], end=self._edges[at + 1]),
-                        self._sufficiency[at],
-                    )
-                    for at in range(self._at[usage.start], self._at[usage.end])
-                ]
-            for piece, share in pieces:
-                seconds = seconds_between(piece.start, piece.end)
-                yield piece, share, rate * share * seconds / SECONDS_PER_HOUR
+
+def _accounts(usages: Iterable[Usage], threshold: Decimal) -> dict[str, _Account]:
+    accounts: dict[str, _Account] = defaultdict(_Account)
+    for usage in usages:
+        account, tag, rate = accounts[usage.flowgate], usage.tag, _rate(usage, threshold)
+        if (period := account.periods.get(edges := usage[:2])) is None:
+            period = account.periods[edges] = _Period(Decimal(seconds_between(*edges)))
+        if rate < NOTHING:
+            period.credits.append((tag, rate))
+            account.charged.setdefault(tag, NOTHING)
+        else:
+            period.charges += rate
+            account.charged[tag] = account.charged.get(tag, NOTHING) + rate * period.seconds
+    return accounts
 
 
 def _round_within_charges(exact: dict[str, Decimal]) -> dict[str, Decimal]:

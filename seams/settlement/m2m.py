@@ -9,7 +9,7 @@ from enum import StrEnum
 from functools import cache
 from typing import NamedTuple
 
-from seams.settlement.money import SECONDS_PER_HOUR, exactly, seconds_between, to_cents
+from seams.settlement.money import NOTHING, SECONDS_PER_HOUR, exactly, seconds_between, to_cents
 
 
 class Method(StrEnum):
@@ -48,16 +48,47 @@ class Payment:
     amount: Decimal
 
 
-Parts = list[tuple[Coordinated, int]]  # each with its seconds in the hour
+@dataclass(slots=True)
+class Sums:
+    """One hour's figures, each times the seconds for which it stood."""
+
+    seconds: Decimal = NOTHING
+    flow_mw: Decimal = NOTHING
+    excess_mw: Decimal = NOTHING
+    monitoring_price: Decimal = NOTHING
+    non_monitoring_price: Decimal = NOTHING
+    owed: Decimal = NOTHING  # with each interval alone
+
+    def owed_to_monitor(self, method: Method) -> Decimal:
+        """Unrounded. Call it inside `exactly`."""
+        if method is Method.INTERVAL:
+            return self.owed / SECONDS_PER_HOUR
+        price = self.monitoring_price if self.excess_mw > 0 else self.non_monitoring_price
+        return self.excess_mw * price / (self.seconds * SECONDS_PER_HOUR)
 
 
-def hours_of(intervals: Iterable[Coordinated]) -> dict[tuple[str, datetime, str, str], Parts]:
+def hours_of(intervals: Iterable[Coordinated]) -> dict[tuple[str, datetime, str, str], Sums]:
     """By flowgate, hour, monitor and neighbour."""
-    hours: dict[tuple[str, datetime, str, str], Parts] = defaultdict(list)
-    split = cache(lambda start, end, _offset: tuple(by_hour(start, end)))
-    for each in intervals:
-        for hour, seconds in split(each.start, each.end, each.start.tzinfo):
-            hours[each.flowgate, hour, each.monitoring, each.non_monitoring].append((each, seconds))
+    hours: dict[tuple[str, datetime, str, str], Sums] = defaultdict(Sums)
+    starts: dict[tuple[datetime, object], datetime] = {}  # one object for each compares fastest
+
+    @cache
+    def split(start: datetime, end: datetime, zone: object) -> list[tuple[datetime, Decimal]]:
+        return [(starts.setdefault((at, zone), at), Decimal(n)) for at, n in by_hour(start, end)]
+
+    with exactly():
+        for start, end, name, monitor, market, mw, entitled, approved, price, own in intervals:
+            for hour, seconds in split(start, end, start.tzinfo):
+                sums, excess = (
+                    hours[name, hour, monitor, market],
+                    (mw - entitled - approved) * seconds,
+                )
+                sums.seconds += seconds
+                sums.flow_mw += mw * seconds
+                sums.excess_mw += excess
+                sums.monitoring_price += price * seconds
+                sums.non_monitoring_price += own * seconds
+                sums.owed += excess * (price if excess > NOTHING else own)
     return hours
 
 
@@ -67,9 +98,9 @@ def settle_m2m(intervals: Iterable[Coordinated], method: Method) -> list[Payment
     first_seen = {name: at for at, name in enumerate(dict.fromkeys(key[0] for key in hours))}
     payments = []
     with exactly():
-        for key in sorted(hours, key=lambda key: (first_seen[key[0]], *key[1:])):
+        for key in sorted(hours, key=lambda key: (first_seen[key[0]], key[1].timestamp(), key[2:])):
             flowgate, hour, monitoring, non_monitoring = key
-            owed = to_cents(owed_to_monitor(hours[key], method))
+            owed = to_cents(hours[key].owed_to_monitor(method))
             parties = (non_monitoring, monitoring) if owed >= 0 else (monitoring, non_monitoring)
             payments.append(Payment(flowgate, hour, *parties, abs(owed)))
     return payments
@@ -81,12 +112,3 @@ def by_hour(start: datetime, end: datetime) -> Iterator[tuple[datetime, int]]:
         following = hour + timedelta(hours=1)
         yield hour, seconds_between(max(start, hour), min(end, following))
         hour = following
-
-
-def owed_to_monitor(parts: Parts, method: Method) -> Decimal:
-    if method is Method.INTERVAL:
-        owed = sum(each.excess_mw * each.price(each.excess_mw) * seconds for each, seconds in parts)
-        return Decimal(owed) / SECONDS_PER_HOUR
-    excess = Decimal(sum(each.excess_mw * seconds for each, seconds in parts))
-    price = sum(each.price(excess) * seconds for each, seconds in parts)
-    return excess * price / (sum(seconds for _, seconds in parts) * SECONDS_PER_HOUR)

@@ -20,8 +20,7 @@ def exactly() -> AbstractContextManager[Context]:
 
 def to_cents(amount: Decimal) -> Decimal:
     """Half a cent goes away from zero, so that a credit mirrors the same charge."""
-    with exactly():
-        return amount.quantize(_HAIR).quantize(CENT, ROUND_HALF_UP) + 0
+    return _EXACT.plus(amount.quantize(_HAIR, None, _EXACT).quantize(CENT, ROUND_HALF_UP, _EXACT))
 
 
 def seconds_between(start: datetime, end: datetime) -> int:

@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from seams.settlement.m2m import Coordinated, Method, hours_of, owed_to_monitor
+from seams.settlement.m2m import Coordinated, Method, hours_of
 from seams.settlement.money import NOTHING, SECONDS_PER_HOUR, exactly, to_cents
 
 _SHOWN = Decimal("0.000001")
@@ -85,21 +85,11 @@ class Reconciliation:
 def hourly(intervals: Iterable[Coordinated], method: Method) -> list[Hour]:
     hours = []
     with exactly():
-        for key, parts in hours_of(intervals).items():
-            seconds = sum(length for _, length in parts)
-            flow, entitled, approved, monitoring, other = (
-                Decimal(sum(getattr(each, name) * length for each, length in parts))
-                for name in (
-                    "market_flow_mw",
-                    "entitlement_mw",
-                    "approved_mw",
-                    "monitoring_price",
-                    "non_monitoring_price",
-                )
-            )
-            flows = flow / seconds, (entitled + approved) / seconds
-            prices = monitoring / SECONDS_PER_HOUR, other / SECONDS_PER_HOUR
-            hours.append(Hour(*key, *flows, *prices, to_cents(owed_to_monitor(parts, method))))
+        for key, sums in hours_of(intervals).items():
+            flows = sums.flow_mw / sums.seconds, (sums.flow_mw - sums.excess_mw) / sums.seconds
+            monitors = sums.monitoring_price / SECONDS_PER_HOUR
+            own = sums.non_monitoring_price / SECONDS_PER_HOUR
+            hours.append(Hour(*key, *flows, monitors, own, to_cents(sums.owed_to_monitor(method))))
     return hours
 
 

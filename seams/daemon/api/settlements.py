@@ -33,13 +33,13 @@ from seams.daemon.api.routing import (
 from seams.daemon.bookkeeping import Basis
 from seams.daemon.errors import ConflictError
 from seams.daemon.replay import Replay, replay
-from seams.daemon.runs import Run, RunKind, find_line, find_run, seen
+from seams.daemon.runs import Run, find_line, find_run, seen
 from seams.daemon.service import Work
 from seams.daemon.statements import Settlement
 from seams.formats import statement_files
 from seams.formats.m2m_hours import read_hours
 from seams.formats.source import Source
-from seams.settlement.ledger import Line, Posting, Statement, post, statements_of
+from seams.settlement.ledger import Line, Posting, RunKind, Statement, post, statements_of
 from seams.settlement.m2m import Method
 from seams.settlement.reconciliation import Reconciliation, hourly, reconcile
 from seams.store.tables import SettlementRun

@@ -9,17 +9,18 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import TypeVar
 
 from seams.formats.faults import Faults, InputError, refusal
 from seams.formats.source import DateOrder, DecimalMark, Source
 from seams.formats.tables import numbers, times
-from seams.formats.tables.sheet import Line, Sheet, sheets
+from seams.formats.tables.sheet import EvenRows, Line, Sheet, parts, sheets
 
 Value = TypeVar("Value")
 
 _MOST_TITLE_ROWS = 30
+_LONG_BYTES = 2**22  # a longer text file is read again when need be, and never held as cells
 _YES = {"yes", "y", "true", "t", "1", "wbt"}
 _NO = {"no", "n", "false", "f", "0", "nbt"}
 _UNIT = re.compile(r"[(\[]\s*(mw|\$|\$/mwh?|%|deg)\s*[)\]]|%", re.IGNORECASE)
@@ -77,14 +78,16 @@ class Table:
                 raise refusal(source.name, "the column appears twice", header_row, name)
         self.in_percent = {name for name, at in self.position.items() if "%" in headings[at]}
         self._check_unused(layout, headings, header_row)
-        self._width = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
-        self._lines = [line for line in sheet.lines if any(line[1]) and line[1] != headings]
-        if sheet.has_footers:
-            self._drop_footers(layout)
-        if not self._lines:
+        self.width = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
+        self._layout, self._sheet, self._header = layout, sheet, (header_row, headings)
+        is_long = not header and sheet.delimiter and len(source.content) > _LONG_BYTES
+        self._lines = None if is_long else list(sheet.lines)
+        self._footers: set[int] = set()
+        if next(self.blocks(), None) is None:
             source.warn("the table has no rows")
+        self.instants: dict[str, datetime] = {}
         self.spellings: dict[tuple[str, str], tuple[str, int]] = {}
-        self._ragged = sheet.delimiter is not None
+        self.is_delimited = sheet.delimiter is not None
         self.decimal_mark: DecimalMark | None = source.conventions.decimal or (
             numbers.find_decimal_mark(self._cells(layout.numeric), sheet.delimiter)
         )
@@ -95,21 +98,46 @@ class Table:
             self._cells(("start", "end", "date", "at"))
         )
 
+    def blocks(self) -> Iterator[EvenRows | list[Line]]:
+        """The filled rows, down to any footer."""
+        whole = self._lines
+        rest = parts(self.source, self._sheet, self._header) if whole is None else iter([whole])
+        for block, following in pairwise(chain(rest, [None])):
+            if isinstance(block, list):
+                block = [line for line in block if any(line[1]) and line[1] != self._header[1]]
+                if following is None and self._sheet.has_footers:
+                    self._drop_footers(block)
+            if block:
+                yield block
+
     def __iter__(self) -> Iterator["Row"]:
-        for number, cells in self._lines:
-            if any(cells[self._width :]):
-                self.faults.add("more cells than the header has; is a comma unquoted?", number)
-            elif self._ragged and any("\n" in cells[at] for at in self._positions_in(cells)):
-                self.faults.add("a cell runs over a line end; is a quote left open?", number)
-            else:
-                yield Row(self, number, cells)
+        for block in self.blocks():
+            lines = list(block)
+            yield from (Row(self, *line) for line in lines if self.is_whole(line))
+            self.source.progress(lines[-1][0])
+
+    def is_whole(self, line: Line) -> bool:
+        number, cells = line
+        if any(cells[self.width :]):
+            self.faults.add("more cells than the header has; is a comma unquoted?", number)
+        elif self.is_delimited and any("\n" in cells[at] for at in self._positions_in(cells)):
+            self.faults.add("a cell runs over a line end; is a quote left open?", number)
+        else:
+            return True
+        return False
 
     def _positions_in(self, cells: list[str]) -> Iterator[int]:
         return (at for at in self.position.values() if at < len(cells))
 
     def _cells(self, names: Sequence[str]) -> Iterator[str]:
         positions = [self.position[name] for name in names if name in self.position]
-        return (cells[at] for _, cells in self._lines for at in positions if at < len(cells))
+        for block in self.blocks() if positions else ():
+            if isinstance(block, EvenRows):
+                yield from (
+                    cell.strip() for at in positions for cell in dict.fromkeys(block.columns[at])
+                )
+            else:
+                yield from (cells[at] for _, cells in block for at in positions if at < len(cells))
 
     def _check_unused(self, layout: Layout, headings: list[str], header_row: int) -> None:
         """A misspelt optional column would silently take its default."""
@@ -122,31 +150,36 @@ class Table:
         if unused and absent:
             self.source.warn(f"columns not used: {', '.join(unused)}")
 
-    def _drop_footers(self, layout: Layout) -> None:
+    def _drop_footers(self, lines: list[Line]) -> None:
         """Notes and totals under the table. Each is named, so that no row is lost unseen."""
-        while self._lines:
-            number, cells = self._lines[-1]
+        while lines:
+            number, cells = lines[-1]
             filled = [cell for cell in cells if cell]
-            few = len(filled) < len(layout.required)
-            is_total = _TOTAL.fullmatch(filled[0]) and len(filled) < self._width
+            few = len(filled) < len(self._layout.required)
+            is_total = _TOTAL.fullmatch(filled[0]) and len(filled) < self.width
             is_note = few and len(filled) <= 2 and _NOTE.search(cells[0])
             if not (is_total or is_note):
                 return
-            self.source.warn(f"skipped as a footer: {filled[0][:60]!r}", number)
-            self._lines.pop()
+            if number not in self._footers:
+                self._footers.add(number)
+                self.source.warn(f"skipped as a footer: {filled[0][:60]!r}", number)
+            lines.pop()
 
 
-def recognise(source: Source, layouts: Sequence[Layout]) -> Layout:
-    """The layout that a file's header fits, or the nearest, whose reader says what it lacks."""
-    fewest = [1.0] * len(layouts)
+def recognise(source: Source, layouts: Sequence[Layout], least: float = 0) -> Layout | None:
+    """The layout that a file's header fits, or else the nearest, whose reader says what it lacks.
+
+    None unless the header has more than the `least` share of a layout's columns.
+    """
+    shares = [0.0] * len(layouts)
     for sheet in sheets(replace(source, warnings=[])):
         with suppress(InputError):
             for _, cells in islice(sheet.lines, _MOST_TITLE_ROWS):
                 for at, layout in enumerate(layouts):
                     if not (missing := layout.missing(cells)):
                         return layout
-                    fewest[at] = min(fewest[at], len(missing) / len(layout.required))
-    return layouts[fewest.index(min(fewest))]
+                    shares[at] = max(shares[at], 1 - len(missing) / len(layout.required))
+    return layouts[shares.index(max(shares))] if max(shares) > least else None
 
 
 def _find_header(source: Source, layout: Layout) -> tuple[Sheet, Line]:
@@ -251,11 +284,17 @@ class Row:
             self.fault(f"{self.cell(column)} is not a whole number", column)
         return int(value)
 
-    def instant(self, column: str) -> datetime:
-        order, conventions = self._table.date_order, self._table.source.conventions
-        return self.parsed(
-            column, lambda cell: times.parse_instant(cell, order, conventions), _NO_INSTANT
-        )
+    def instant(self, column: str, text: str | None = None) -> datetime:
+        """`text` stands for the cell, where a time takes more than one."""
+        table = self._table
+
+        def parse(cell: str) -> datetime:
+            if (cell := text or cell) not in table.instants:
+                order = table.date_order if times.needs_order(cell) else None
+                table.instants[cell] = times.parse_instant(cell, order, table.source.conventions)
+            return table.instants[cell]
+
+        return self.parsed(column, parse, _NO_INSTANT)
 
     def period(self) -> tuple[datetime, datetime]:
         """From `start` and `end`, or from `date` and `hour_ending`."""

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from itertools import chain
 from typing import Any
 
 from seams.formats.faults import refusal
@@ -15,6 +16,7 @@ from seams.formats.source import Source
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LARGEST_UNPACKED = 2**30
+_PART = 2**18  # characters
 _DELIMITERS = ",;\t|"
 
 Line = tuple[int, list[str]]
@@ -32,6 +34,7 @@ class Sheet:
     delimiter: str | None = None
     name: str = ""
     has_footers: bool = True
+    text: str = ""
 
 
 def sheets(source: Source) -> Iterator[Sheet]:
@@ -44,16 +47,73 @@ def sheets(source: Source) -> Iterator[Sheet]:
         yield Sheet(_json_lines(source, text), has_footers=False)
         return
     for delimiter in _DELIMITERS:
-        yield Sheet(_delimited_lines(source, text, delimiter), delimiter)
+        yield Sheet(_delimited_lines(source, text, delimiter), delimiter, text=text)
 
 
-def _delimited_lines(source: Source, text: str, delimiter: str) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    row = 1
+class EvenRows:
+    """Rows with no quotes and the same number of cells, held by column and not yet trimmed."""
+
+    def __init__(self, first_row: int, columns: list[list[str]]) -> None:
+        self.columns, self.numbers = columns, range(first_row, first_row + len(columns[0]))
+
+    def __getitem__(self, at: int) -> Line:
+        return self.numbers[at], [_trimmed(cells[at]) for cells in self.columns]
+
+    def __iter__(self) -> Iterator[Line]:
+        return map(self.__getitem__, range(len(self.numbers)))
+
+
+def _trimmed(cell: str) -> str:
+    return cell.strip().strip("\u200b\ufeff")
+
+
+def parts(source: Source, sheet: Sheet, header: Line) -> Iterator[EvenRows | list[Line]]:
+    """The rows under a text file's header, a few thousand at a time. The last part is a list."""
+    text, delimiter, start, row = sheet.text, sheet.delimiter or ",", 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _PART) + 1
+        if text.count('"', start, end) % 2:  # a cell is open, so no later cut can be trusted
+            end = 0
+        end = end if end and end + _PART < len(text) else len(text)
+        part = text[start:end]
+        inside = row > header[0] and end < len(text)
+        yield (inside and _even_rows(part, delimiter, row, header[1])) or [
+            line for line in _delimited_lines(source, part, delimiter, row) if line[0] > header[0]
+        ]
+        start, row = end, row + part.count("\n")
+
+
+def _even_rows(part: str, delimiter: str, row: int, headings: list[str]) -> EvenRows | None:
+    if '"' in part:
+        return None
+    rows, step = part.count("\n"), len(headings) + 1
+    cells = part.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    if len(cells) != rows * step + 1 or cells[step - 1 :: step].count("\n") != rows:
+        return None
+    columns = [cells[at:-1:step] for at in range(step - 1)]
+    # An empty row or a repeated header is not a row.
+    return (
+        None if {"", headings[0]} & set(map(_trimmed, set(columns[0]))) else EvenRows(row, columns)
+    )
+
+
+def _text_lines(text: str) -> Iterator[io.StringIO]:
+    """In parts, because a `StringIO` takes four bytes a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _PART) + 1 or len(text)
+        yield io.StringIO(text[start:end])
+        start = end
+
+
+def _delimited_lines(source: Source, text: str, delimiter: str, first: int = 1) -> Iterator[Line]:
+    lines = chain.from_iterable(_text_lines(text))
+    reader, row = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
+    clean = str.strip if text.isascii() else _trimmed
     try:
         for cells in reader:
-            yield row, [cell.strip().strip("\u200b\ufeff") for cell in cells]
-            row = reader.line_num + 1
+            yield row, list(map(clean, cells))
+            row = reader.line_num + first
     except csv.Error as error:
         raise refusal(source.name, f"{error}; is a quote left open?", row) from None
 

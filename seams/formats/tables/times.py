@@ -38,6 +38,10 @@ def find_date_order(cells: Iterable[str]) -> DateOrder | None:
     return None
 
 
+def needs_order(text: str) -> bool:
+    return _YEAR_FIRST.match(text) is None
+
+
 def split_date(text: str, order: DateOrder | None, conventions: Conventions) -> tuple[date, str]:
     """The date that the text starts with, and the rest of the text."""
     text = _WEEKDAY.sub("", " ".join(text.split()), count=1)

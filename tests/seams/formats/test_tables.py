@@ -157,7 +157,7 @@ def test_a_formula_stays_text_and_reads_back(seams):
 def test_a_damaged_table_is_read_or_refused_and_never_crashes(position, length, noise):
     text = PLAIN[:position] + noise + PLAIN[position + length :]
     try:
-        assert len(read_usages(Source("t", text.encode()))) <= 1
+        assert len(list(read_usages(Source("t", text.encode())))) <= 1
     except InputError as error:
         assert error.faults
 

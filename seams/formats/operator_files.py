@@ -1,0 +1,133 @@
+"""Recognises an operator's file by its header, and gives it as one of our own tables."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from seams.formats import shadow_prices
+from seams.formats.faults import refusal
+from seams.formats.interface_flows import read_interface_flows
+from seams.formats.m2m_hours import MISO_M2M, read_intervals
+from seams.formats.source import Source
+from seams.formats.tables.reader import Layout, Row, Table, recognise
+from seams.formats.tables.times import parse_instant
+from seams.formats.tables.writer import Cell
+from seams.settlement.m2m import Coordinated
+
+Season = Literal["summer", "fall", "winter", "spring"]
+Converted = tuple[Sequence[str], Iterable[Sequence[Cell]]]
+
+_NEW_YORK = "America/New_York"
+_NO_LIMIT = 9999
+_UNKNOWN_BUSES = 0, 99999
+_FLOWS = "flow_mwh", "positive_limit_mwh", "negative_limit_mwh"
+_NYISO_FLOWS = Layout(
+    required=("at", "interface_name", *_FLOWS), numeric=_FLOWS, aliases={"Timestamp": "at"}
+)
+_BUSES = "idc_from_number", "idc_to_number1", "idc_to_number2"
+_SPP = Layout(required=("flowgate", "element_type", *_BUSES, "idc_ckt_id"))
+_SPP_AS_OURS = "flowgate", "role", "from_bus", "to_bus", "circuit", "limit_mw"
+_IESO = Layout(required=("date", "hour", "imp", "exp", "flow"))
+
+
+def convert(
+    source: Source, stamps: shadow_prices.Stamps | None = None, season: Season = "summer"
+) -> Converted:
+    layout = recognise(source, (*shadow_prices.LAYOUTS, MISO_M2M, _NYISO_FLOWS, _SPP, _IESO), 0.6)
+    if layout is None:
+        known = "MISO, PJM or NYISO constraints, MISO M2M, NYISO or IESO flows, or SPP flowgates"
+        raise refusal(source.name, f"its header is not that of {known}")
+    if layout is _NYISO_FLOWS:
+        columns = "at", "interface", "flow_mw", "positive_limit_mw", "negative_limit_mw"
+        return columns, _nyiso_flows(source)
+    if layout is _SPP:
+        return _SPP_AS_OURS, _spp_flowgates(source, season)
+    if layout is _IESO:
+        flows = read_interface_flows(source)
+        return ("interface", "start", "end", "scheduled_mw", "actual_mw"), map(astuple, flows)
+    if layout is MISO_M2M:
+        return Coordinated._fields, list(read_intervals(source))
+    prices = shadow_prices.read_prices(source, stamps)
+    return shadow_prices.PLAIN.required, (
+        (each.start, each.end, each.names[0], each.shadow_price) for each in prices
+    )
+
+
+def _nyiso_flows(source: Source) -> list[Sequence[Cell]]:
+    table, rows = Table(source.published_in(_NEW_YORK), _NYISO_FLOWS), list[Sequence[Cell]]()
+    latest: dict[str, datetime] = {}
+
+    def stamp(cell: str) -> datetime:
+        """Only the order of an interface's rows tells the two autumn hours apart."""
+        conventions = table.source.conventions
+        try:
+            return parse_instant(cell, conventions.date_order, conventions)
+        except ValueError:
+            first, second = (
+                parse_instant(f"{cell} {zone}", conventions.date_order, conventions)
+                for zone in ("EDT", "EST")
+            )
+            if not first.astimezone(ZoneInfo(_NEW_YORK)).dst():
+                raise
+        source.warn("the clocks go back, and the order of the rows tells the two hours apart")
+        return second if name in latest and first <= latest[name] else first
+
+    for row in table:
+        name = row.name("interface_name")
+        flow_mw, *limits = (row.decimal(column) for column in _FLOWS)
+        if at := row.parsed("at", stamp, None):
+            latest[name] = at
+            rows.append((at, name, flow_mw, *(None if abs(x) == _NO_LIMIT else x for x in limits)))
+    table.faults.check()
+    return rows
+
+
+@dataclass
+class _Elements:
+    rows: list[tuple[str, int, int, str]] = field(default_factory=list)
+    ratings: dict[str, set[Decimal]] = field(default_factory=lambda: defaultdict(set))
+    unusable: str | None = None
+
+
+def _spp_flowgates(source: Source, season: Season) -> list[Sequence[Cell]]:
+    """With a contingency the limit is the emergency rating. The TRM is not taken off."""
+    ratings = f"{season}_normal", f"{season}_emergency"
+    table = Table(source, Layout(required=(*_SPP.required, *ratings), numeric=ratings))
+    flowgates: dict[str, _Elements] = defaultdict(_Elements)
+    for row in table:
+        _add_element(row, flowgates[row.name("flowgate")], ratings)
+    table.faults.check()
+    source.warn(
+        f"limits are {season} ratings, emergency under a contingency, with no TRM taken off"
+    )
+    rows: list[Sequence[Cell]] = []
+    for name, its in flowgates.items():
+        limits = its.ratings[ratings[any(role == "contingent" for role, *_ in its.rows)]]
+        if its.unusable:
+            source.warn(f"flowgate {name} is left out: {its.unusable}")
+            continue
+        if len(limits) > 1:
+            source.warn(f"flowgate {name} has several ratings, so it is given no limit")
+        limit_mw = min(limits) if len(limits) == 1 else None
+        rows += [(name, *each, limit_mw if each[0] == "monitored" else None) for each in its.rows]
+    return rows
+
+
+def _add_element(row: Row, flowgate: _Elements, ratings: Sequence[str]) -> None:
+    role = row.choice("element_type", {each: each for each in ("monitored", "contingent")})
+    first, second, third = (row.whole(column) if row.cell(column) else 0 for column in _BUSES)
+    if first in _UNKNOWN_BUSES or second in _UNKNOWN_BUSES:
+        flowgate.unusable = f"row {row.number} has an unknown bus"
+    elif third not in _UNKNOWN_BUSES:
+        flowgate.unusable = f"row {row.number} has three windings; name the leg by its star bus"
+    circuit = row.cell("idc_ckt_id")
+    flowgate.rows.append(
+        (role, first, second, str(int(circuit)) if circuit.isdecimal() else circuit)
+    )
+    for column in ratings if role == "monitored" else ():
+        if row.cell(column) and (rating_mw := row.decimal(column, least=0)) != _NO_LIMIT:
+            flowgate.ratings[column].add(rating_mw)
