@@ -1,51 +1,78 @@
 """Runs the daemon on the Lake Erie example, plays its day, and reports."""
 
 import asyncio
+import csv
+import json
 import tempfile
 from contextlib import closing
+from pathlib import Path
 
 from seams.cli.common import progress, warn
 from seams.cli.demo_report import show_day
 from seams.client import Client
 from seams.daemon import uploads
 from seams.daemon.access import Role
+from seams.daemon.console.demo import DemoService
 from seams.daemon.server import contending, listening, stop_signal
-from seams.daemon.service import Service
 from seams.formats.config import example_folder, read_config
-from seams.simulation.demo import SimulatedClock, play_day
+from seams.simulation.demo import Cast, SimulatedClock, Stage, play_day
+from seams.simulation.replay import BY_HAND, Replay
 from seams.simulation.scenario import read_scenario
 from seams.store import tokens
 from seams.store.database import Database
+
+_TRADER, _CREDIT_LIMIT = "Synthetic Trader", 250_000
+_TRADERS_TAGS = ("PEAK-", "COUNTER-")
+
+
+def _send_tags(stage: Stage) -> None:
+    """The example's tags have no author. The demo gives some to a trader, for that role to see."""
+    for ba in stage.scenario.inputs.authorities.bas:
+        path = f"/registrations/{ba}/{_TRADER.replace(' ', '%20')}"
+        stage.administrator.request("PUT", path, {"credit_limit": _CREDIT_LIMIT})
+    rows = [
+        row | {"author": _TRADER if row["tag"].startswith(_TRADERS_TAGS) else ""}
+        for row in csv.DictReader((example_folder() / "tags.csv").read_text().splitlines())
+    ]
+    stage.administrator.send_tags(json.dumps(rows).encode())
 
 
 async def run_demo(port: int | None) -> None:
     """With a port, the daemon stays up on it after the report."""
     config = read_config(example_folder())
     scenario = read_scenario(config, "the example")
+    config = config.model_copy(update={"inputs": config.inputs.model_copy(update={"tags": None})})
     clock, coordinator = SimulatedClock(scenario.start), config.tlr.coordinator_of("MISO")
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Database(f"{folder}/demo.db")) as database,
     ):
 
-        def token(role: Role, organisation: str) -> str:
+        def token(role: Role, organisation: str, label: str = "") -> str:
             with database.administering() as session:
-                return tokens.create(session, role, organisation, "", clock.now, "the demo")[1]
+                return tokens.create(session, role, organisation, label, clock.now, "the demo")[1]
 
-        service, secret = Service(config, database, clock), token(Role.ADMINISTRATOR, "demo")
+        service, secret = DemoService(config, database, clock), token(Role.ADMINISTRATOR, "demo")
+        people = {Role.COORDINATOR: coordinator, Role.PARTICIPANT: _TRADER, Role.ANALYST: "MISO"}
+        service.secrets = {role: token(role, name, BY_HAND) for role, name in people.items()}
         with contending(service):
             warn(uploads.seed(service))
             async with listening(service, port or 0) as address:
-                clients = (
-                    Client(address, each) for each in (secret, token(Role.COORDINATOR, coordinator))
-                )
+                stand_in = Client(address, token(Role.COORDINATOR, coordinator, "stand-in"))
+                stage = Stage(scenario, Client(address, secret), stand_in, clock)
+                service.player = replay = Replay(stage, service, Path(folder, "demo.db"))
+                await asyncio.to_thread(_send_tags, stage)
                 with progress("Playing the day", len(scenario.starts)) as advance:
-                    day = await asyncio.to_thread(
-                        play_day, scenario, next(clients), next(clients), clock, advance
-                    )
+
+                    def on_interval(cast: Cast) -> None:
+                        if port is not None:
+                            replay.record(cast)
+                        advance()
+
+                    day = await asyncio.to_thread(play_day, stage, on_interval)
                 show_day(day, config.timezone)
                 if port is not None:
                     stop = stop_signal()
-                    print(f"\nSign in at {address}/sign-in?token={secret}")
+                    print(f"\nOpen the console at {address}/sign-in?token={secret}")
                     print(f"Seams is serving on {address} until Ctrl-C.", flush=True)
                     await stop.wait()

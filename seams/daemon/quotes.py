@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
 
@@ -49,6 +49,9 @@ class Advice:
     reason: str
     registered: bool
     credit_needed: Decimal
+    market: str
+    eligible: bool
+    elected: bool  # in the tag as it was given
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Quote:
     flowgates: list[FlowgateQuote]
     advice: list[Advice]
     physical_path: list[BorderShare]
+    start: datetime
+    elections_from: datetime  # the first hour whose approved list is still open
 
 
 def quote(work: Work, tags: Sequence[Tag]) -> list[Quote]:
@@ -131,6 +136,8 @@ def _quote(
         tag=tag.name,
         energy_mwh=mwh,
         cost_now=total,
+        start=tag.start,
+        elections_from=work.config.timing.first_listed_hour(work.now),
         flowgates=quotes,
         advice=[
             _advice(work, tag, [q for q in quotes if q.monitor == each], results)
@@ -178,4 +185,5 @@ def _advice(
         )
     price = Decimal(0) if barred else hold_price(tag, ba, work.inputs.factors, work.config)
     needed = to_cents(price * metered(energy_mwh(tag.profile)))
-    return Advice(ba, bool(risky) and not barred, reason, bool(registered), needed)
+    standing = quotes[0].monitor, not barred, not barred and tag.buys_through(bas, work.now)
+    return Advice(ba, bool(risky) and not barred, reason, bool(registered), needed, *standing)

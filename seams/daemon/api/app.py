@@ -14,6 +14,7 @@ from seams.daemon.api import (
     baselines,
     buy_through,
     events,
+    history,
     inputs,
     intervals,
     loop_flow,
@@ -30,6 +31,7 @@ from seams.daemon.api.openapi import document
 from seams.daemon.api.problems import Problem, problem_of
 from seams.daemon.api.routing import EVERYONE, Route
 from seams.daemon.api.stream import Streams
+from seams.daemon.console import demo, pages
 from seams.daemon.service import Service
 from seams.store.codec import adapter
 
@@ -46,6 +48,7 @@ ROUTES = [
         m2m,
         settlements,
         overview,
+        history,
         events,
     )
     for route in module.routes
@@ -97,6 +100,9 @@ def build_app(service: Service) -> web.Application:
     app.on_response_prepare.append(_add_headers)
     app.on_cleanup.append(close)
     app.add_routes(probes.routes(service, gate, document(ROUTES)))
+    app.add_routes(pages.routes(gate))
+    if isinstance(service, demo.DemoService):
+        app.add_routes(demo.routes(service, gate))
     app.router.add_get("/v1/events/stream", streams.responder(EVERYONE), allow_head=False)
     for route in ROUTES:
         app.router.add_route(route.method, route.path, responder(route))

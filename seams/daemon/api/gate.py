@@ -44,6 +44,11 @@ class Gate:
         self._count(caller)
         return caller
 
+    def signed_in(self, request: web.Request, response: web.Response, secret: str) -> web.Response:
+        secure = request.secure or self._service.config.server.behind_tls_proxy
+        response.set_cookie(COOKIE, secret, httponly=True, samesite="Strict", secure=secure)
+        return response
+
     def _count(self, caller: Caller) -> None:
         rate, now = self._service.config.server.requests_per_second, time.monotonic()
         left, then = self._allowance.get(caller.token, (rate, now))

@@ -10,6 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from seams.daemon.access import DAEMON, Role
 from seams.daemon.api.calls import json_reply
 from seams.daemon.api.gate import COOKIE, Gate
+from seams.daemon.api.routing import EVERYONE
 from seams.daemon.service import Service
 from seams.store.database import NotLeaderError
 
@@ -47,11 +48,21 @@ def routes(service: Service, gate: Gate, described: dict[str, Any]) -> web.Route
 
     @table.get("/sign-in", allow_head=False)
     async def sign_in(request: web.Request) -> web.Response:
-        secret, server = request.query.get("token", ""), service.config.server
-        await asyncio.to_thread(gate.caller, secret)
-        response = web.Response(status=303, headers={"Location": "/v1/flowgates"})
-        secure = request.secure or server.behind_tls_proxy
-        response.set_cookie(COOKIE, secret, httponly=True, samesite="Strict", secure=secure)
+        await asyncio.to_thread(gate.caller, secret := request.query.get("token", ""))
+        return gate.signed_in(request, web.Response(status=303, headers={"Location": "/"}), secret)
+
+    @table.post("/sign-in")
+    async def sign_in_by_header(request: web.Request) -> web.Response:
+        """This keeps the token out of the browser's history and a proxy's log."""
+        secret = request.headers.get("Authorization", "").partition(" ")[2].strip()
+        caller = await asyncio.to_thread(gate.caller, secret)
+        return gate.signed_in(request, web.json_response({"role": caller.role}), secret)
+
+    @table.post("/sign-out")
+    async def sign_out(request: web.Request) -> web.Response:
+        await asyncio.to_thread(gate.admit, request, EVERYONE)
+        response = web.json_response({})
+        response.del_cookie(COOKIE)
         return response
 
     return table
