@@ -5,7 +5,9 @@ import csv
 import json
 import tempfile
 from contextlib import closing
+from itertools import product
 from pathlib import Path
+from urllib.parse import quote
 
 from seams.cli.common import progress, warn
 from seams.cli.demo_report import show_day
@@ -21,20 +23,25 @@ from seams.simulation.scenario import read_scenario
 from seams.store import tokens
 from seams.store.database import Database
 
-_TRADER, _CREDIT_LIMIT = "Synthetic Trader", 250_000
-_TRADERS_TAGS = ("PEAK-", "COUNTER-")
+_TRADER, _RIVAL, _CREDIT_LIMIT = "Synthetic Trader", "Synthetic Rival", 250_000
 
 
-def _send_tags(stage: Stage) -> None:
-    """The example's tags have no author. The demo gives some to a trader, for that role to see."""
-    for ba in stage.scenario.inputs.authorities.bas:
-        path = f"/registrations/{ba}/{_TRADER.replace(' ', '%20')}"
-        stage.administrator.request("PUT", path, {"credit_limit": _CREDIT_LIMIT})
-    rows = [
-        row | {"author": _TRADER if row["tag"].startswith(_TRADERS_TAGS) else ""}
-        for row in csv.DictReader((example_folder() / "tags.csv").read_text().splitlines())
-    ]
-    stage.administrator.send_tags(json.dumps(rows).encode())
+def _author(row: dict[str, str]) -> str:
+    if row["tag"].startswith(("PEAK-", "COUNTER-")):
+        return _TRADER
+    return _RIVAL if row["buy_through"] else ""
+
+
+def _set_stage(stage: Stage) -> None:
+    """The example's tags have no author. The demo gives some to traders, who can then be billed."""
+    client, folder = stage.administrator, example_folder()
+    for ba, party in product(stage.scenario.inputs.authorities.bas, (_TRADER, _RIVAL)):
+        client.request(
+            "PUT", quote(f"/registrations/{ba}/{party}"), {"credit_limit": _CREDIT_LIMIT}
+        )
+    rows = csv.DictReader((folder / "tags.csv").read_text().splitlines())
+    client.send_tags(json.dumps([row | {"author": _author(row)} for row in rows]).encode())
+    client.request("POST", "/pars", (folder / "pars.csv").read_bytes())
 
 
 async def run_demo(port: int | None) -> None:
@@ -61,7 +68,7 @@ async def run_demo(port: int | None) -> None:
                 stand_in = Client(address, token(Role.COORDINATOR, coordinator, "stand-in"))
                 stage = Stage(scenario, Client(address, secret), stand_in, clock)
                 service.player = replay = Replay(stage, service, Path(folder, "demo.db"))
-                await asyncio.to_thread(_send_tags, stage)
+                await asyncio.to_thread(_set_stage, stage)
                 with progress("Playing the day", len(scenario.starts)) as advance:
 
                     def on_interval(cast: Cast) -> None:

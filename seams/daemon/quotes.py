@@ -131,7 +131,8 @@ def _quote(
         )
     monitors = dict.fromkeys(each.monitor for each in quotes)
     contract = set(pairwise(tag.bas))
-    shares = work.inputs.interfaces.physical_path(tag.source, tag.sink)
+    physical = work.inputs.interfaces.physical_path(tag.source, tag.sink)
+    shares = dict.fromkeys(pairwise(tag.bas), 0.0) | physical
     return Quote(
         tag=tag.name,
         energy_mwh=mwh,

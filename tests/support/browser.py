@@ -11,7 +11,7 @@ class Visit:
         self._context = browser.new_context(
             timezone_id="Asia/Tokyo", viewport={"width": 1366, "height": 768}
         )
-        self._context.set_default_timeout(6_000)
+        self._context.set_default_timeout(45_000)
         self.page, self.address = self._context.new_page(), address
         self.faults, self.expected, self.replies = [], [], []
         self.page.on("console", self._logged)

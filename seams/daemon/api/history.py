@@ -15,6 +15,7 @@ from idc.tlr.levels import Level
 from seams.cycle import billing
 from seams.cycle.results import Interval
 from seams.daemon.api.routing import EVERYONE, Period, Routes, Text
+from seams.daemon.baselines import entitlements_now
 from seams.daemon.service import Work
 from seams.markets.agreement import CoordinationResult
 from seams.markets.entitlements import Entitlement
@@ -153,7 +154,7 @@ def get_history(work: Work, flowgate: Text, query: Period) -> History:
     monitor = next((each.monitor for each in inputs.flowgates if each.name == flowgate), None)
     entitlements = [
         each
-        for each in with_approvals(inputs.entitlements, inputs.approvals, work.now)
+        for each in with_approvals(entitlements_now(inputs), inputs.approvals, work.now)
         if each.flowgate == flowgate
         and (caller.sees_every_tag or caller.market in (each.market, monitor))
     ]

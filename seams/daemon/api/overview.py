@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from flowgates.flowgate import Status
+from flowgates.flowgate import Mark, Status
 from idc.curtailment import Standing
 from idc.tlr.levels import Level
 from idc.tlr.order import flowing_mw, in_force
@@ -52,6 +52,7 @@ class Loading:
     flowgate: str
     monitor: str
     status: Status
+    mark: Mark
     limit_mw: float | None
     flow_mw: float | None  # as metered
     dispatched_mw: float | None
@@ -119,6 +120,7 @@ def list_loadings(work: Work) -> list[Loading]:
             each.flowgate,
             each.monitor,
             each.status,
+            each.mark,
             each.limit_mw,
             each.flow_mw,
             each.dispatched_mw,

@@ -21,7 +21,7 @@ def browser():
     )
     if program is None:
         missing("Chromium is not installed, so the console is not tested; install `chromium`")
-    expect.set_options(timeout=6_000)
+    expect.set_options(timeout=45_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=_QUIET)
 

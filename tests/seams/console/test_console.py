@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import ring
+from tests.support.files import rows_of
 from tests.support.ring import DAY, tag_row
 
 HOSTILE = '<img src=x onerror="document.title=1"><b>T</b>'
@@ -78,6 +79,7 @@ def test_a_preview_that_has_gone_stale_issues_nothing_and_says_what_moved(conges
     user.expected.append("409")
     user.follow("FG")
     expect(user.card("TLR")).to_contain_text("Recommended")
+    user.page.get_by_label("Level").select_option("3b")
     user.type({"Relief (MW)": 15})
     user.press("Preview")
     expect(dialog := user.page.get_by_role("dialog")).to_be_visible()
@@ -170,6 +172,87 @@ def test_an_uploaded_file_is_refused_with_its_place_and_then_taken(curtailed, vi
         ["15 Jul 10:30\u201312:00 EDT", "10.0", "15.0"]
     )
     expect(user.card("Buy-through")).to_contain_text("In force from 11:00 EDT")
+
+
+def test_an_analyst_runs_drills_disputes_corrects_compares_reconciles_and_downloads(
+    curtailed, visit
+):
+    user = visit(curtailed.at("14:05"), "analyst", "MON")
+    page = user.page
+
+    def start_run():
+        user.type({START: "2026-07-15T10:00", END: "2026-07-15T10:05"})
+        user.press("Start the run")
+        expect(user.card("Download")).to_contain_text("CSV")
+
+    expect(user.card("Runs")).to_contain_text("There is no run yet")
+    start_run()
+    row = user.cells("ACME, billed by MON", "WILLING")
+    expect(row.last).to_have_text("$200.00")  # 80 MW x 3/4 x $40 x 300 s / 3600
+    with page.expect_download() as download:
+        user.follow("Download ACME's statement: CSV")
+    assert [each["amount"] for each in rows_of(download.value.path())] == ["200.00"]
+
+    user.follow(row.first.inner_text())
+    workings = ["15 Jul 10:00\u201310:05 EDT", "300", "80", "0.75", "40", "200.000000", "level 3b"]
+    expect(user.cells("Intervals", "300")).to_contain_text(workings)
+    user.press("Dispute this line")
+    user.confirm(
+        "Raise the dispute", {"Reason": "The price was $30", "What it should be (USD)": 150}
+    )
+    expect(user.cells("Disputes", "The price was $30")).to_contain_text(
+        ["open", "$200.00", "$150.00"]
+    )
+    user.press("Correct an input")
+    user.confirm("Record the correction", {"Value": 30, "Reason": "Reviewed"})
+
+    user.follow("Settlement")
+    start_run()
+    user.press("Compare")
+    moved = user.cells("Run 2 against run 1", "WILLING")
+    expect(moved).to_contain_text(["ACME", "$200.00", "\u2212$50.00", "Reviewed"])
+
+    # We have NEXT at 25 MW against its 15, at the corrected $30: 10 MW x $30 / 12 = $25.
+    theirs = (
+        "start,end,flowgate,monitoring,non_monitoring,market_flow_mw,entitlement_mw,monitoring_price,non_monitoring_price\n"
+        "2026-07-15T14:00Z,2026-07-15T14:05Z,FG,MON,NEXT,21,15,30,20"
+    )
+    file = {"name": "theirs.csv", "mimeType": "text/csv", "buffer": theirs.encode()}
+    page.get_by_label("A counterparty's M2M file").set_input_files(file)
+    user.press("Reconcile")
+    expect(user.cells("Reconciled with theirs.csv", "FG")).to_contain_text(
+        ["flow", "25.000", "21.000", "$25.00", "$15.00", "\u2212$10.00"]
+    )
+
+
+def test_an_outage_and_a_temporary_flowgate_reach_the_overview(api, visit):
+    user = visit(api.at("14:00"), *COORDINATOR)
+    user.follow("Outages")
+    user.type({"From bus": 4, "To bus": 1}, user.card("Enter an outage"))
+    user.press("Enter the outage")
+    expect(user.cells("Outages", "circuit 1")).to_contain_text(
+        ["Out now", "15 Jul 10:00\u201314:00 EDT"]
+    )
+    terms = {"Name": "TEMP", "Limit (MW)": 400, "From bus": 2, "To bus": 3}
+    user.type(terms, user.card("Add a temporary flowgate"))
+    user.press("Add the flowgate")
+    expect(user.page.locator("#toast")).to_contain_text("TEMP is watched")
+    user.follow("Overview")
+    api.run("14:00")
+    # With 4-1 open, all 300 MW go by 1-2-3-4.
+    expect(user.cells("Flowgates", "TEMP").nth(4)).to_have_text("300")
+    expect(user.card("Alarms")).to_contain_text("over its limit after redispatch")
+
+
+def test_the_seams_show_scheduled_against_actual_flow(congested, visit):
+    """The tags' 120 MW are scheduled over an idle DC line, and leave WEST through MON."""
+    congested.post("/telemetry", "kind,name,value\nunit,21_1,120\nunit,32_1,80")
+    congested.run("14:00")
+    user = visit(congested, *COORDINATOR)
+    expect(user.cells("Seam flows and PARs", "WEST \u2192 MON")).to_have_text(
+        ["WEST \u2192 MON", "0.0", "120.0", "+120.0"]
+    )
+    expect(user.card("Seams").get_by_role("img")).to_contain_text("120 MW actual")
 
 
 def test_a_traders_pages_hold_no_other_traders_data(curtailed, visit):

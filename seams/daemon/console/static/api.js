@@ -21,7 +21,8 @@ export async function request(method, url, { body, query, headers, seconds = 120
     });
     reply = await response.json();
   } catch {
-    const advice = method === "GET" ? "This page will try again." : "Check whether it was done before you repeat it.";
+    const advice =
+      method === "GET" ? "This page will try again." : "Check whether it was done before you repeat it.";
     throw new Error(`The daemon did not answer. ${advice}`);
   }
   if (!response.ok) throw Object.assign(new Error(reply.error), reply, { status: response.status });
@@ -34,7 +35,7 @@ export const put = (url, body) => request("PUT", `/v1${url}`, { body });
 
 export async function all(url, query) {
   const items = [];
-  for (let after = ""; after !== null; ) {
+  for (let after = ""; after !== null;) {
     const page = await get(url, { ...query, limit: 5000, after });
     items.push(...page.items);
     after = page.next;

@@ -1,7 +1,7 @@
 // The demo's bar: play, pause and scrub its day, and switch roles.
 
 import { is, request, session } from "./api.js";
-import { button, fill, h, problem } from "./dom.js";
+import { button, fill, h, problem, toast } from "./dom.js";
 import { clock } from "./format.js";
 
 const ROLES = { coordinator: "Coordinator", participant: "Trader", analyst: "Analyst" };
@@ -9,14 +9,26 @@ const STEP_MS = 1000;
 
 export async function demoControls(bar) {
   let position = await request("GET", "/demo/position");
-  let playing = false, timer, queue = Promise.resolve();
+  let playing = false,
+    timer,
+    queue = Promise.resolve();
   const last = position.times.length - 1;
   const errors = h("div");
   const shown = h("output");
-  const label = () => fill(shown, Number(slider.value) === last ? "End of day" : clock(position.times[slider.value]));
-  const slider = h("input", { type: "range", min: 0, max: last, "aria-label": "Time of day", oninput: () => (pause(), label()), onchange: () => seek(Number(slider.value)) });
+  const label = () =>
+    fill(shown, Number(slider.value) === last ? "End of day" : clock(position.times[slider.value]));
+  const slider = h("input", {
+    type: "range",
+    min: 0,
+    max: last,
+    "aria-label": "Time of day",
+    oninput: () => (pause(), label()),
+    onchange: () => seek(Number(slider.value)),
+  });
   const play = button("", () => (playing ? pause() : start()), { class: "primary play" });
-  const roles = Object.entries(ROLES).map(([role, name]) => button(name, () => inTurn(() => become(role)), { "data-role": role }));
+  const roles = Object.entries(ROLES).map(([role, name]) =>
+    button(name, () => inTurn(() => become(role)), { "data-role": role }),
+  );
 
   function draw() {
     play.textContent = playing ? "Pause" : "Play";
@@ -29,7 +41,10 @@ export async function demoControls(bar) {
       session.held = true;
       bar.ariaBusy = "true";
       await session.settled();
-      await change().then(() => fill(errors), (error) => (pause(), fill(errors, problem(error))));
+      await change().then(
+        () => fill(errors),
+        (error) => (pause(), fill(errors, problem(error))),
+      );
       session.held = false;
       await session.refresh();
       bar.ariaBusy = "false";
@@ -38,7 +53,11 @@ export async function demoControls(bar) {
     return queue;
   }
 
-  const become = (role) => request("POST", "/demo/role", { body: { role } });
+  async function become(role) {
+    await request("POST", "/demo/role", { body: { role } });
+    if (role === "analyst" && position.index < last) toast("Go to the end of the day to settle all of it.");
+  }
+
   const move = async (index) => (position = await request("POST", "/demo/position", { body: { index } }));
 
   function place(index) {
@@ -51,7 +70,7 @@ export async function demoControls(bar) {
     pause();
     place(index);
     // Of several quick moves of the slider, only the last is worth making.
-    return inTurn(async () => Number(slider.value) === index && move(index));
+    return inTurn(async () => Number(slider.value) === index && move(index).then(session.rewound));
   }
 
   function pause() {

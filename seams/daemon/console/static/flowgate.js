@@ -3,11 +3,11 @@
 import { get, is, path, seesEveryTag, session } from "./api.js";
 import { legend, swatch, timeChart, widthOf } from "./charts.js";
 import { card, columns, empty, figures, fill, heading, note, region, row, table } from "./dom.js";
-import { around, clock, money, mw, percent, signed } from "./format.js";
+import { around, clock, money, mw, now, percent, signed } from "./format.js";
 import { choice, control } from "./forms.js";
 import { coordinationTable } from "./m2m.js";
 import { loadingNow, stateBadges } from "./overview.js";
-import { tlrDesk } from "./tlr.js";
+import { standingOrders, tlrDesk } from "./tlr.js";
 
 const KINDS = ["market", "other", "tags"];
 const LEAST_MW = 0.05;
@@ -18,11 +18,21 @@ const FLOW_LINES = [
 ];
 
 // Firm service lies nearest the axis, and what is cut first lies outermost.
-const stepRank = (name) => (name.startsWith("NBT") ? 20 : name.startsWith("WBT") ? 10 : 0) - Number(name.match(/\d/)?.[0] ?? 0);
+const stepRank = (name) =>
+  (name.startsWith("NBT") ? 20 : name.startsWith("WBT") ? 10 : 0) - Number(name.match(/\d/)?.[0] ?? 0);
 
 function bandsOf(points) {
-  const seen = new Map(points.flatMap((point) => point.causes).filter((each) => each.forward_mw + each.reverse_mw > LEAST_MW).map((each) => [`${each.kind} ${each.name}`, each]));
-  const causes = [...seen.values()].sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) || (a.kind === "tags" ? stepRank(a.name) - stepRank(b.name) : a.name.localeCompare(b.name)));
+  const seen = new Map(
+    points
+      .flatMap((point) => point.causes)
+      .filter((each) => each.forward_mw + each.reverse_mw > LEAST_MW)
+      .map((each) => [`${each.kind} ${each.name}`, each]),
+  );
+  const causes = [...seen.values()].sort(
+    (a, b) =>
+      KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) ||
+      (a.kind === "tags" ? stepRank(a.name) - stepRank(b.name) : a.name.localeCompare(b.name)),
+  );
   const counts = {};
   return causes.map(({ kind, name }) => {
     const family = kind === "tags" ? (name.match(/^[NW]BT/)?.[0].toLowerCase() ?? "firm") : kind;
@@ -31,7 +41,8 @@ function bandsOf(points) {
       const found = span.causes.find((each) => each.kind === kind && each.name === name);
       return [found?.forward_mw ?? 0, found?.reverse_mw ?? 0];
     };
-    const label = kind === "market" ? `${name} market flow` : kind === "tags" && /\d/.test(name) ? `Tags, ${name}` : name;
+    const label =
+      kind === "market" ? `${name} market flow` : kind === "tags" && /\d/.test(name) ? `Tags, ${name}` : name;
     return { name: label, kind: `${family} shade-${counts[family] % 5}`, of };
   });
 }
@@ -46,24 +57,61 @@ function spansOf({ points, every }) {
 }
 
 function priceChart(width, spans, monitor) {
-  if (!spans.some((span) => span.shadow_price || span.coordination.length)) return empty("It has had no price in this period.");
+  if (!spans.some((span) => span.shadow_price || span.coordination.length))
+    return empty("It has had no price in this period.");
   const neighbours = [...new Set(spans.flatMap((span) => span.coordination.map((each) => each.market)))];
   const lines = [
     { name: `${monitor}, the monitor`, kind: "line flow", of: (span) => span.shadow_price },
-    ...neighbours.map((market, at) => ({ name: market, kind: `line neighbour-${at % 3}`, of: (span) => span.coordination.find((each) => each.market === market)?.market_price })),
+    ...neighbours.map((market, at) => ({
+      name: market,
+      kind: `line neighbour-${at % 3}`,
+      of: (span) => span.coordination.find((each) => each.market === market)?.market_price,
+    })),
   ];
-  return [timeChart({ width, height: 190, label: "Shadow prices over time", unit: "$/MWh", spans, lines, clipsSpikes: true }), legend(lines)];
+  return [
+    timeChart({
+      width,
+      height: 190,
+      label: "Shadow prices over time",
+      unit: "$/MWh",
+      spans,
+      lines,
+      clipsSpikes: true,
+    }),
+    legend(lines),
+  ];
 }
 
 export function flowgatePage(name) {
   const [state, summary, flow, causes, prices, m2m] = Array.from({ length: 6 }, region);
   const desk = seesEveryTag() && tlrDesk(name);
-  const hours = choice("Period", "hours", [[2, "Last 2 hours"], [6, "Last 6 hours"], [24, "Last 24 hours"]], 2, { onchange: () => session.refresh() });
-  const view = choice("Show", "view", [["causes", "By cause"], ["net", "Net flow alone"]], "causes", { onchange: () => session.refresh() });
+  const hours = choice(
+    "Period",
+    "hours",
+    [
+      [2, "Last 2 hours"],
+      [6, "Last 6 hours"],
+      [24, "Last 24 hours"],
+    ],
+    2,
+    { onchange: () => session.refresh() },
+  );
+  const view = choice(
+    "Show",
+    "view",
+    [
+      ["causes", "By cause"],
+      ["net", "Net flow alone"],
+    ],
+    "causes",
+    { onchange: () => session.refresh() },
+  );
 
   async function refresh() {
-    const { result } = await get(path`/flowgates/${name}`);
-    fill(state, row(stateBadges(result)));
+    const [{ result }, standing] = await Promise.all([get(path`/flowgates/${name}`), standingOrders()]);
+    const orders = standing.filter((each) => each.flowgate === name);
+    const inForce = orders.find((each) => Date.parse(each.effective_at) <= now());
+    fill(state, row(stateBadges({ ...result, tlr_level: inForce?.level })));
     fill(
       summary,
       figures(
@@ -78,14 +126,25 @@ export function flowgatePage(name) {
     const [history, coordination] = await Promise.all([
       get(path`/flowgates/${name}/history`, around(control(hours).value, 0.1)),
       !is("participant") && get("/m2m"),
-      desk && desk.refresh(result.status === "ok"),
+      desk && desk.refresh(result.status === "ok", orders),
     ]);
     const [spans, bands] = [spansOf(history), bandsOf(history.points)];
     const [last, drawn] = [spans.at(-1), control(view).value === "causes" ? bands : []];
-    if (!last) return [flow, causes, prices, m2m].forEach((each) => fill(each, empty("No interval ran in this period. Choose a longer one.")));
+    if (!last)
+      return [flow, causes, prices, m2m].forEach((each) =>
+        fill(each, empty("No interval ran in this period. Choose a longer one.")),
+      );
     fill(
       flow,
-      timeChart({ width: widthOf(flow), height: Math.round(widthOf(flow) * 0.44), label: `Flow on ${name} against its limit, by cause`, unit: "MW: forward above zero, reverse below", spans, bands: drawn, lines: FLOW_LINES }),
+      timeChart({
+        width: widthOf(flow),
+        height: Math.round(widthOf(flow) * 0.44),
+        label: `Flow on ${name} against its limit, by cause`,
+        unit: "MW: forward above zero, reverse below",
+        spans,
+        bands: drawn,
+        lines: FLOW_LINES,
+      }),
       legend([...FLOW_LINES, ...drawn.toReversed()]),
       history.every > 1 && note(`One interval in ${history.every} is drawn.`),
     );
@@ -96,12 +155,20 @@ export function flowgatePage(name) {
       ["Net MW", (band) => signed(band.of(last)[0] - band.of(last)[1]), "n"],
     ];
     const present = bands.filter((band) => band.of(last).some((each) => each > LEAST_MW)).reverse();
-    fill(causes, table(specs, present, "Nothing loads it."), note(`As metered for ${clock(last.start)}. Net, they add up to ${mw(last.flow_mw)} MW.`));
+    fill(
+      causes,
+      table(specs, present, "Nothing loads it."),
+      note(`As metered for ${clock(last.start)}. Net, they add up to ${mw(last.flow_mw)} MW.`),
+    );
     fill(prices, priceChart(widthOf(prices), spans, result.monitor));
     if (coordination) fill(m2m, coordinationTable(name, history.entitlements, last, coordination.lives));
   }
 
-  const over = [card("Flow against limit", flow, view, hours), !is("participant") && card("Entitlements and M2M", m2m), card("Shadow prices", prices)];
+  const over = [
+    card("Flow against limit", flow, view, hours),
+    !is("participant") && card("Entitlements and M2M", m2m),
+    card("Shadow prices", prices),
+  ];
   const act = [desk && desk.nodes, card("Who causes it", causes)];
   return { nodes: [heading(name, state, summary), columns("wide-right", act, over)], refresh };
 }

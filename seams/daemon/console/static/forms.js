@@ -11,18 +11,32 @@ function labelled(label, control) {
   return h("div", { class: `field ${control.type}` }, h("label", { for: control.id }, label), control);
 }
 
-export const field = (label, name, more) => labelled(label, h("input", { name, required: true, autocomplete: "off", ...more }));
-export const numberField = (label, name, more) => field(label, name, { type: "number", min: 0, step: "any", ...more });
+export const field = (label, name, more) =>
+  labelled(label, h("input", { name, required: true, autocomplete: "off", ...more }));
+export const numberField = (label, name, more) =>
+  field(label, name, { type: "number", min: 0, step: "any", ...more });
 export const fileField = (label) => field(label, "file", { type: "file" });
 
 export function timeField(label, name, instant) {
-  return field(`${label} (${session.status.timezone})`, name, { type: "datetime-local", value: local(instant), max: "2199-12-31T23:59" });
+  return field(`${label} (${session.status.timezone})`, name, {
+    type: "datetime-local",
+    value: local(instant),
+    max: "2199-12-31T23:59",
+  });
 }
 
 // An option is a value, or [value, text].
 export function choice(label, name, options, chosen, more) {
-  const option = ([value, text = value]) => h("option", { value, selected: String(value) === String(chosen) }, text);
-  return labelled(label, h("select", { name, ...more }, options.map((each) => option([each].flat()))));
+  const option = ([value, text = value]) =>
+    h("option", { value, selected: String(value) === String(chosen) }, text);
+  return labelled(
+    label,
+    h(
+      "select",
+      { name, ...more },
+      options.map((each) => option([each].flat())),
+    ),
+  );
 }
 
 export const control = (wrapper) => wrapper.querySelector("input, select");
@@ -35,7 +49,11 @@ function valuesOf(element) {
       number: () => (each.value === "" ? null : each.valueAsNumber),
       "datetime-local": () => fromLocal(each.value),
     })[each.type]?.() ?? (each.type === "number" ? null : each.value.trim());
-  return Object.fromEntries([...element.elements].filter((each) => each.name && !each.disabled).map((each) => [each.name, value(each)]));
+  return Object.fromEntries(
+    [...element.elements]
+      .filter((each) => each.name && !each.disabled)
+      .map((each) => [each.name, value(each)]),
+  );
 }
 
 export function form(fields, label, act, ...others) {
@@ -64,10 +82,16 @@ export function ask(title, body, label, act) {
     dialog.close();
     toast(said);
     await session.refresh();
-    if (document.activeElement === document.body) document.getElementById("page").focus({ preventScroll: true });
+    if (document.activeElement === document.body)
+      document.getElementById("page").focus({ preventScroll: true });
   }
   const cancel = button("Cancel", () => dialog.close());
-  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", null, title), form(body, label, confirm, cancel));
+  const dialog = h(
+    "dialog",
+    { "aria-label": title, onclose: () => dialog.remove() },
+    h("h2", null, title),
+    form(body, label, confirm, cancel),
+  );
   document.body.append(dialog);
   dialog.showModal();
 }

@@ -1,6 +1,6 @@
 // Outages, and temporary flowgates for what they overload.
 
-import { all, post, seesEveryTag, session } from "./api.js";
+import { all, post, session } from "./api.js";
 import { badge, button, card, columns, fill, heading, note, region, table, toast } from "./dom.js";
 import { HOUR, now, period, thisHour } from "./format.js";
 import { ask, field, form, numberField, timeField } from "./forms.js";
@@ -17,21 +17,39 @@ async function send(url, rows, said, query) {
 function cancelButton({ branch, start, end }) {
   const title = `Cancel the outage of ${branchName(branch)}`;
   const { from_bus, to_bus, circuit } = branch;
-  const cancel = () => post("/outages", [{ from_bus, to_bus, circuit, start, end, cancelled: "yes" }]).then(() => "The outage is cancelled.");
-  return button("Cancel", () => ask(title, [note(period(start, end))], "Cancel the outage", cancel), { "aria-label": `${title}, ${period(start, end)}` });
+  const cancel = () =>
+    post("/outages", [{ from_bus, to_bus, circuit, start, end, cancelled: "yes" }]).then(
+      () => "The outage is cancelled.",
+    );
+  return button("Cancel", () => ask(title, [note(period(start, end))], "Cancel the outage", cancel), {
+    "aria-label": `${title}, ${period(start, end)}`,
+  });
 }
 
 function temporaryFlowgate({ flowgate, limit_mw, until, lost_from, lost_to, lost_circuit, ...branch }) {
   const rows = [{ role: "monitored", ...branch }];
-  if (lost_from !== null || lost_to !== null) rows.push({ role: "contingent", from_bus: lost_from, to_bus: lost_to, circuit: lost_circuit });
-  return send("/flowgates", rows.map((each) => ({ flowgate, limit_mw, until, ...each })), `${flowgate} is watched from the next interval.`);
+  if (lost_from !== null || lost_to !== null)
+    rows.push({ role: "contingent", from_bus: lost_from, to_bus: lost_to, circuit: lost_circuit });
+  return send(
+    "/flowgates",
+    rows.map((each) => ({ flowgate, limit_mw, until, ...each })),
+    `${flowgate} is watched from the next interval.`,
+  );
 }
 
 export function outagesPage() {
   const list = region();
-  const branch = () => [bus("From bus", "from_bus"), bus("To bus", "to_bus"), field("Circuit", "circuit", { value: "1" })];
+  const branch = () => [
+    bus("From bus", "from_bus"),
+    bus("To bus", "to_bus"),
+    field("Circuit", "circuit", { value: "1" }),
+  ];
   const optional = { required: false };
-  const outage = form([branch(), timeField("Start", "start", now()), timeField("End", "end", thisHour() + 4 * HOUR)], "Enter the outage", (values) => send("/outages", [values], `The outage of ${branchName(values)} is entered.`));
+  const outage = form(
+    [branch(), timeField("Start", "start", now()), timeField("End", "end", thisHour() + 4 * HOUR)],
+    "Enter the outage",
+    (values) => send("/outages", [values], `The outage of ${branchName(values)} is entered.`),
+  );
   const flowgate = form(
     [
       field("Name", "flowgate"),
@@ -48,12 +66,34 @@ export function outagesPage() {
   for (const each of [outage, flowgate]) each.classList.add("triples");
 
   async function refresh() {
-    const state = (each) => (Date.parse(each.end) <= now() ? badge("idle", "Over") : Date.parse(each.start) <= now() ? badge("warn", "Out now") : badge("idle", "Planned"));
-    const specs = [["Branch", (each) => branchName(each.branch)], ["State", state], ["Period", (each) => period(each.start, each.end)], ["Action", (each) => Date.parse(each.end) > now() && cancelButton(each)]];
-    fill(list, table(specs, await all("/outages"), "No outage is entered. Enter one here, and factors follow it from the next interval."));
+    const state = (each) =>
+      Date.parse(each.end) <= now()
+        ? badge("idle", "Over")
+        : Date.parse(each.start) <= now()
+          ? badge("warn", "Out now")
+          : badge("idle", "Planned");
+    const specs = [
+      ["Branch", (each) => branchName(each.branch)],
+      ["State", state],
+      ["Period", (each) => period(each.start, each.end)],
+      ["Action", (each) => Date.parse(each.end) > now() && cancelButton(each)],
+    ];
+    fill(
+      list,
+      table(
+        specs,
+        await all("/outages"),
+        "No outage is entered. Enter one here, and factors follow it from the next interval.",
+      ),
+    );
   }
 
-  const direction = note("It is controlled from the first bus to the second. Leave the loss blank for a flowgate with no contingency.");
-  const forms = [card("Enter an outage", outage), seesEveryTag() && card("Add a temporary flowgate", [flowgate, direction])];
-  return { nodes: [heading("Outages and temporary flowgates"), columns("", forms, card("Outages", list))], refresh };
+  const direction = note(
+    "It is controlled from the first bus to the second. Leave the loss blank for a flowgate with no contingency.",
+  );
+  const forms = [card("Enter an outage", outage), card("Add a temporary flowgate", [flowgate, direction])];
+  return {
+    nodes: [heading("Outages and temporary flowgates"), columns("", forms, card("Outages", list))],
+    refresh,
+  };
 }
