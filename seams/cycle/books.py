@@ -139,10 +139,10 @@ class Books:
             money = terms.currency, to_cents(owed * terms.exchange_rate)
             return Line(kind, market, party, True, flowgate, item, hour, hour + HOUR, *money)
 
-        hours, method = hours_of(self.coordinated()), self.rules.m2m_method
+        hours = hours_of(self.coordinated(), self.rules.m2m_method)
         with exactly():
             lines = [
-                line(LineKind.M2M, ("", flowgate, hour, party, market), its.owed_to_monitor(method))
+                line(LineKind.M2M, ("", flowgate, hour, party, market), its.owed_to_monitor)
                 for (flowgate, hour, market, party), its in hours.items()
             ]
             lines += [line(LineKind.PAR, *at) for at in owed_for_pars(self.deviations()).items()]

@@ -87,7 +87,7 @@ def workings(
 
 def _rate(usage: Usage, threshold: Decimal) -> Decimal:
     """$/h, before any credit is scaled."""
-    _, _, _, _, mw, tdf, shadow_price, priority, willing, lmp_difference = usage
+    mw, tdf, shadow_price, priority, willing, lmp_difference = usage[4:]
     if not willing or priority >= FIRM or abs(tdf) < threshold:
         return NOTHING
     return mw * tdf * shadow_price if lmp_difference is None else mw * lmp_difference

@@ -53,21 +53,23 @@ class Sums:
     """One hour's figures, each times the seconds for which it stood."""
 
     seconds: Decimal = NOTHING
-    flow_mw: Decimal = NOTHING
     excess_mw: Decimal = NOTHING
     monitoring_price: Decimal = NOTHING
     non_monitoring_price: Decimal = NOTHING
-    owed: Decimal = NOTHING  # with each interval alone
+    by_interval: Decimal = NOTHING  # the interval method sums this alone
 
-    def owed_to_monitor(self, method: Method) -> Decimal:
-        """Unrounded. Call it inside `exactly`."""
-        if method is Method.INTERVAL:
-            return self.owed / SECONDS_PER_HOUR
+    @property
+    def owed_to_monitor(self) -> Decimal:
+        """Unrounded. Take it inside `exactly`."""
+        if not self.seconds:
+            return self.by_interval / SECONDS_PER_HOUR
         price = self.monitoring_price if self.excess_mw > 0 else self.non_monitoring_price
         return self.excess_mw * price / (self.seconds * SECONDS_PER_HOUR)
 
 
-def hours_of(intervals: Iterable[Coordinated]) -> dict[tuple[str, datetime, str, str], Sums]:
+def hours_of(
+    intervals: Iterable[Coordinated], method: Method
+) -> dict[tuple[str, datetime, str, str], Sums]:
     """By flowgate, hour, monitor and neighbour."""
     hours: dict[tuple[str, datetime, str, str], Sums] = defaultdict(Sums)
     starts: dict[tuple[datetime, object], datetime] = {}  # one object for each compares fastest
@@ -76,31 +78,33 @@ def hours_of(intervals: Iterable[Coordinated]) -> dict[tuple[str, datetime, str,
     def split(start: datetime, end: datetime, zone: object) -> list[tuple[datetime, Decimal]]:
         return [(starts.setdefault((at, zone), at), Decimal(n)) for at, n in by_hour(start, end)]
 
+    alone, last_start, last_end = method is Method.INTERVAL, None, None
     with exactly():
         for start, end, name, monitor, market, mw, entitled, approved, price, own in intervals:
-            for hour, seconds in split(start, end, start.tzinfo):
-                sums, excess = (
-                    hours[name, hour, monitor, market],
-                    (mw - entitled - approved) * seconds,
-                )
-                sums.seconds += seconds
-                sums.flow_mw += mw * seconds
-                sums.excess_mw += excess
-                sums.monitoring_price += price * seconds
-                sums.non_monitoring_price += own * seconds
-                sums.owed += excess * (price if excess > NOTHING else own)
+            if start is not last_start or end is not last_end:
+                last_start, last_end, parts = start, end, split(start, end, start.tzinfo)
+            excess_mw = mw - entitled - approved if approved else mw - entitled
+            for hour, seconds in parts:
+                sums = hours[name, hour, monitor, market]
+                if alone:
+                    sums.by_interval += excess_mw * seconds * (price if excess_mw > 0 else own)
+                else:
+                    sums.seconds += seconds
+                    sums.excess_mw += excess_mw * seconds
+                    sums.monitoring_price += price * seconds
+                    sums.non_monitoring_price += own * seconds
     return hours
 
 
 def settle_m2m(intervals: Iterable[Coordinated], method: Method) -> list[Payment]:
     """A line for each flowgate, hour and pair of markets."""
-    hours = hours_of(intervals)
+    hours = hours_of(intervals, method)
     first_seen = {name: at for at, name in enumerate(dict.fromkeys(key[0] for key in hours))}
     payments = []
     with exactly():
         for key in sorted(hours, key=lambda key: (first_seen[key[0]], key[1].timestamp(), key[2:])):
             flowgate, hour, monitoring, non_monitoring = key
-            owed = to_cents(hours[key].owed_to_monitor(method))
+            owed = to_cents(hours[key].owed_to_monitor)
             parties = (non_monitoring, monitoring) if owed >= 0 else (monitoring, non_monitoring)
             payments.append(Payment(flowgate, hour, *parties, abs(owed)))
     return payments

@@ -83,13 +83,17 @@ class Reconciliation:
 
 
 def hourly(intervals: Iterable[Coordinated], method: Method) -> list[Hour]:
-    hours = []
+    rows, hours = list(intervals), []
+    billed, means = hours_of(rows, method), hours_of(rows, Method.HOURLY)
+    unentitled = (each._replace(entitlement_mw=NOTHING, approved_mw=NOTHING) for each in rows)
     with exactly():
-        for key, sums in hours_of(intervals).items():
-            flows = sums.flow_mw / sums.seconds, (sums.flow_mw - sums.excess_mw) / sums.seconds
-            monitors = sums.monitoring_price / SECONDS_PER_HOUR
-            own = sums.non_monitoring_price / SECONDS_PER_HOUR
-            hours.append(Hour(*key, *flows, monitors, own, to_cents(sums.owed_to_monitor(method))))
+        for key, whole in hours_of(unentitled, Method.HOURLY).items():
+            flow_mw = whole.excess_mw / whole.seconds
+            entitlement_mw = (whole.excess_mw - means[key].excess_mw) / whole.seconds
+            monitors = whole.monitoring_price / SECONDS_PER_HOUR
+            own = whole.non_monitoring_price / SECONDS_PER_HOUR
+            amount = to_cents(billed[key].owed_to_monitor)
+            hours.append(Hour(*key, flow_mw, entitlement_mw, monitors, own, amount))
     return hours
 
 

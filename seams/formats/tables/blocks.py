@@ -7,6 +7,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from itertools import count, zip_longest
@@ -63,13 +64,18 @@ class Block:
         """`parse` reads no other columns than these."""
         known, cells = self._parsed[columns], [self._cells(column) for column in columns]
         keys: Sequence[Hashable] = cells[0] if len(cells) == 1 else list(zip(*cells, strict=True))
-        try:
+        with suppress(KeyError):
             return list(map(known.__getitem__, keys))
-        except KeyError:
-            return [
-                known[key] if key in known else self._parse(parse, self._lines[at], known, key)
-                for at, key in enumerate(keys)
-            ]
+        at, new = 0, [key for key in dict.fromkeys(keys) if key not in known]
+        for key in new:
+            at = keys.index(key, at)
+            self._parse(parse, self._lines[at], known, key)
+        if all(key in known for key in new):
+            return list(map(known.__getitem__, keys))
+        return [  # a bad cell is a fault in every row that has it
+            known[key] if key in known else self._parse(parse, self._lines[at], known, key)
+            for at, key in enumerate(keys)
+        ]
 
     def _parse(
         self, parse: Callable[[Row], Value], line: Line, known: dict[Hashable, Any], key: Hashable

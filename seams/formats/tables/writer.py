@@ -10,6 +10,7 @@ from enum import StrEnum
 
 Cell = str | int | float | Decimal | datetime | None
 
+_FRACTIONAL = float, Decimal
 _FACTORS = {"tdf", "gsf", "coefficient"}
 
 
@@ -28,7 +29,7 @@ def _digits(column: str, value: float | Decimal, form: Format) -> str:
 
 
 def _plain(column: str, value: Cell, form: Format) -> str:
-    if isinstance(value, float | Decimal):
+    if isinstance(value, _FRACTIONAL):
         return _digits(column, value, form)
     if isinstance(value, datetime):
         return value.isoformat()
@@ -72,7 +73,7 @@ def _json_lines(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Itera
 
 
 def json_value(column: str, value: Cell) -> str:
-    if isinstance(value, float | Decimal):
+    if isinstance(value, _FRACTIONAL):
         return _digits(column, value, Format.JSON)
     return json.dumps(value.isoformat() if isinstance(value, datetime) else value)
 

@@ -20,6 +20,8 @@ def test_the_demos_day_is_computed_in_closed_loop():
         entries, orders = api.items("/intervals", **DAY), api.items("/tlrs", **DAY)
         settlement = api.get("/settlement", **DAY)
         day = [api.get(f"/intervals/{entry['id']}")["results"] for entry in entries]
+        replays = [api.get(f"/intervals/{entry['id']}/replay") for entry in entries]
+    assert [each["differences"] for each in replays] == [[]] * 288
     states = [
         next(f for f in each["flowgates"] if f["flowgate"] == "MONROE-TOLEDO") for each in day
     ]

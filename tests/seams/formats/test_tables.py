@@ -173,3 +173,35 @@ def test_what_was_assumed_or_skipped_is_said(seams):
     ).err
     assert "read as Windows-1252" in warnings
     assert "row 3: skipped as a footer" in warnings
+
+
+def long_table(*odd_rows):
+    """Over 4 MB, so that it is read in parts. Each of its 1,000 tags owes 50 x $12."""
+    rows = [
+        f"2026-07-15T14:{minute:02}:00-05:00,2026-07-15T14:{minute + 1:02}:00-05:00,F,TAG-NUMBER-{tag},100,0.12,60,2,yes"
+        for minute in range(50)
+        for tag in range(1000)
+    ]
+    for at, row in enumerate(odd_rows, 1):
+        rows.insert(at * 7000, row)
+    return "\n".join(["Charges", HEADER, *rows, "Printed on 16 July"])
+
+
+def test_a_long_table_takes_the_same_forms(seams):
+    quoted = ROW.replace("1200.5", '"1,200.5"')
+    padded = ROW.replace(",T,1200.5,0.31,70", ", U , 1200.5,31%,$70")
+    table = seams.file("t", long_table(",,,,,,,,", HEADER, "", quoted, padded))
+    outcome = seams.csv("settle", "btc", table)
+    expected = {f"TAG-NUMBER-{tag}": 600 for tag in range(1000)} | {"T": 26050.85, "U": 26050.85}
+    assert outcome.numbers("amount", "tag") == expected
+    assert outcome.err.count("skipped as a footer") == 1
+
+
+def test_a_long_tables_faults_have_their_rows(seams):
+    bad = ROW.replace("1200.5", "-1"), ROW.replace("1200.5", "1,200"), ROW, ROW
+    faults = seams.refusal("settle", "btc", seams.file("t", long_table(*bad))).split("error: ")[1:]
+    assert [fault.split(", ", 1)[1][:36] for fault in faults] == [
+        "row 7003, column mw: -1 is below 0\n",
+        "row 14003: more cells than the heade",
+        "row 28003, column start: overlaps ro",
+    ]
