@@ -71,6 +71,7 @@ class Quote:
     flowgates: list[FlowgateQuote]
     advice: list[Advice]
     physical_path: list[BorderShare]
+    contract_path: tuple[str, ...]
     start: datetime
     elections_from: datetime  # the first hour whose approved list is still open
 
@@ -131,12 +132,12 @@ def _quote(
         )
     monitors = dict.fromkeys(each.monitor for each in quotes)
     contract = set(pairwise(tag.bas))
-    physical = work.inputs.interfaces.physical_path(tag.source, tag.sink)
-    shares = dict.fromkeys(pairwise(tag.bas), 0.0) | physical
+    shares = work.inputs.interfaces.physical_path(tag.source, tag.sink)
     return Quote(
         tag=tag.name,
         energy_mwh=mwh,
         cost_now=total,
+        contract_path=tag.bas,
         start=tag.start,
         elections_from=work.config.timing.first_listed_hour(work.now),
         flowgates=quotes,

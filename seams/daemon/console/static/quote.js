@@ -72,7 +72,11 @@ function paths(quote) {
     ],
     ["Note", (each) => !each.on_contract_path && badge("warn", "Loop flow")],
   ];
-  return table(specs, quote.physical_path, "It crosses no border.");
+  const contracted = quote.contract_path.slice(1).map((ba, at) => `${quote.contract_path[at]}>${ba}`);
+  const unused = contracted
+    .filter((border) => !quote.physical_path.some((each) => each.border === border))
+    .map((border) => ({ border, share: 0, on_contract_path: true }));
+  return table(specs, [...quote.physical_path, ...unused], "It crosses no border.");
 }
 
 function electionTable(quote, onchange) {
