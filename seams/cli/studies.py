@@ -170,3 +170,43 @@ def atc(
     )
     figures = "limit_mw", "base_mw", "committed_mw", "margins_mw", "afc_mw"
     show(("flowgate", "atc_mw", "tdf", *figures), rows, form)
+
+
+@commands.command()
+def adjust(
+    model: Model,
+    flowgates: Flowgates,
+    schedules: Annotated[Path, typer.Option(help="Each scheduler's portfolio and bids.")],
+    charges: Annotated[bool, typer.Option(help="Print usage charges, not schedules.")] = False,
+    default_price: Annotated[float, typer.Option(min=0, help="$/MWh if bids run out.")] = 250,
+    decimal: DecimalOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Relieve an hour's inter-zonal congestion by adjustment bids, each portfolio in balance."""
+    from seams.cli.loading import load_factors, load_flowgates, load_grid, usable
+    from seams.formats.interchange_tables import read_portfolios
+    from seams.markets.interchange import adjustment
+    from seams.settlement.money import metered, to_cents
+
+    grid, given = load_grid(model), conventions(decimal)
+    factors = load_factors(model, grid, load_flowgates(flowgates, grid, given))
+    entries = read(schedules, lambda file: read_portfolios(file, grid), given)
+    if not entries:
+        raise refusal(str(schedules), "there is no schedule")
+    found = adjustment.adjust(factors, entries, default_price)
+    if not charges:
+        final = zip(entries, found.final_mw.tolist(), strict=True)
+        rows = [(each.scheduler, each.location, each.mw, mw) for each, mw in final]
+        show(("scheduler", "location", "preferred_mw", "final_mw"), rows, form)
+        return
+    figures = (
+        (name, scheduler, float(flow_mw[at]), float(found.usage_price[at]))
+        for at, name in usable(factors)
+        for scheduler, flow_mw in found.flow_mw.items()
+    )
+    owed = [
+        (n, s, mw, price, to_cents(metered(mw) * metered(price)))
+        for n, s, mw, price in figures
+        if price
+    ]
+    show(("flowgate", "scheduler", "flow_mw", "usage_price", "amount"), owed, form)

@@ -1,21 +1,27 @@
 """Runs the cycle on what is stored, and stores the interval."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from idc.impacts import Transfer, transfer_of
+from idc.losses import find_losses
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.billing import billable
+from seams.cycle.proxy_prices import price_proxies
 from seams.cycle.results import Interval, Results
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
 from seams.daemon import m2m_desk
 from seams.daemon.baselines import entitlements_now, excused
 from seams.daemon.inputs import Inputs
+from seams.daemon.journals import CLEARINGS, REAL_TIME
 from seams.daemon.service import Work
 from seams.daemon.watching import watch
 from seams.markets.m2m_life import Life, declined, with_approvals
+from seams.settlement.trading import Prices
 from seams.store import archive, tag_book
 from seams.store.archive import StoredInterval
 from seams.store.database import NotLeaderError
@@ -112,8 +118,20 @@ def store(
     since = min(before.start, results.start) if before else results.start
     tags = work.service.tags(results.start, results.end)[0]
     watch(work, before, billable(interval), tags, list(work.orders(since, results.end).values()))
+    if work.inputs.scheduled_interfaces:
+        for prices in proxy_prices(work, work.inputs_of(stored), results):
+            REAL_TIME.add(work, prices)
     _measure(work, results)
     return stored
+
+
+def proxy_prices(work: Work, inputs: Inputs, results: Results) -> Iterator[Prices]:
+    loss_factor = np.zeros(len(inputs.network.buses.number))
+    if inputs.config.dispatch.losses:
+        loss_factor = find_losses(inputs.factors.power_flow, inputs.point).bus_factor
+    cleared = CLEARINGS.between(work, results.start, results.end)
+    terms = inputs.value("proxies", ()), inputs.scheduled_interfaces, cleared
+    return price_proxies(inputs.factors, results, loss_factor, *terms)
 
 
 def _announce(work: Work, before: Results | None, results: Results) -> None:

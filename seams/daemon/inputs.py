@@ -40,6 +40,7 @@ from seams.formats.registry import Registry
 from seams.formats.source import Source
 from seams.markets.agreement import Agreement
 from seams.markets.entitlements import Entitlement
+from seams.markets.interchange.terms import Interface
 from seams.markets.m2m_life import Approval, Life
 from seams.markets.offers import Offer, model_offers
 from seams.store.codec import decode, digest, encode
@@ -184,7 +185,7 @@ class Inputs:
             found = find_interfaces(self.free_factors)
             return replace(found, factors=self._marginally(found.factors))
 
-        return self.memo.get("interfaces", (self._topology, self._marginal), build)
+        return self.memo.get("free interfaces", (self._topology, self._marginal), build)
 
     @property
     def interfaces(self) -> Interfaces:
@@ -243,6 +244,11 @@ class Inputs:
             )
 
         return self.memo.get("listed", self._listing, build)
+
+    @property
+    def scheduled_interfaces(self) -> Sequence[Interface]:
+        known = self.grid.zone_of_location.keys() if self.has_model else set()
+        return tuple(each for each in self.value("interfaces", ()) if set(each.border) <= known)
 
     @property
     def outages(self) -> Sequence[Outage]:

@@ -10,11 +10,14 @@ from flowgates.pars import ParGroup, TapCounts
 from idc.capability import PartyLimit
 from idc.firm_flow import Reservation, Resource
 from seams.formats import baseline_tables as tables
+from seams.formats.interchange_tables import read_interfaces, read_proxies
 from seams.formats.nyiso_interfaces import InterfaceReading, read_nyiso_interfaces
 from seams.formats.par_table import read_pars
 from seams.formats.source import Source
 from seams.markets.agreement import Agreement
 from seams.markets.entitlements import Entitlement, FlowgateDispute, Historic
+from seams.markets.interchange.proxies import Proxy
+from seams.markets.interchange.terms import Interface
 from seams.markets.m2m_life import Approval, Life
 from seams.markets.offers import Offer
 
@@ -41,6 +44,8 @@ Kind = Literal[
     "interface_readings",
     "history",
     "flowgate_disputes",
+    "interfaces",
+    "proxies",
 ]
 
 # The model is stored as the user's own file, the rest as their values.
@@ -67,11 +72,15 @@ SHAPES: dict[Kind, Any] = {
     "interface_readings": Sequence[InterfaceReading],
     "history": Sequence[Historic],
     "flowgate_disputes": Sequence[FlowgateDispute],
+    "interfaces": Sequence[Interface],
+    "proxies": Sequence[Proxy],
 }
 
 # Each takes a file and what was there before, and gives what then stands.
 _READERS: dict[Kind, Callable[[Source, tables.Context, Any], Any]] = {
     "pars": read_pars,
+    "interfaces": read_interfaces,
+    "proxies": read_proxies,
     "resources": tables.read_resources,
     "reservations": tables.read_reservations,
     "day_ahead": tables.read_day_ahead,

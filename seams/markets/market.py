@@ -232,6 +232,14 @@ class Market:
             )
         return answers
 
+    def trade(self, price: Floats, balance: int, energy_price: float) -> Dispatch:
+        """What it would choose at these flowgate prices, if one balance could buy and sell."""
+        terms = self._charged(self.no_limits, price)
+        under_cost, over_cost = terms.under_cost.copy(), terms.over_cost.copy()
+        under_cost[balance], over_cost[balance] = energy_price, -energy_price
+        terms = replace(terms, under_cost=under_cost, over_cost=over_cost)
+        return self._dispatch(self._sced.solve(terms), terms, trading=True)
+
     def adopt(self, room_mw: Floats, price: Floats) -> None:
         """Take agreed flowgate prices. At the edge of a share its own dual is not unique."""
         self._last_terms = self._charged(room_mw, price)

@@ -12,6 +12,7 @@ from idc.circulation import LoopFlows, find_loop_flows, ring_members
 from idc.impacts import Kind, Transfer
 from idc.par_adviser import Goal, Move, advise
 from idc.pars import State
+from seams.daemon.api import hedges, interchange
 from seams.daemon.api.inputs import Receipt
 from seams.daemon.api.routing import (
     ADMINISTRATOR,
@@ -32,7 +33,7 @@ from seams.formats.nyiso_interfaces import InterfaceReading
 from seams.formats.source import Source
 from seams.store.archive import StoredInterval
 
-routes = Routes()
+routes = Routes([*interchange.routes, *hedges.routes])
 
 _LEAST_CAUSE_MW = 0.05
 

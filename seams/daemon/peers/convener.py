@@ -12,7 +12,9 @@ from seams.cycle.run import coordinate
 from seams.daemon.access import DAEMON
 from seams.daemon.api.events import Identity
 from seams.daemon.peers import records, wire
+from seams.daemon.peers.checkout import check_out_next
 from seams.daemon.peers.link import Link, PeerError
+from seams.daemon.peers.scheduling import clear_due
 from seams.daemon.peers.session import Session
 from seams.daemon.peers.stand_in import StandIn
 from seams.daemon.service import Service
@@ -23,9 +25,15 @@ from seams.markets.sced import DispatchError
 
 
 def convene(service: Service, start: datetime, end: datetime) -> None:
-    """After this daemon's own, local run of the interval. That run stands if no agreement does."""
-    if not service.config.peers:
-        return
+    """After this daemon's own run of an interval: M2M for it, then the schedules to come."""
+    if service.config.peers:
+        _coordinate(service, start, end)
+    clear_due(service)
+    check_out_next(service, end)
+
+
+def _coordinate(service: Service, start: datetime, end: datetime) -> None:
+    """The local run stands if no agreement does."""
     own = service.config.own_market
     links = {market: Link(market, peer) for market, peer in sorted(service.config.peers.items())}
     troubles: dict[str, str | None] = {}

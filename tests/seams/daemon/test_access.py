@@ -114,6 +114,42 @@ RULES = {
     "POST /v1/pars": ("AO", "interface,from_bus,to_bus,min_deg,max_deg"),
     "PUT /v1/pars/{interface}": ("ACO", {"holding": True}),
     "GET /v1/pars/advice": ("ACO",),
+    "PUT /v1/interfaces": ("A", "interface,clearing\nWEST>MON,spread"),
+    "GET /v1/interfaces": ("ACOPNE",),
+    "PUT /v1/interfaces/{interface}": ("AO", {"hourly_fallback": True}),
+    "POST /v1/bids": ("AP", "bid,party,path,start,end,mw"),
+    "GET /v1/bids": ("AP", None, DAY),
+    "GET /v1/clearings": ("ACOPNE", None, DAY),
+    "GET /v1/checkouts": ("ACON", None, DAY),
+    "POST /v1/peer/interchange": ("E!", HOUR),
+    "POST /v1/peer/clearings": (
+        "E!",
+        HOUR | {"method": "", "interfaces": [], "tags": [], "prices": {}, "binding": {}},
+    ),
+    "POST /v1/peer/checkout": ("E!", HOUR | {"interface": "A", "tags": {}}),
+    "POST /v1/proxies": ("AO!", "market,ba,bus,weight\nMON,WEST,1,1"),
+    "GET /v1/proxy-prices": ("ACOPNE", None, DAY),
+    "POST /v1/day-ahead-prices": (
+        "AO!",
+        [{"market": "MON", "location": "WEST", "lmp": 1, "congestion": 0} | HOUR],
+    ),
+    "POST /v1/day-ahead-prices/runs": ("AO", HOUR),
+    "POST /v1/positions": ("AOP", "position,party,market,kind,start,end,mw"),
+    "GET /v1/positions": ("AOPN", None, DAY),
+    "POST /v1/rights/feasibility": (
+        "AO!",
+        [
+            {
+                "position": "R",
+                "party": "X",
+                "market": "MON",
+                "kind": "flowgate",
+                "flowgate": "FG",
+                "mw": 1,
+            }
+            | HOUR
+        ],
+    ),
     "GET /v1/tlr-log": ("AC", None, DAY),
     "GET /v1/tlr-log.csv": ("AC", None, DAY),
 }
@@ -130,6 +166,7 @@ NEEDS_MORE = {
             "/pars/",
             "firm-flow",
             "-disputes/",
+            "/interfaces/",
         )
     )
 }

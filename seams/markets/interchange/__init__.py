@@ -1,0 +1,1 @@
+"""Scheduling power between markets, and the prices at which it settles."""
