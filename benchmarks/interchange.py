@@ -17,7 +17,7 @@ def main():
     found = seeded.candidates(grid, offers)
     for error in (0.0, 0.02):
         runs = []
-        for seed in range(10):
+        for seed in range(5):
             factors = seeded.congested(grid, found, seed)
             base = Snapshot(
                 load.START, load.START, factors, (), offers, (), (), (), DispatchRules()

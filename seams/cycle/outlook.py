@@ -21,6 +21,7 @@ from tags.timing import HOUR
 
 SECOND = timedelta(seconds=1)
 _HOURLY_NON_FIRM = 2
+_RESERVE_SHARE = 0.05
 
 
 def readings_of(point: OperatingPoint, at: datetime) -> list[Reading]:
@@ -42,7 +43,10 @@ def unhurried(offers: Mapping[str, Offer]) -> dict[str, Offer]:
 
 
 def outlook_of(
-    snapshot: Snapshot, interfaces: Sequence[Interface], before: Snapshot | None
+    snapshot: Snapshot,
+    interfaces: Sequence[Interface],
+    before: Snapshot | None,
+    reserve_share: float = _RESERVE_SHARE,
 ) -> Outlook:
     """`before` has the tags of the period before, from which the interfaces ramp."""
     seam, names = open_interval(snapshot).seam, [each.name for each in interfaces]
@@ -55,7 +59,7 @@ def outlook_of(
 
     return Outlook(
         snapshot.factors,
-        [OwnSeller(market) for market in seam.markets],
+        [OwnSeller(market, reserve_share) for market in seam.markets],
         snapshot.factors.limit_mw - flow_mw,
         snapshot.rules,
         net_mw(snapshot),

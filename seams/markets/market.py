@@ -240,6 +240,12 @@ class Market:
         terms = replace(terms, under_cost=under_cost, over_cost=over_cost)
         return self._dispatch(self._sced.solve(terms), terms, trading=True)
 
+    def reach_mw(self, balance: int) -> tuple[float, float]:
+        """How far one balance's generation could fall, and rise, from its need."""
+        stack, own = self._sced.problem.stack, np.flatnonzero(self.balance_of_unit == balance)
+        down_mw = float(self.generation_mw[0, balance] - stack.min_mw[own].sum())
+        return down_mw, float(stack.range_mw[own].sum()) - down_mw
+
     def adopt(self, room_mw: Floats, price: Floats) -> None:
         """Take agreed flowgate prices. At the edge of a share its own dual is not unique."""
         self._last_terms = self._charged(room_mw, price)

@@ -67,6 +67,7 @@ def study_interchange(
     """`base` has the network, offers, tags and rules, and `loads_mw` each period's true zone loads.
 
     A forecast of a BA's load is out by a normal share of it, with standard deviation `error`.
+    Each market keeps three of those in reserve.
     """
     factors, grid, random = base.factors, base.factors.grid, np.random.default_rng(seed)
     who, case, length = (
@@ -103,12 +104,12 @@ def study_interchange(
             )
             for mw in (true_mw, true_mw * (1 + error * random.standard_normal(len(true_mw))))
         )
-        for way in WAYS:
+        best = run_cycle(
+            replace(actual, rules=replace(rules, coordination=Coordination.JOINT_FREE))
+        ).results
+        cost["joint-free"] += (best.cost or 0.0) * minutes / 60
+        for way in WAYS[:-1]:
             snapshot = actual
-            if way == "joint-free":
-                snapshot = replace(
-                    actual, rules=replace(rules, coordination=Coordination.JOINT_FREE)
-                )
             for method in (each for each in METHODS if each == way and borders):
                 interfaces = [Interface(border, method, minutes) for border in borders]
                 prices = last.get(way, last["tags alone"])
@@ -120,19 +121,16 @@ def study_interchange(
                         {ba: prices.get(m, 0.0) for ba, m in who.market_of_ba.items()},
                     )
                 )
-                cleared = clear(outlook_of(ahead, interfaces, None), interfaces, bids)
+                cleared = clear(outlook_of(ahead, interfaces, None, 3 * error), interfaces, bids)
                 snapshot = replace(
                     actual, tags=[*base.tags, *tags_of(cleared, start, start + length)]
                 )
             results = run_cycle(snapshot).results
             cost[way] += (results.cost or 0.0) * minutes / 60
             last[way] = {each.market: each.energy_price for each in results.markets}
-            if way != "joint-free":
-                net_mw = scheduled_mw(scheduled_at(snapshot, start), names).tolist()
-                flows = zip(
-                    ([who.market_of_ba[ba] for ba in b] for b in borders), net_mw, strict=True
-                )
-                wrong[way] += _wrong_way(results, base.offers, flows)
+            net_mw = scheduled_mw(scheduled_at(snapshot, start), names).tolist()
+            flows = zip(([who.market_of_ba[ba] for ba in b] for b in borders), net_mw, strict=True)
+            wrong[way] += _wrong_way(results, best, base.offers, flows)
         on_period()
     possible, counted = cost["tags alone"] - cost["joint-free"], len(loads_mw) * len(borders)
     return [
@@ -147,16 +145,20 @@ def study_interchange(
 
 
 def _wrong_way(
-    results: Results, offers: Mapping[str, Offer], flows: Iterable[tuple[list[str], float]]
+    results: Results,
+    best: Results,
+    offers: Mapping[str, Offer],
+    flows: Iterable[tuple[list[str], float]],
 ) -> int:
     """How many net schedules run from where a MW less would save more than it costs to replace.
 
-    At the edge of an offer's step a market has a range of prices, so both ends of it are used.
+    A market's own prices are not unique at the edge of a step or of a limit. So this goes by its
+    offers on either side of its dispatch, with congestion as the `best` dispatch prices it.
     """
-    energy = {each.market: each.energy_price for each in results.markets}
-    saved, spent = dict.fromkeys(energy, -np.inf), dict.fromkeys(energy, np.inf)
+    lmp, markets = {each.unit: each.lmp for each in best.units}, [m.market for m in results.markets]
+    saved, spent = dict.fromkeys(markets, -np.inf), dict.fromkeys(markets, np.inf)
     for unit in results.units:
-        offer, congestion = offers[unit.unit], unit.lmp - energy[unit.market]
+        offer, congestion = offers[unit.unit], lmp[unit.unit] - best.markets[0].energy_price
         for (low_mw, high_mw), price in zip(pairwise(offer.mw), offer.prices, strict=True):
             if unit.mw > low_mw + _NOTICEABLE:
                 saved[unit.market] = max(saved[unit.market], price - congestion)

@@ -51,6 +51,7 @@ class WireAnswer(Strict):
 class Reply(Strict):
     answers: list[WireAnswer]
     price: Mw  # of energy, in merit order
+    most_mw: tuple[Price, Price]  # that it will import, and export
     room_mw: dict[Text, Mw]  # on the flowgates that it monitors
 
 
@@ -81,7 +82,7 @@ class RemoteSeller:
         self.name, self._link, self._names = link.market, link, names
         self._question = Question(start=start, end=end)
         reply, (self.start,) = self._ask(self._question)
-        self.start_price, self.room_mw = reply.price, reply.room_mw
+        self.start_price, self.most_mw, self.room_mw = reply.price, reply.most_mw, reply.room_mw
 
     def _ask(self, question: Question) -> tuple[Reply, list[Answer]]:
         reply = self._link.call(Reply, "POST", "/peer/interchange", question.model_dump_json())
@@ -140,6 +141,7 @@ def answer_peer(work: Work, question: Question) -> Reply:
             for each in answers
         ],
         price=seller.start_price,
+        most_mw=seller.most_mw,
         room_mw={names[at]: outlook.room_mw[at] for at in own},
     )
 

@@ -21,6 +21,7 @@ _MOST_EXCHANGES = 80
 _NO_SAVING = 0.05  # $/h
 _HURDLE = 1e-3  # $/MWh, so that no power is scheduled round a loop for nothing
 _NO_MW = 1e-4
+_MOST_TURNS, _SETTLED_MW = 12, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,27 +69,37 @@ def clear(outlook: Outlook, interfaces: Sequence[Interface], bids: Sequence[Bid]
 def _each_side_alone(
     outlook: Outlook, interfaces: Sequence[Interface], bids: Sequence[Bid]
 ) -> Cleared:
-    """Each market takes what is economic to it alone. The lower of a bid's two awards stands."""
+    """Each market takes what is economic to it alone, and the lower of a bid's two awards stands.
+
+    A market may have counted on a bid that the other side then refuses, so they go round again
+    until nothing changes. Awards only ever fall.
+    """
     market_of = outlook.factors.grid.authorities.market_of_ba
     most_mw = {bid: bid.mw for bid in bids if bid.spread is None}
     prices, binding = dict[str, float](), dict[str, Binding]()
-    for seller in outlook.sellers:
+    waiting = [seller.name for seller in outlook.sellers]
+    for _ in range(_MOST_TURNS * len(waiting)):
+        market = waiting.pop(0)
         trades = [
-            _Trade(bid, bid.path, bid.mw, price, ends)
-            for bid in most_mw
+            _Trade(bid, bid.path, mw, price, ends)
+            for bid, mw in most_mw.items()
             for ba, price, ends in (
                 (bid.path[0], -(bid.export_price or 0.0), (True, False)),
                 (bid.path[-1], bid.import_price or 0.0, (False, True)),
             )
-            if market_of[ba] == seller.name
+            if market_of[ba] == market and mw
         ]
         found = _solve(outlook, interfaces, trades)
         awarded_mw = {bid: mw for bid, _, mw in found.trades}
         for bid in (each.bid for each in trades if each.bid):
-            most_mw[bid] = min(most_mw[bid], awarded_mw.get(bid, 0.0))
-        prices[seller.name] = found.prices[seller.name]
-        binding |= found.binding
-    # One side may have counted on a counterflow that the other refused, so check the limits again.
+            if awarded_mw.get(bid, 0.0) < most_mw[bid] - _SETTLED_MW:
+                most_mw[bid] = awarded_mw.get(bid, 0.0)
+                others = {market_of[bid.path[0]], market_of[bid.path[-1]]} - {market, *waiting}
+                waiting += sorted(others)
+        prices[market], binding = found.prices[market], binding | found.binding
+        if not waiting:
+            break
+    # A wheel's middle market has no say above, so check every interface's limits once more.
     agreed = [_Trade(bid, bid.path, mw, -1.0, (False, False)) for bid, mw in most_mw.items()]
     unlimited = replace(outlook, sellers=(), room_mw=outlook.room_mw + np.inf)
     return Cleared(_solve(unlimited, interfaces, agreed).trades, prices, binding)
@@ -108,15 +119,28 @@ def _bounds(outlook: Outlook, interface: Interface) -> list[tuple[float, bool]]:
 
 
 def _solve(outlook: Outlook, interfaces: Sequence[Interface], trades: Sequence[_Trade]) -> Cleared:
-    """Rows: flowgates; a whole blend for each market; each market's balance; interfaces."""
+    """Rows: flowgates; a whole blend for each market; each market's balance; interfaces.
+
+    Last come the markets' reserves.
+    """
     factors, sellers, rules = outlook.factors, outlook.sellers, outlook.rules
     limited, count = np.isfinite(outlook.room_mw), len(sellers)
     flowgates, bounds = int(limited.sum()), [_bounds(outlook, each) for each in interfaces]
     highs, none = highspy.Highs(), np.zeros(0, dtype=np.int32)
     highs.setOptionValue("output_flag", False)
     fixed = np.r_[np.ones(count), np.zeros(count)]
-    lower = np.r_[np.full(flowgates, -np.inf), fixed, [-each[0][0] for each in bounds]]
-    upper = np.r_[outlook.room_mw[limited], fixed, [each[1][0] for each in bounds]]
+    lower = np.r_[
+        np.full(flowgates, -np.inf),
+        fixed,
+        [-each[0][0] for each in bounds],
+        [-each.most_mw[0] for each in sellers],
+    ]
+    upper = np.r_[
+        outlook.room_mw[limited],
+        fixed,
+        [each[1][0] for each in bounds],
+        [each.most_mw[1] for each in sellers],
+    ]
     highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0))
 
     def add(cost: float, most: float, column: Floats) -> None:
@@ -126,7 +150,11 @@ def _solve(outlook: Outlook, interfaces: Sequence[Interface], trades: Sequence[_
     for trade in trades:
         flow, balance = _effect(factors, [each.name for each in sellers], trade)
         crossing = [each.crossing(trade.path) for each in interfaces]
-        add(trade.cost, trade.most_mw, np.r_[flow[limited], np.zeros(count), balance, crossing])
+        add(
+            trade.cost,
+            trade.most_mw,
+            np.r_[flow[limited], np.zeros(count), balance, crossing, -balance],
+        )
     for row in range(flowgates):
         for mw, share in ((np.inf, 1.0), *rules.limit_curve):
             highs.addCol(share * rules.shortage_cost, 0.0, mw, 1, [row], [-1.0])
@@ -138,14 +166,14 @@ def _solve(outlook: Outlook, interfaces: Sequence[Interface], trades: Sequence[_
 
     def offer(at: int, answer: Answer) -> None:
         own = np.arange(count) == at
-        column = np.r_[answer.moved_mw[limited], own, answer.export_mw * own, np.zeros(len(bounds))]
+        column = np.r_[answer.moved_mw[limited], own, answer.export_mw * own]
         add(answer.cost, np.inf, column)
 
     dual = _exchange(highs, sellers, limited, offer)
     binding = {
         each.name: Binding("ramp" if its[int(price < 0)][1] else "transfer", price < 0, abs(price))
         for each, its, price in zip(
-            interfaces, bounds, dual[flowgates + 2 * count :].tolist(), strict=True
+            interfaces, bounds, dual[flowgates + 2 * count :].tolist(), strict=False
         )
         if 1e-6 < abs(price) < 3 * rules.energy_shortage_cost - 1e-6
     }
