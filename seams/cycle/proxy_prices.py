@@ -64,6 +64,7 @@ def price_proxies(
             {name: metered(price) for name, price in market.shadow_prices.items()},
             factors.held is not None,
             rules,
+            results.market_bas[market.market] if rules else frozenset(),
         )
 
 

@@ -60,6 +60,7 @@ class Prices:
     shadow_prices: Mapping[str, Decimal]  # a flowgate that is absent has none
     by_path: bool = False  # PARs held, so a tag is priced at its borders and not at its true ends
     rules: Mapping[str, int | None] | None = None  # the proxy pricing rule, by neighbouring BA
+    bas: frozenset[str] = frozenset()  # the market's own, if it bills usage at these prices
 
 
 @dataclass(frozen=True)
