@@ -11,9 +11,19 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
+
+from idc.tlr.levels import Level
+from idc.tlr.order import Order
+from seams.cycle.billing import Billable, PricedFlowgate
+from seams.cycle.books import Books, Rules
+from seams.settlement.buy_through import Pricing
+from seams.settlement.m2m import Method
+from tags.profile import Block
+from tags.tag import Election, Segment, Tag
 
 START = datetime.fromisoformat("2026-07-01T00:00-05:00")
 FLOWGATES, TAGS = 5, 25
@@ -77,6 +87,56 @@ def settle(kind, path):
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20, amounts
 
 
+def month_of_books(rows):
+    """Seconds from a period's loaded books to its lines, and whether they are exact."""
+    draw, count = random.Random(7).randrange, rows // (FLOWGATES * TAGS)
+    edges = [START.astimezone(UTC) + timedelta(minutes=5 * at) for at in range(count + 13)]
+    tenths = [[draw(1000, 3000) for _ in range(0, count, 12)] for _ in range(TAGS)]
+    terms = {"path": (Segment("WEST", 2), Segment("EAST", 2)), "buy_through": (Election("MON"),)}
+    tags = {
+        at: Tag(
+            f"TAG-{at}",
+            "WEST",
+            "EAST",
+            profile=tuple(
+                Block(edges[12 * h], edges[12 * h + 12], mw / 10) for h, mw in enumerate(its)
+            ),
+            **terms,
+        )
+        for at, its in enumerate(tenths)
+    }
+    bas, gsf = frozenset(["MON"]), {"WEST": 0.25, "EAST": 0.0}
+    names = [f"FG-{at}" for at in range(FLOWGATES)]
+    orders = {
+        at: Order(name, bas, Level("3b"), edges[0], edges[0], gsf=gsf)
+        for at, name in enumerate(names)
+    }
+    prices = [{name: draw(200_000) for name in names} for _ in range(count)]
+    intervals = [
+        Billable(
+            edges[at],
+            edges[at + 1],
+            tuple(
+                PricedFlowgate(name, "MON", bas, price / 100, gsf) for name, price in its.items()
+            ),
+            (),
+        )
+        for at, its in enumerate(prices)
+    ]
+    rules = Rules("UTC", Decimal("0.05"), Pricing.SHADOW_PRICE, Method.HOURLY, {})
+    began = time.perf_counter()
+    lines = Books(None, edges[0], edges[count], rules, intervals, [], orders, tags, []).lines()
+    seconds = time.perf_counter() - began
+    expected = {
+        (name, f"TAG-{tag}"): cents(
+            Fraction(sum(mw[at // 12] * its[name] for at, its in enumerate(prices)), 4 * 12 * 1000)
+        )
+        for name in names
+        for tag, mw in enumerate(tenths)
+    }
+    return seconds, {(at.flowgate, at.item): at.amount * 100 for at in lines} == expected
+
+
 def main():
     for kind, write in (("btc", write_btc), ("m2m", write_m2m)):
         times = []
@@ -93,6 +153,11 @@ def main():
                 f"{peak_gb:.2f} GB, {len(amounts):,} lines exact"
             )
         print(f"ten times the rows took {times[1] / times[0]:.1f} times as long")
+    for rows in (100_000, 1_000_000):
+        seconds, exact = month_of_books(rows)
+        if not exact:
+            sys.exit(f"a run is not exact on {rows:,} rows")
+        print(f"a run's books, {rows:,} rows: {seconds:.2f} s, exact")
 
 
 if __name__ == "__main__":

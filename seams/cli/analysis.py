@@ -33,13 +33,6 @@ class Stamps(StrEnum):
     END = "end"
 
 
-class Season(StrEnum):
-    SUMMER = "summer"
-    FALL = "fall"
-    WINTER = "winter"
-    SPRING = "spring"
-
-
 StampsOption = Annotated[
     Stamps | None, typer.Option(help="Which edge of its interval an operator's time stamp is.")
 ]
@@ -53,7 +46,6 @@ def _edge(stamps: Stamps | None) -> Literal["start", "end"] | None:
 def convert(
     file: TableFile,
     stamps: StampsOption = None,
-    season: Annotated[Season, typer.Option(help="Of SPP's ratings.")] = Season.SUMMER,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
@@ -63,7 +55,7 @@ def convert(
     from seams.formats.operator_files import convert
 
     edge, given = _edge(stamps), conventions(decimal, timezone, date_order)
-    show(*read(file, lambda source: convert(source, edge, season.value), given), form)
+    show(*read(file, lambda source: convert(source, edge), given), form)
 
 
 @settle.command()
@@ -136,6 +128,8 @@ def tags(
         if final and faults:
             raise InputError(faults)
         warn(f"{fault}; nothing is billed for that time" for fault in faults)
+        idle = names - {each.flowgate for each in usages} - {each.flowgate for each in gaps}
+        warn(f"no tag bought through {name} during its TLR" for name in sorted(idle))
         if detail:
             show(USAGES.required, ((*each[:8], "yes") for each in usages), form)
         else:

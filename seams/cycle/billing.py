@@ -3,9 +3,11 @@
 The three change on different clocks, so an interval is cut wherever any of them does.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
+from decimal import Decimal
 from functools import cache
 from itertools import pairwise
 
@@ -15,12 +17,13 @@ from seams.cycle.results import Interval, ParDeviation
 from seams.markets.agreement import CoordinationResult
 from seams.settlement.buy_through import Pricing, Usage
 from seams.settlement.m2m import Coordinated
-from seams.settlement.money import metered
+from seams.settlement.money import NOTHING, metered
 from seams.settlement.par import Deviation
 from tags.tag import Tag
 from tags.timing import HOUR, hour_of
 
 Period = tuple[datetime, datetime]
+_Flow = tuple[datetime, datetime, Decimal]
 
 
 @dataclass(frozen=True)
@@ -129,11 +132,27 @@ def usages(
     pricing: Pricing = Pricing.SHADOW_PRICE,
 ) -> Iterator[Usage]:
     """Each tag that bought through such a flowgate at such a time."""
-    running = _electing(tags)
+    running, meters = _electing(tags), {tag.name: _Meter(tag) for tag in tags if tag.buy_through}
+    factor, standing = cache(lambda tdf: metered(tdf, 9)), list[Order]()
     for interval in intervals:
         for start, end, priced, current in chargeable(interval, orders):
+            if list(map(id, current)) != list(map(id, standing)):
+                standing = current
+            gsf, bas, price = priced.gsf, priced.monitor_bas, metered(priced.shadow_price)
             for tag in running(start, end):
-                yield from _tag_usages(tag, priced, current, (start, end), pricing)
+                if tag.source not in gsf or tag.sink not in gsf:
+                    continue  # see `without_factors`
+                name, tdf, difference = tag.name, factor(gsf[tag.source] - gsf[tag.sink]), None
+                if pricing is Pricing.LMP_DIFFERENCE:
+                    difference = _congestion(priced, tag.sink) - _congestion(priced, tag.source)
+                for since, until, mw in meters[name].flows(standing, start, end):
+                    if tag.buys_through(bas, since):
+                        terms = mw, tdf, price, tag.priority_on(bas), True, difference
+                        yield Usage(since, until, priced.flowgate, name, *terms)
+
+
+def _congestion(priced: PricedFlowgate, place: str) -> Decimal:
+    return metered(-priced.gsf[place] * priced.shadow_price, 9)
 
 
 def without_factors(
@@ -157,31 +176,30 @@ def pieces(start: datetime, end: datetime, edges: Iterable[datetime]) -> Iterato
     return pairwise(sorted({start, end} | {edge for edge in edges if start < edge < end}))
 
 
-def _tag_usages(
-    tag: Tag, priced: PricedFlowgate, orders: Sequence[Order], period: Period, pricing: Pricing
-) -> Iterator[Usage]:
-    if tag.source not in priced.gsf or tag.sink not in priced.gsf:
-        return
-    difference = None
-    if pricing is Pricing.LMP_DIFFERENCE:
-        source, sink = (-priced.gsf[at] * priced.shadow_price for at in (tag.source, tag.sink))
-        difference = metered(sink, 9) - metered(source, 9)
-    edges = [edge for block in tag.profile for edge in (block.start, block.end)]
-    edges += [election.since for election in tag.buy_through if election.since]
-    for start, end in pieces(*period, edges):
-        if tag.buys_through(priced.monitor_bas, start) and (mw := flowing_mw(tag, orders, start)):
-            yield Usage(
-                start=start,
-                end=end,
-                flowgate=priced.flowgate,
-                tag=tag.name,
-                mw=metered(mw),
-                tdf=metered(priced.gsf[tag.source] - priced.gsf[tag.sink], 9),
-                shadow_price=metered(priced.shadow_price),
-                priority=tag.priority_on(priced.monitor_bas),
-                buy_through=True,
-                lmp_difference=difference,
-            )
+class _Meter:
+    """Follows one tag through time. What it flows is looked up again only when that can change."""
+
+    def __init__(self, tag: Tag) -> None:
+        edges = {edge for block in tag.profile for edge in (block.start, block.end)}
+        edges |= {election.since for election in tag.buy_through if election.since}
+        self._tag, self._edges = tag, sorted(edges)
+        self._orders: Sequence[Order] | None = None
+        self._since = self._until = tag.start
+        self._mw = NOTHING
+
+    def flows(self, orders: Sequence[Order], start: datetime, end: datetime) -> list[_Flow]:
+        found = []
+        while start < end:
+            if orders is not self._orders or not self._since <= start < self._until:
+                following = bisect_right(self._edges, start)
+                self._orders, self._since = orders, start
+                self._until = self._edges[following] if following < len(self._edges) else end
+                self._mw = metered(flowing_mw(self._tag, orders, start))
+            until = end if end <= self._until else self._until
+            if self._mw:
+                found.append((start, until, self._mw))
+            start = until
+        return found
 
 
 def _local(interval: Billable, zone: tzinfo) -> Period:

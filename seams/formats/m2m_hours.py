@@ -67,8 +67,10 @@ def read_miso_hours(source: Source, known: Collection[str] = ()) -> list[Hour]:
     table, periods, hours, skipped = Table(source.published_in(_ZONE), MISO_M2M), Periods(), [], 0
     for row in table:
         marked = _NO_RTO in (row.cell("monitoring_rto").upper(), row.cell("cp_rto").upper())
-        if marked and not any(row.cell(f"{side}_credit").strip("0.,$") for side in _SIDES):
+        if marked:
             skipped += 1
+            if any(row.cell(f"{side}_credit").strip("0.,$- ") for side in _SIDES):
+                source.warn(f"a row marked {_NO_RTO} has a credit, which is left out", row.number)
         elif (hour := _read_hour(row, known)) and row.ok:
             key = hour.flowgate, hour.monitoring, hour.non_monitoring
             periods.add(key, hour.hour, hour.hour + HOUR, row.number)
@@ -76,7 +78,7 @@ def read_miso_hours(source: Source, known: Collection[str] = ()) -> list[Hour]:
     periods.check(table, "flowgate and hour")
     table.faults.check()
     if skipped:
-        source.warn(f"rows marked {_NO_RTO}, which settle nothing, were skipped: {skipped}")
+        source.warn(f"rows marked {_NO_RTO} cannot be recomputed, and were skipped: {skipped}")
     source.warn(MISO_SIGNS)
     return hours
 
@@ -102,7 +104,7 @@ def _read_hour(row: Row, known: Collection[str]) -> Hour | None:
     received, paid = (row.decimal(f"{side}_credit") for side in (ours, theirs))
     name = row.cell("flowgate_name")
     return Hour(
-        name if name in known else row.text("flowgate_id"),
+        name if name in known else row.text("flowgate_id").removesuffix(".0"),
         end - HOUR,
         monitor,
         other if monitor == "MISO" else "MISO",

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, field
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
 from zoneinfo import ZoneInfo
 
+from flowgates.flowgate import SEASONS
 from seams.formats import shadow_prices
 from seams.formats.faults import refusal
 from seams.formats.interface_flows import read_interface_flows
@@ -18,25 +18,28 @@ from seams.formats.tables.times import parse_instant
 from seams.formats.tables.writer import Cell
 from seams.settlement.m2m import Coordinated
 
-Season = Literal["summer", "fall", "winter", "spring"]
 Converted = tuple[Sequence[str], Iterable[Sequence[Cell]]]
 
 _NEW_YORK = "America/New_York"
 _NO_LIMIT = 9999
 _UNKNOWN_BUSES = 0, 99999
 _FLOWS = "flow_mwh", "positive_limit_mwh", "negative_limit_mwh"
-_NYISO_FLOWS = Layout(
-    required=("at", "interface_name", *_FLOWS), numeric=_FLOWS, aliases={"Timestamp": "at"}
-)
+_NYISO_FLOWS = Layout(required=("timestamp", "interface_name", *_FLOWS), numeric=_FLOWS)
 _BUSES = "idc_from_number", "idc_to_number1", "idc_to_number2"
-_SPP = Layout(required=("flowgate", "element_type", *_BUSES, "idc_ckt_id"))
-_SPP_AS_OURS = "flowgate", "role", "from_bus", "to_bus", "circuit", "limit_mw"
+_SPP_FIGURES = (
+    *(f"{season}_{kind}" for season in SEASONS for kind in ("normal", "emergency")),
+    "trm",
+)
+_SPP = Layout(
+    required=("flowgate", "element_type", *_BUSES, "idc_ckt_id"),
+    optional=_SPP_FIGURES,
+    numeric=_SPP_FIGURES,
+)
+_ELEMENTS = "flowgate", "role", "from_bus", "to_bus", "circuit"
 _IESO = Layout(required=("date", "hour", "imp", "exp", "flow"))
 
 
-def convert(
-    source: Source, stamps: shadow_prices.Stamps | None = None, season: Season = "summer"
-) -> Converted:
+def convert(source: Source, stamps: shadow_prices.Stamps | None = None) -> Converted:
     layout = recognise(source, (*shadow_prices.LAYOUTS, MISO_M2M, _NYISO_FLOWS, _SPP, _IESO), 0.6)
     if layout is None:
         known = "MISO, PJM or NYISO constraints, MISO M2M, NYISO or IESO flows, or SPP flowgates"
@@ -45,7 +48,7 @@ def convert(
         columns = "at", "interface", "flow_mw", "positive_limit_mw", "negative_limit_mw"
         return columns, _nyiso_flows(source)
     if layout is _SPP:
-        return _SPP_AS_OURS, _spp_flowgates(source, season)
+        return _spp_flowgates(source)
     if layout is _IESO:
         flows = read_interface_flows(source)
         return ("interface", "start", "end", "scheduled_mw", "actual_mw"), map(astuple, flows)
@@ -79,7 +82,7 @@ def _nyiso_flows(source: Source) -> list[Sequence[Cell]]:
     for row in table:
         name = row.name("interface_name")
         flow_mw, *limits = (row.decimal(column) for column in _FLOWS)
-        if at := row.parsed("at", stamp, None):
+        if at := row.parsed("timestamp", stamp, None):
             latest[name] = at
             rows.append((at, name, flow_mw, *(None if abs(x) == _NO_LIMIT else x for x in limits)))
     table.faults.check()
@@ -87,47 +90,42 @@ def _nyiso_flows(source: Source) -> list[Sequence[Cell]]:
 
 
 @dataclass
-class _Elements:
-    rows: list[tuple[str, int, int, str]] = field(default_factory=list)
-    ratings: dict[str, set[Decimal]] = field(default_factory=lambda: defaultdict(set))
+class _Flowgate:
+    elements: list[tuple[str, int, int, str]] = field(default_factory=list)
+    figures: dict[str, set[Decimal]] = field(default_factory=lambda: defaultdict(set))
     unusable: str | None = None
 
 
-def _spp_flowgates(source: Source, season: Season) -> list[Sequence[Cell]]:
-    """With a contingency the limit is the emergency rating. The TRM is not taken off."""
-    ratings = f"{season}_normal", f"{season}_emergency"
-    table = Table(source, Layout(required=(*_SPP.required, *ratings), numeric=ratings))
-    flowgates: dict[str, _Elements] = defaultdict(_Elements)
+def _spp_flowgates(source: Source) -> Converted:
+    """The ratings and the TRM of a flowgate's monitored rows go on its first row."""
+    table = Table(source, _SPP)
+    figures = [column for column in _SPP_FIGURES if column in table.position]
+    flowgates: dict[str, _Flowgate] = defaultdict(_Flowgate)
     for row in table:
-        _add_element(row, flowgates[row.name("flowgate")], ratings)
+        _add_element(row, flowgates[row.name("flowgate")], figures)
     table.faults.check()
-    source.warn(
-        f"limits are {season} ratings, emergency under a contingency, with no TRM taken off"
-    )
     rows: list[Sequence[Cell]] = []
     for name, its in flowgates.items():
-        limits = its.ratings[ratings[any(role == "contingent" for role, *_ in its.rows)]]
+        if any(len(values) > 1 for values in its.figures.values()):
+            its.unusable = "its monitored rows have different ratings"
         if its.unusable:
             source.warn(f"flowgate {name} is left out: {its.unusable}")
             continue
-        if len(limits) > 1:
-            source.warn(f"flowgate {name} has several ratings, so it is given no limit")
-        limit_mw = min(limits) if len(limits) == 1 else None
-        rows += [(name, *each, limit_mw if each[0] == "monitored" else None) for each in its.rows]
-    return rows
+        first, *others = its.elements
+        rows.append((name, *first, *(min(its.figures[at], default=None) for at in figures)))
+        rows += [(name, *each, *[None] * len(figures)) for each in others]
+    return (*_ELEMENTS, *(f"{column}_mw" for column in figures)), rows
 
 
-def _add_element(row: Row, flowgate: _Elements, ratings: Sequence[str]) -> None:
+def _add_element(row: Row, flowgate: _Flowgate, figures: Sequence[str]) -> None:
     role = row.choice("element_type", {each: each for each in ("monitored", "contingent")})
     first, second, third = (row.whole(column) if row.cell(column) else 0 for column in _BUSES)
     if first in _UNKNOWN_BUSES or second in _UNKNOWN_BUSES:
         flowgate.unusable = f"row {row.number} has an unknown bus"
     elif third not in _UNKNOWN_BUSES:
         flowgate.unusable = f"row {row.number} has three windings; name the leg by its star bus"
-    circuit = row.cell("idc_ckt_id")
-    flowgate.rows.append(
-        (role, first, second, str(int(circuit)) if circuit.isdecimal() else circuit)
-    )
-    for column in ratings if role == "monitored" else ():
-        if row.cell(column) and (rating_mw := row.decimal(column, least=0)) != _NO_LIMIT:
-            flowgate.ratings[column].add(rating_mw)
+    circuit = row.text("idc_ckt_id").removesuffix(".0") if row.cell("idc_ckt_id") else ""
+    flowgate.elements.append((role, first, second, circuit.lstrip("0") or circuit))
+    for column in filter(row.cell, figures if role == "monitored" else ()):
+        if (figure_mw := row.decimal(column, least=0)) != _NO_LIMIT:
+            flowgate.figures[column].add(figure_mw)

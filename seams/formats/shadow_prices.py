@@ -15,25 +15,17 @@ from seams.settlement.alignment import Series, Step
 Stamps = Literal["start", "end"]
 
 PLAIN = Layout(required=("start", "end", "flowgate", "shadow_price"), numeric=("shadow_price",))
-MISO = Layout(
-    required=("date", "nerc_id", "constraint_name", "time", "price"),
-    numeric=("price",),
-    aliases={
-        "Market Date": "date",
-        "Flowgate NERCID": "nerc_id",
-        "Hour of Occurrence": "time",
-        "Preliminary Shadow Price": "price",
-    },
-)
+_DATE, _NERC_ID, _NAME = "Market Date", "Flowgate NERCID", "Constraint Name"
+_TIME, _PRICE = "Hour of Occurrence", "Preliminary Shadow Price"
+MISO = Layout(required=(_DATE, _NERC_ID, _NAME, _TIME, _PRICE), numeric=(_PRICE,))
 PJM = Layout(
     required=("start", "end", "monitored_facility", "contingency_facility", "shadow_price"),
     numeric=("shadow_price",),
     aliases={"datetime_beginning_utc": "start", "datetime_ending_utc": "end"},
 )
 NYISO = Layout(
-    required=("at", "time_zone", "limiting_facility", "contingency", "constraint_cost"),
+    required=("time_stamp", "time_zone", "limiting_facility", "contingency", "constraint_cost"),
     numeric=("constraint_cost",),
-    aliases={"Time Stamp": "at"},
 )
 LAYOUTS = PLAIN, MISO, PJM, NYISO
 
@@ -112,16 +104,14 @@ def _miso(table: Table, stamps: Stamps | None) -> Iterator[Price]:
     """Real-time rows have a time of day, and day-ahead rows an hour ending."""
     timed = False
     for row in table:
-        number = row.cell("nerc_id").removesuffix(".0").strip("0") and row.text("nerc_id")
-        names = (*filter(None, [number.removesuffix(".0")]), row.text("constraint_name"))
-        day, time = row.cell("date").removesuffix("T00:00:00"), row.text("time")
-        price = abs(row.decimal("price"))
+        number = row.cell(_NERC_ID).removesuffix(".0").strip("0") and row.text(_NERC_ID)
+        names = (*filter(None, [number.removesuffix(".0")]), row.text(_NAME))
+        day, time = row.cell(_DATE).removesuffix("T00:00:00"), row.text(_TIME)
+        price = abs(row.decimal(_PRICE))
         if time.isdigit():
-            period = _stamped(row.instant("time", f"{day} {time}:00"), _HOUR, "end")
+            period = _stamped(row.instant(_TIME, f"{day} {time}:00"), _HOUR, "end")
         else:
-            period = _stamped(
-                row.instant("time", f"{day} {time}"), _FIVE_MINUTES, stamps or "start"
-            )
+            period = _stamped(row.instant(_TIME, f"{day} {time}"), _FIVE_MINUTES, stamps or "start")
             timed = True
         if row.ok:
             yield Price(*period, names, price, row.number)
@@ -141,7 +131,7 @@ def _nyiso(table: Table, stamps: Stamps | None) -> Iterator[Price]:
     """Day-ahead files are all on the hour. Real-time ones have extra runs off the five minutes."""
     found = []
     for row in table:
-        at = row.instant("at", f"{row.text('at')} {row.text('time_zone')}")
+        at = row.instant("time_stamp", f"{row.text('time_stamp')} {row.text('time_zone')}")
         names = _facility(row, "limiting_facility", "contingency")
         price = abs(row.decimal("constraint_cost"))
         if row.ok:

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support import ring
 from tests.support.files import shared
 
 MISO_M2M = """HOUR_ENDING,FLOWGATE_ID,MONITORING_RTO,CP_RTO,FLOWGATE_NAME,MISO_SHADOW_PRICE,MISO_MKT_FLOW,MISO_FFE,CP_SHADOW_PRICE,CP_MKT_FLOW,CP_FFE,MISO_CREDIT,CP_CREDIT
@@ -53,7 +54,7 @@ NYISO = """Time Stamp,Time Zone,Limiting Facility,Facility PTID,Contingency,Cons
 SPP = """IDC,Flowgate,Owner,Type,ElementType,Summer Normal,Summer Emergency,Winter Normal,Winter Emergency,TRM,IDC_From_Number,IDC_To_Number1,IDC_To_Number2,IDC_CKT_ID,
 1,A,X,OTDF,Monitored,100,120,130,150,5,1,2,0,01,
 1,A,X,OTDF,Contingent,9999,9999,9999,9999,5,2,3,0,01,
-2,B,X,PTDF,Monitored,9999,9999,70,80,0,3,4,0,A1,
+2,B,X,PTDF,Monitored,9999,9999,70,80,0,3,4,0,1,
 3,C,X,OTDF,Monitored,50,60,50,60,0,1,4,0,01,
 3,C,X,OTDF,Contingent,9999,9999,9999,9999,0,99999,0,0,01,
 """
@@ -121,7 +122,14 @@ def test_differences_are_ranked_by_dollars_and_by_cause(seams):
                 "11-01T01:05:00-05:00,11-01T01:07:12-05:00,CENTRAL EAST,31",
             ],
         ),
-        (SPP, ["A,monitored,1,2,1,120", "A,contingent,2,3,1,", "B,monitored,3,4,A1,"]),
+        (
+            SPP,
+            [
+                "A,monitored,1,2,1,130,150,100,120,5",
+                "A,contingent,2,3,1,,,,,",
+                "B,monitored,3,4,1,70,80,,,0",
+            ],
+        ),
     ],
     ids=["MISO", "PJM", "NYISO", "SPP"],
 )
@@ -132,9 +140,16 @@ def test_each_layout_is_known_by_its_header(seams, text, expected):
 def test_what_is_assumed_is_said_and_can_be_changed(seams):
     rows, said = converted(seams, MISO_CONSTRAINTS, "--stamps", "end")
     assert rows[1].startswith("07-01T23:50") and "the end of 5 minutes" in said
-    rows, said = converted(seams, SPP, "--season", "winter")
-    assert (rows[0][-3:], rows[2][-2:]) == ("150", "70") and "C is left out" in said
     assert "its header is not that of" in seams.refusal("convert", seams.file("t", "a,b\n1,2"))
+
+
+def test_spps_flowgates_go_into_the_network_commands(seams):
+    table = seams.csv("convert", seams.file("spp.csv", SPP))
+    assert "C is left out: row 6 has an unknown bus" in table.err
+    files = seams.file("ring.raw", ring.MODEL), "--flowgates", seams.file("f.csv", table.out)
+    tdfs = seams.csv("tdf", *files, "--source", "WEST", "--sink", "EAST")
+    # With line 2-3 out, all of it takes line 1-2; with none out, a quarter goes round by 4-3.
+    assert tdfs.numbers("tdf", "flowgate") == pytest.approx({"A": 1, "B": -0.25})
 
 
 def test_nyisos_repeated_hour_goes_by_the_order_of_its_rows(seams):
@@ -159,12 +174,13 @@ def test_the_published_files(seams):
         "2175",
         "",
     ]
-    ieso = seams.csv(
-        "convert", shared("operator-data/ieso_IntertieScheduleFlowYear_2024_Q1.csv")
-    ).rows
-    loop_mw = [
-        abs(float(at["actual_mw"]) - float(at["scheduled_mw"]))
-        for at in ieso
-        if at["interface"] == "MICHIGAN"
-    ]
-    assert sum(loop_mw) / 2184 == pytest.approx(147.26, abs=0.005)
+    year = (
+        shared("operator-data/ieso_IntertieScheduleFlowYear_2024_Q1.csv").read_text().splitlines()
+    )
+    ieso = seams.csv("convert", seams.file("day.csv", "\n".join(year[:29]))).rows
+    imported, exported, flow_mw = map(float, year[5].split(",")[2:5])
+    assert (float(ieso[0]["scheduled_mw"]), float(ieso[0]["actual_mw"])) == (
+        exported - imported,
+        flow_mw,
+    )
+    assert ieso[-1]["end"] == "2024-01-02T05:00:00+00:00"
