@@ -20,7 +20,7 @@ from idc.tlr.levels import Level
 from idc.tlr.order import Order
 from seams.cycle.billing import Billable, PricedFlowgate
 from seams.cycle.books import Books, Rules
-from seams.settlement.buy_through import Pricing
+from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Method
 from tags.profile import Block
 from tags.tag import Election, Segment, Tag

@@ -25,8 +25,7 @@ from seams.cli.worksheets import settle
 from seams.formats.faults import refusal
 from seams.formats.source import find_timezone, open_source
 from seams.formats.tables.writer import Format, printable
-from seams.settlement.corrections import Figure
-from seams.settlement.ledger import RunKind
+from seams.settlement.choices import Figure, RunKind
 from seams.settlement.m2m import Method
 
 commands = typer.Typer()

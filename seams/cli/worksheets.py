@@ -20,7 +20,7 @@ from seams.cli.common import (
 from seams.cli.long_tables import long_run, read_long
 from seams.formats.faults import refusal
 from seams.formats.tables.writer import Format
-from seams.settlement.buy_through import Pricing
+from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Method
 
 commands = typer.Typer()

@@ -15,7 +15,8 @@ from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.quality import Quality
 from seams.cycle.results import Interval, ParDeviation
 from seams.markets.agreement import CoordinationResult
-from seams.settlement.buy_through import Pricing, Usage
+from seams.settlement.buy_through import Usage
+from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import NOTHING, metered
 from seams.settlement.par import Deviation

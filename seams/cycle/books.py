@@ -12,8 +12,9 @@ from seams.cycle import billing
 from seams.cycle.billing import Billable
 from seams.cycle.correcting import corrected
 from seams.cycle.quality import Quality, worst
-from seams.settlement.buy_through import Pricing, Usage, settle_buy_through
-from seams.settlement.corrections import Correction, Figure
+from seams.settlement.buy_through import Usage, settle_buy_through
+from seams.settlement.choices import Figure, Pricing
+from seams.settlement.corrections import Correction
 from seams.settlement.ledger import Line, LineKind, Terms, tax_lines
 from seams.settlement.m2m import Coordinated, Method, hours_of
 from seams.settlement.money import exactly, to_cents

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from seams.cycle.books import Books
-from seams.settlement.corrections import Figure
+from seams.settlement.choices import Figure
 from seams.settlement.ledger import Cause, Line, LineKind
 from seams.settlement.money import NOTHING
 

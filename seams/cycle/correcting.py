@@ -6,7 +6,8 @@ from typing import Any
 
 from idc.tlr.order import Order, in_force
 from seams.cycle.billing import Billable, PricedFlowgate, pieces
-from seams.settlement.corrections import Correction, Figure
+from seams.settlement.choices import Figure
+from seams.settlement.corrections import Correction
 
 
 def corrected(

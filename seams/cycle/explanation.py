@@ -8,8 +8,9 @@ from decimal import Decimal
 
 from idc.tlr.order import in_force
 from seams.cycle.books import Books
-from seams.settlement.buy_through import Pricing, workings
-from seams.settlement.corrections import Correction, Figure
+from seams.settlement.buy_through import workings
+from seams.settlement.choices import Figure, Pricing
+from seams.settlement.corrections import Correction
 from seams.settlement.ledger import Line, LineKind
 from seams.settlement.m2m import Method, by_hour
 from seams.settlement.money import SECONDS_PER_HOUR, exactly, metered, seconds_between

@@ -14,7 +14,8 @@ from seams.daemon.access import Caller, parties
 from seams.daemon.bookkeeping import Basis, basis_now, open_books, rules_of
 from seams.daemon.errors import ConflictError, NotFoundError
 from seams.daemon.service import Work
-from seams.settlement.ledger import Line, RunKind
+from seams.settlement.choices import RunKind
+from seams.settlement.ledger import Line
 from seams.store.codec import decode, digest, encode, get_blob, put_blob
 from seams.store.tables import CreditHold, SettlementRun
 

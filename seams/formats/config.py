@@ -27,7 +27,7 @@ from pydantic import (
 from seams.formats.faults import Faults, InputError, refusal
 from seams.formats.source import Conventions, DateOrder, DecimalMark, find_timezone, open_source
 from seams.markets.rules import Coordination, DispatchRules, Interchange
-from seams.settlement.buy_through import Pricing
+from seams.settlement.choices import Pricing
 from seams.settlement.ledger import LineKind, Terms
 from seams.settlement.m2m import Method
 from tags.timing import Timing

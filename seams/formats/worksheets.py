@@ -11,7 +11,8 @@ from operator import eq, sub
 from seams.formats.source import Source
 from seams.formats.tables.blocks import Block, Coverage, blocks
 from seams.formats.tables.reader import Layout, Row, Table
-from seams.settlement.buy_through import Pricing, Usage
+from seams.settlement.buy_through import Usage
+from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import exactly
 from tags.priority import parse_priority

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
-from enum import StrEnum
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -22,11 +21,6 @@ from tags.priority import FIRM
 THRESHOLD = Decimal("0.05")
 
 _ALL = Decimal(1)
-
-
-class Pricing(StrEnum):
-    SHADOW_PRICE = "shadow-price"  # MW x TDF x shadow price
-    LMP_DIFFERENCE = "lmp-difference"  # MW x the monitor's congestion price, sink less source
 
 
 class Usage(NamedTuple):

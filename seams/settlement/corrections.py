@@ -3,20 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from enum import StrEnum
 
-
-class Figure(StrEnum):
-    SHADOW_PRICE = "shadow_price"  # the monitor's
-    MARKET_PRICE = "market_price"  # this and the next three are one neighbour's, in M2M
-    MARKET_FLOW_MW = "market_flow_mw"
-    ENTITLEMENT_MW = "entitlement_mw"
-    APPROVED_MW = "approved_mw"
-    WAIVER = "waiver"  # the gaps in the period are known, and nothing is billed for them
-
-    @property
-    def is_a_neighbours(self) -> bool:
-        return self not in (Figure.SHADOW_PRICE, Figure.WAIVER)
+from seams.settlement.choices import Figure
 
 
 @dataclass(frozen=True)

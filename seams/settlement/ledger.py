@@ -10,12 +10,6 @@ from enum import StrEnum
 from seams.settlement.money import NOTHING, exactly, to_cents
 
 
-class RunKind(StrEnum):
-    PRELIMINARY = "preliminary"  # for information; it may have gaps, and bills nothing
-    FINAL = "final"
-    CORRECTED = "corrected"  # bills the difference from the run before it
-
-
 class LineKind(StrEnum):
     BUY_THROUGH = "buy-through"
     M2M = "m2m"

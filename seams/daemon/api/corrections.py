@@ -20,7 +20,8 @@ from seams.daemon.bookkeeping import corrections_between
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.peers import records
 from seams.daemon.service import Work
-from seams.settlement.corrections import Correction, Figure
+from seams.settlement.choices import Figure
+from seams.settlement.corrections import Correction
 from seams.store import archive
 from seams.store.codec import encode
 from seams.store.tables import InputCorrection

@@ -39,7 +39,8 @@ from seams.daemon.statements import Settlement
 from seams.formats import statement_files
 from seams.formats.m2m_hours import read_hours
 from seams.formats.source import Source
-from seams.settlement.ledger import Line, Posting, RunKind, Statement, post, statements_of
+from seams.settlement.choices import RunKind
+from seams.settlement.ledger import Line, Posting, Statement, post, statements_of
 from seams.settlement.m2m import Method
 from seams.settlement.reconciliation import Reconciliation, hourly, reconcile
 from seams.store.tables import SettlementRun
