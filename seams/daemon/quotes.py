@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
@@ -72,8 +72,8 @@ class Quote:
     advice: list[Advice]
     physical_path: list[BorderShare]
     contract_path: tuple[str, ...]
-    start: datetime
     elections_from: datetime  # the first hour whose approved list is still open
+    electable_mwh: float  # its energy from then
 
 
 def quote(work: Work, tags: Sequence[Tag]) -> list[Quote]:
@@ -131,6 +131,7 @@ def _quote(
             )
         )
     monitors = dict.fromkeys(each.monitor for each in quotes)
+    listed = work.config.timing.first_listed_hour(work.now)
     contract = set(pairwise(tag.bas))
     shares = work.inputs.interfaces.physical_path(tag.source, tag.sink)
     return Quote(
@@ -138,8 +139,10 @@ def _quote(
         energy_mwh=mwh,
         cost_now=total,
         contract_path=tag.bas,
-        start=tag.start,
-        elections_from=work.config.timing.first_listed_hour(work.now),
+        elections_from=listed,
+        electable_mwh=energy_mwh(
+            tuple(replace(at, start=max(at.start, listed)) for at in tag.profile if at.end > listed)
+        ),
         flowgates=quotes,
         advice=[
             _advice(work, tag, [q for q in quotes if q.monitor == each], results)

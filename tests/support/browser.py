@@ -1,8 +1,18 @@
-"""One person at the console, who uses the keyboard and never the mouse."""
+"""One person at the console, who reaches each button and link by the keyboard."""
 
 from playwright.sync_api import expect
 
-_MOST_TABS = 150
+_MOST_TRIES = 30
+# Too few if anything, as a date has several stops. It is 0 only once the target has the focus.
+_TABS_AWAY = """target => {
+    const from = document.activeElement;
+    const stops = [...document.querySelectorAll("a, button, input, select")].filter(
+        each => each === target || each.checkVisibility() && !each.disabled);
+    const after = each => from.compareDocumentPosition(each) & Node.DOCUMENT_POSITION_FOLLOWING;
+    const ahead = stops.filter(after), behind = stops.filter(each => each !== from && !after(each));
+    return ahead.includes(target) ? ahead.indexOf(target) + 1
+        : behind.includes(target) ? behind.indexOf(target) - behind.length : 0;
+}"""
 
 
 class Visit:
@@ -46,10 +56,11 @@ class Visit:
     def press(self, name, role="button", key="Enter"):
         """Tab to a control, and work it."""
         target = self._scope.get_by_role(role, name=name, exact=True).first
-        for _ in range(_MOST_TABS):
-            if target.evaluate("each => each === document.activeElement"):
+        for _ in range(_MOST_TRIES):
+            if not (tabs := target.evaluate(_TABS_AWAY)):
                 return self.page.keyboard.press(key)
-            self.page.keyboard.press("Tab")
+            for _ in range(abs(tabs)):
+                self.page.keyboard.press("Tab" if tabs > 0 else "Shift+Tab")
         raise AssertionError(f"Tab never reaches {name}")
 
     def follow(self, name):

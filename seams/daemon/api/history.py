@@ -27,7 +27,8 @@ from tags.timing import HOUR
 
 routes = Routes()
 
-_MOST_POINTS = 100
+_LEAST_POINTS, _MOST_POINTS = 50, 300
+_MOST_RESULTS_READ = 200_000  # intervals times flowgates
 _POINTS_KEPT = 5000
 _OTHER_CAUSES = {"par": "PARs", "dc_line": "DC lines", "untagged": "Untagged"}
 
@@ -133,7 +134,8 @@ def get_history(work: Work, flowgate: Text, query: Period) -> History:
         *touching, col(IntervalRun.results).is_not(None)
     )
     rows = work.session.exec(found.order_by(col(IntervalRun.id))).all()
-    every = max(1, math.ceil(len(rows) / _MOST_POINTS))
+    affordable = _MOST_RESULTS_READ // max(1, len(work.inputs.flowgates))
+    every = max(1, math.ceil(len(rows) / min(max(affordable, _LEAST_POINTS), _MOST_POINTS)))
     drawn = [row for row in rows if (row[0] or 0) % every == 0 or row is rows[-1]]
 
     @cache

@@ -167,6 +167,7 @@ def test_an_uploaded_file_is_refused_with_its_place_and_then_taken(curtailed, vi
     expect(user.card("Quote for ACME:FILED")).to_contain_text(
         "An election made now counts from 11:00 EDT"
     )
+    expect(user.figure("Cost under present TLRs")).to_have_text("$300.00")  # its last 10 MWh
     user.press("Submit the tag")
     expect(user.cells("Schedule", "15 Jul")).to_contain_text(
         ["15 Jul 10:30\u201312:00 EDT", "10.0", "15.0"]
@@ -228,11 +229,15 @@ def test_an_analyst_runs_drills_disputes_corrects_compares_reconciles_and_downlo
 def test_an_outage_and_a_temporary_flowgate_reach_the_overview(api, visit):
     user = visit(api.at("14:00"), *COORDINATOR)
     user.follow("Outages")
-    user.type({"From bus": 4, "To bus": 1}, user.card("Enter an outage"))
+    user.type({"From bus": 4, "To bus": 1, END: "2026-11-01T01:30"}, user.card("Enter an outage"))
+    user.press("Enter the outage")
+    expect(user.card("Enter an outage")).to_contain_text("01:30 comes twice in America/Toronto")
+    user.type({END: "2026-11-01T02:30"})
     user.press("Enter the outage")
     expect(user.cells("Outages", "circuit 1")).to_contain_text(
-        ["Out now", "15 Jul 10:00\u201314:00 EDT"]
+        ["Out now", "15 Jul 10:00 EDT to 1 Nov 02:30 EST"]
     )
+    assert api.items("/outages")[0]["end"] == "2026-11-01T07:30:00Z"
     terms = {"Name": "TEMP", "Limit (MW)": 400, "From bus": 2, "To bus": 3}
     user.type(terms, user.card("Add a temporary flowgate"))
     user.press("Add the flowgate")

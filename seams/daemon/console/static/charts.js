@@ -121,7 +121,7 @@ export function timeChart({
       text(left - 6, y(value) + 4, number(value, marks[1] - marks[0] < 1 ? 1 : 0), "end"),
     ]),
     bands.map(area),
-    rule(left, y(0), right, y(0), "axis"),
+    rule(left, y(0), right, y(0), "zero"),
     lines.map(steps),
     timeTicks(start, end, width / 90).map(([at, words]) => [
       rule(x(at), bottom, x(at), bottom + 4, "axis"),

@@ -146,7 +146,7 @@ export function flowgatePage(name) {
         lines: FLOW_LINES,
       }),
       legend([...FLOW_LINES, ...drawn.toReversed()]),
-      history.every > 1 && note(`One interval in ${history.every} is drawn.`),
+      history.every > 1 && note(`One interval in ${history.every} is drawn, so a brief peak may not show.`),
     );
     const specs = [
       ["Cause", (band) => [swatch(band.kind), band.name]],

@@ -45,7 +45,7 @@ const FLOWGATES = [
   ["TDF", (each) => percent(each.tdf, 1), "n"],
   ["Cut as", (each) => each.step ?? "counter-flow"],
   ["Price $/MWh", (each) => number(each.shadow_price, 2), "n"],
-  ["Cost at this price", (each) => money(each.cost_now), "n"],
+  ["Whole tag at this price", (each) => money(each.cost_now), "n"],
   [
     "Cost in the last 30 days' TLRs",
     (each) => [money(each.past_cost), h("small", null, `${number(each.past_event_hours, 1)} h`)],
@@ -148,8 +148,9 @@ export function newTagPage() {
       function draw() {
         const elected = new Set(quote.advice.filter((each) => own.has(each.ba)).map((each) => each.market));
         const bought = quote.flowgates.filter((each) => elected.has(each.monitor));
-        const costOf = (items) => money(total(items, (each) => each.cost_now));
-        const late = elected.size > 0 && Date.parse(quote.elections_from) > Date.parse(quote.start);
+        const electable = quote.energy_mwh ? quote.electable_mwh / quote.energy_mwh : 1;
+        const costOf = (items) => money(electable * total(items, (each) => each.cost_now));
+        const late = elected.size > 0 && electable < 1;
         const exposed = quote.flowgates.filter(
           (each) =>
             each.tlr_level >= "2" &&
@@ -237,8 +238,8 @@ export function newTagPage() {
         PRIORITIES.map(([code, name]) => [code, `${code} · ${name}`]),
         "2-NH",
       ),
-      timeField("Start", "start", thisHour() + HOUR),
-      timeField("End", "end", thisHour() + 2 * HOUR),
+      timeField("Start", "start", thisHour() + 2 * HOUR),
+      timeField("End", "end", thisHour() + 3 * HOUR),
     ],
     "Get a quote",
     quoteTyped,

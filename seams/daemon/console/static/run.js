@@ -88,7 +88,7 @@ function gapList(run) {
         ),
     );
   const specs = [
-    ["Period", (gap) => period(gap.start, gap.end)],
+    ["Period", (gap) => period(gap.start, gap.end), "words"],
     [
       "Missing",
       (gap) => [gap.missing, gap.flowgate && ` on ${gap.flowgate}`].filter(Boolean).join(""),

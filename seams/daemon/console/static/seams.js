@@ -3,7 +3,7 @@
 import { get, session } from "./api.js";
 import { frame, rule, text, widthOf } from "./charts.js";
 import { badge, empty, fill, h, note, svg, table } from "./dom.js";
-import { mw, number, signed } from "./format.js";
+import { clock, mw, number, signed } from "./format.js";
 
 const MOST_MARKETS = 6;
 const PAR_STATES = { holding: "good", free: "idle" };
@@ -127,7 +127,7 @@ export async function drawSeams(picture, tables) {
     seams.length ? diagram(widthOf(picture), seams, rings[0], pars) : empty(whenNone),
     rings.map((ring) =>
       note(
-        `${ring.ring}: ${mw(Math.abs(ring.circulation_mw))} MW circulates ${[...orderOf(ring), ring.members[0]].join(" → ")}.`,
+        `${ring.ring}, as metered at ${clock(session.status.metered_at)}: ${mw(Math.abs(ring.circulation_mw))} MW circulates ${[...orderOf(ring), ring.members[0]].join(" → ")}.`,
       ),
     ),
     new Set(seams.flatMap((seam) => [seam.from, seam.to])).size > MOST_MARKETS &&
