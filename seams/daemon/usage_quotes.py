@@ -1,0 +1,35 @@
+"""What a tag would pay the markets on its path, at their latest proxy prices."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from seams.cycle.trade_books import priced_ends
+from seams.daemon.journals import REAL_TIME
+from seams.daemon.service import Work
+from seams.settlement.money import metered, to_cents
+from seams.settlement.trading import usage
+from tags.profile import energy_mwh
+from tags.tag import Tag
+
+
+@dataclass(frozen=True)
+class UsageQuote:
+    """An up-to-congestion position in that market, between the same ends, hedges the congestion."""
+
+    market: str
+    source: str  # as that market prices it
+    sink: str
+    congestion: Decimal  # for the whole tag
+    losses: Decimal
+
+
+def quote_usage(work: Work, tag: Tag) -> list[UsageQuote]:
+    if (latest := work.latest()) is None:
+        return []
+    results, mwh, quotes = latest.interval.results, metered(energy_mwh(tag.profile)), []
+    for prices in {p.market: p for p in REAL_TIME.between(work, results.start, results.end)}.values():
+        if prices.bas.intersection(tag.bas) and {tag.source, tag.sink} <= prices.at.keys():
+            ends = priced_ends(tag, prices.bas, prices)
+            amounts = (to_cents(rate * mwh) for _, rate in usage(*ends, prices))
+            quotes.append(UsageQuote(prices.market, *ends, *amounts))
+    return quotes
