@@ -26,16 +26,20 @@ _TLRS = Layout(
     required=("flowgate", "monitor", "at", "level"), aliases={"effective_at": "at", "start": "at"}
 )
 _LEVELS = {prefix + level.value: level for prefix in ("", "TLR ") for level in Level}
+_NONE = frozenset[str]()
 _NEVER = datetime(2200, 1, 1, tzinfo=UTC)
 
 
 def _bas(cell: str) -> frozenset[str]:
-    return frozenset(re.findall(r"[^\s>,;]+", cell.casefold()))
+    names = frozenset(re.findall(r"[^\s>,;]+", cell.casefold()))
+    if not all(re.fullmatch(r"\w[\w&-]*", name) for name in names):
+        raise ValueError(f"{cell!r} is not a list of BAs")
+    return names
 
 
 def _elected(cell: str) -> frozenset[str] | None:
     try:
-        return None if parse_flag(cell) else frozenset()
+        return None if parse_flag(cell) else _NONE
     except ValueError:
         return _bas(cell)
 
@@ -56,8 +60,8 @@ def read_schedules(source: Source) -> list[Schedule]:
             *row.period(),
             row.decimal("mw", least=0),
             row.parsed("priority", _lowest_priority, 0),
-            _elected(row.cell("buy_through")),
-            _bas(row.cell("path")),
+            row.parsed("buy_through", _elected, _NONE) if row.cell("buy_through") else _NONE,
+            row.parsed("path", _bas, _NONE) if row.cell("path") else _NONE,
             _transfer(row) if row.cell("source") or row.cell("sink") else None,
         )
         if row.ok:

@@ -12,7 +12,7 @@ from seams.formats import shadow_prices
 from seams.formats.faults import refusal
 from seams.formats.interface_flows import read_interface_flows
 from seams.formats.m2m_hours import MISO_M2M, read_intervals
-from seams.formats.source import Source
+from seams.formats.source import DateOrder, Source
 from seams.formats.tables.reader import Layout, Row, Table, recognise
 from seams.formats.tables.times import parse_instant
 from seams.formats.tables.writer import Cell
@@ -61,7 +61,10 @@ def convert(source: Source, stamps: shadow_prices.Stamps | None = None) -> Conve
 
 
 def _nyiso_flows(source: Source) -> list[Sequence[Cell]]:
-    table, rows = Table(source.published_in(_NEW_YORK), _NYISO_FLOWS), list[Sequence[Cell]]()
+    table, rows = (
+        Table(source.published_in(_NEW_YORK, DateOrder.MDY), _NYISO_FLOWS),
+        list[Sequence[Cell]](),
+    )
     latest: dict[str, datetime] = {}
 
     def stamp(cell: str) -> datetime:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from seams.formats.periods import Periods
-from seams.formats.source import Source
+from seams.formats.source import DateOrder, Source
 from seams.formats.tables.reader import Layout, Row, Table, recognise
 from seams.settlement.alignment import Series, Step
 
@@ -71,7 +71,8 @@ def _read(source: Source, stamps: Stamps | None) -> tuple[Table, list[Price]]:
         ("America/New_York", _nyiso),
     ]
     zone, reader = readers[LAYOUTS.index(layout)]
-    table = Table(source.published_in(zone) if zone else source, layout)
+    order = None if layout is PJM else DateOrder.MDY
+    table = Table(source.published_in(zone, order) if zone else source, layout)
     if zone:
         source.warn("prices count by their size, whichever sign the operator gives them")
     return table, sorted(reader(table, stamps))
@@ -86,7 +87,8 @@ def _plain(table: Table, _stamps: Stamps | None) -> Iterator[Price]:
 
 
 def _facility(row: Row, monitored: str, contingency: str) -> tuple[str, ...]:
-    name, lost = (" ".join(each.split()) for each in (row.text(monitored), row.cell(contingency)))
+    texts = row.text(monitored), row.cell(contingency) and row.text(contingency)
+    name, lost = (" ".join(each.split()) for each in texts)
     return (name,) if lost.casefold() in ("", "actual", "base case") else (f"{name} / {lost}", name)
 
 

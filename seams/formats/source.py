@@ -57,9 +57,9 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     progress: Callable[[int], None] = field(default=lambda _row: None, compare=False)
 
-    def published_in(self, zone: str) -> "Source":
-        """An operator's file has that operator's zone, and the month first."""
-        order = self.conventions.date_order or DateOrder.MDY
+    def published_in(self, zone: str, order: DateOrder | None = None) -> "Source":
+        """An operator's file has that operator's zone, and its order of dates if they need one."""
+        order = self.conventions.date_order or order
         given = replace(self.conventions, timezone=ZoneInfo(zone), date_order=order)
         return replace(self, conventions=given)
 

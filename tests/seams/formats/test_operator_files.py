@@ -140,6 +140,8 @@ def test_each_layout_is_known_by_its_header(seams, text, expected):
 def test_what_is_assumed_is_said_and_can_be_changed(seams):
     rows, said = converted(seams, MISO_CONSTRAINTS, "--stamps", "end")
     assert rows[1].startswith("07-01T23:50") and "the end of 5 minutes" in said
+    resaved = seams.file("t", PJM.replace("2026-07-01T", "01/07/2026 "))
+    assert "day or its month first" in seams.refusal("convert", resaved)
     assert "its header is not that of" in seams.refusal("convert", seams.file("t", "a,b\n1,2"))
 
 
