@@ -7,7 +7,7 @@ from flowgates.operating_point import operating_point
 from seams.cycle.snapshot import Snapshot
 from seams.markets.offers import model_offers
 from seams.markets.rules import DispatchRules
-from seams.simulation.interchange import study_interchange
+from seams.simulation.interchange import outcomes, play
 from tests.support import seeded
 
 
@@ -22,7 +22,7 @@ def main():
             base = Snapshot(
                 load.START, load.START, factors, (), offers, (), (), (), DispatchRules()
             )
-            runs.append(study_interchange(base, [(load.START, load_mw)], 15, error, seed))
+            runs.append(outcomes([play(base, [(load.START, load_mw)], 15, error, seed)]))
         for its in zip(*runs, strict=True):
             won = [each.saving_won_percent for each in its]
             wrong = statistics.mean(each.wrong_way_percent or 0 for each in its)

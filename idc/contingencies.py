@@ -22,6 +22,8 @@ class View:
     power_flow: PowerFlow
     weights: sparse.csr_array
     members: Ints
+    # Each member's contingent branches, with the most that a correction magnifies their flow.
+    outages: sparse.csr_array | None = None
 
 
 def _matrix(rows: Sequence[Mapping[int, float]], branches: int) -> sparse.csr_array:
@@ -59,20 +61,22 @@ def intact_view(
     )
 
     apart: dict[tuple[int, ...], list[int]] = {}
-    used = 0
+    magnified, used = [dict[int, float]() for _ in rows], 0
     for at in corrected:
         outages = placements[at].outages
         size = len(outages)
         block = effects[used : used + size * (size + 1)].reshape(size, size + 1)
         used += block.size
         detour = np.eye(size) - block[:, 1:]
-        if np.linalg.svd(detour, compute_uv=False)[-1] < _SMALLEST_DETOUR:
+        if (least := np.linalg.svd(detour, compute_uv=False)[-1]) < _SMALLEST_DETOUR:
             apart.setdefault(outages, []).append(at)
             rows[at] = {}
         else:
             for outage, lodf in zip(outages, np.linalg.solve(detour, block[:, 0]), strict=True):
                 rows[at][outage] = float(lodf)
-    return View(power_flow, _matrix(rows, branches), np.arange(len(rows))), apart
+            magnified[at] = dict.fromkeys(outages, 1 / min(least, 1.0))
+    weights, lost = _matrix(rows, branches), _matrix(magnified, branches)
+    return View(power_flow, weights, np.arange(len(rows)), lost), apart
 
 
 def outage_view(intact: PowerFlow, placements: Sequence[Placement], members: Sequence[int]) -> View:

@@ -156,6 +156,17 @@ def sum_directions(
             sums[3, flowgate] -= flow_mw if gldf <= -threshold else 0.0
 
 
+@_compiled
+def shift_columns(old: Floats, new: Floats, lodf: Floats, again: Ints, out: Floats) -> None:
+    """out = old + new[:, 0] x lodf, but for columns `again`, which are the rest of `new`."""
+    for row in range(len(old)):
+        before, after, own = old[row], out[row], new[row, 0]
+        for column in range(len(lodf)):
+            after[column] = before[column] + own * lodf[column]
+        for at in range(len(again)):
+            after[again[at]] = new[row, at + 1]
+
+
 def compressed(matrix: Any) -> Compressed:
     """A CSR or CSC matrix in the one set of types that the kernels are compiled for."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data

@@ -98,6 +98,10 @@ class PowerFlow:
         through = self._solver.products(weights @ self._per_angle, ends @ self._to_node)
         return np.asarray(through + direct)
 
+    def across(self, branch: int) -> Floats:
+        """Flow on every branch per MW sent between the ends of one."""
+        return self._respond(self.incidence[[branch]].toarray()[0])
+
     def _respond(self, injection_mw: Floats) -> Floats:
         angles = self._solver.solve(self._to_node.T @ injection_mw)
         return np.asarray(self._per_angle @ angles + self._per_injection @ injection_mw)

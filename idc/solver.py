@@ -117,10 +117,14 @@ def factorise(matrix: sparse.csc_array) -> Solver:
     raise NetworkError("the power flow has no solution: reactances cancel around a loop")
 
 
+def cores() -> int:
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return found or 1
+
+
 def _on_every_core(run: Callable[[Ints], None], rows: int) -> None:
     blocks = np.arange(0, rows, kernels.LANES, dtype=np.int64)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(cores or 1, len(blocks))
+    threads = min(cores(), len(blocks))
     if threads <= 1:
         run(blocks)
         return

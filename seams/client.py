@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 from datetime import datetime
 from http.client import HTTPException
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from seams.cycle.explanation import Explanation
 from seams.cycle.results import FlowgateResult
@@ -36,7 +36,7 @@ from seams.store.codec import adapter
 __all__ = ["Client", "DaemonError"]
 
 Reply = TypeVar("Reply")
-Upload = Literal["model", "flowgates", "entitlements", "outages", "offers", "telemetry", "forecast"]
+_REPLACED_WHOLE = "model", "flowgates", "entitlements", "historic-flows", "interfaces"
 
 
 class DaemonError(Exception):
@@ -111,9 +111,9 @@ class Client:
     def identity(self) -> Identity:
         return self._call(Identity, "GET", "/me")
 
-    def upload(self, kind: Upload, content: bytes, **options: object) -> Receipt:
-        """`options` are the route's: `name`, `timezone`, `date_order`, `decimal` and the like."""
-        method = "PUT" if kind in ("model", "flowgates", "entitlements") else "POST"
+    def upload(self, kind: str, content: bytes, **options: object) -> Receipt:
+        """`kind` is the route's name, like `telemetry`. `options` are its query's, like `name`."""
+        method = "PUT" if kind in _REPLACED_WHOLE else "POST"
         return self._call(Receipt, method, f"/{kind}", content, **options)
 
     def send_tags(self, content: bytes, **options: object) -> TagReceipt:

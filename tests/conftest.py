@@ -16,6 +16,12 @@ settings.register_profile(
 settings.load_profile("seams")
 
 
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path, monkeypatch):
+    """So that no test resumes from another's work, or from the user's."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
 @pytest.fixture
 def seams(capsys, tmp_path):
     return Command(capsys, tmp_path)

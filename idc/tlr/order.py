@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from idc.curtailment import Standing, Step, step_of
-from idc.impacts import ROUND_OFF, THRESHOLD
-from idc.impacts import tdf_of as tdf_of
+from idc.impacts import ROUND_OFF, THRESHOLD, tdf_of
 from idc.tlr.levels import Level
 from tags.profile import level_mw
 from tags.tag import Tag, TagType

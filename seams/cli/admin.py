@@ -15,6 +15,7 @@ from seams.formats.faults import refusal
 from seams.formats.tables.writer import Format
 
 if TYPE_CHECKING:
+    from seams.formats.config import Config
     from seams.store.database import Database
 
 commands = typer.Typer()
@@ -34,6 +35,18 @@ def opened(config_file: Path) -> Iterator["Database"]:
             yield database
     except (StoreError, DBAPIError) as error:
         raise refusal(str(config_file), str(getattr(error, "orig", error))) from None
+
+
+@contextmanager
+def reading(config_file: Path) -> Iterator[tuple["Config", "Database"]]:
+    """The configuration too. A database that is not there is not made."""
+    from seams.formats.config import read_config
+
+    config = read_config(config_file)
+    if "://" not in config.server.database and not Path(config.server.database).exists():
+        raise refusal(str(config_file), f"its database, {config.server.database}, does not exist")
+    with opened(config_file) as database:
+        yield config, database
 
 
 def _actor() -> str:

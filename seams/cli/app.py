@@ -6,7 +6,17 @@ import sys
 
 import typer
 
-from seams.cli import admin, daemon, network, remote, settlement, simulate, studies, worksheets
+from seams.cli import (
+    admin,
+    daemon,
+    history,
+    network,
+    remote,
+    settlement,
+    simulate,
+    studies,
+    worksheets,
+)
 from seams.formats.faults import InputError
 from seams.formats.tables.writer import printable
 
@@ -17,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (simulate, daemon, admin, remote, network, studies, worksheets, settlement):
+for module in (simulate, daemon, admin, remote, network, studies, worksheets, settlement, history):
     app.add_typer(module.commands)
 
 

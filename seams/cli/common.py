@@ -80,17 +80,43 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
+def say(text: str, form: Format) -> None:
+    """Beside a table, but not in CSV or JSON."""
+    typer.echo(printable(text), err=form is not Format.TABLE)
+
+
 def show(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> None:
     sys.stdout.writelines(render(columns, rows, form))
 
 
+def write_new(path: Path, content: bytes) -> None:
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise refusal(str(path), f"cannot be written: {error.strerror}") from None
+
+
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
-    """A bar on standard error, where that is a terminal. Gives the function that advances it."""
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """On standard error, where that is a terminal. Gives what takes the steps done and in all."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda steps=1: bar.advance(task, steps)
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Gives the function that advances a bar."""
+    done = 0
+
+    def advance(steps: int = 1) -> None:
+        nonlocal done
+        update(done := done + steps, total)
+
+    with progress_bar(label) as update:
+        yield advance

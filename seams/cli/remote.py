@@ -1,5 +1,6 @@
 """Daily tasks against a running daemon, found by SEAMS_URL and SEAMS_TOKEN."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from idc.tlr.levels import Level
-from seams.cli.common import FormatOption, TimezoneOption, conventions, option, show, warn
+from seams.cli.common import FormatOption, TimezoneOption, conventions, option, say, show, warn
 from seams.formats.faults import Fault, InputError, refusal
 from seams.formats.source import open_source
 from seams.formats.tables.writer import Format, printable
@@ -33,6 +34,7 @@ Start = Annotated[
     str | None, typer.Option(help="Like 2026-07-15T14:00-05:00. By default a day ago.")
 ]
 End = Annotated[str | None, typer.Option(help="By default a day from now.")]
+Edge = Annotated[str, typer.Option(help="Like 2026-07-15T14:00-05:00.")]
 Relief = Annotated[float, typer.Option(metavar="MW", help="All the relief wanted.")]
 
 
@@ -44,6 +46,19 @@ class Upload(StrEnum):
     OFFERS = "offers"
     TELEMETRY = "telemetry"
     FORECAST = "forecast"
+    PARS = "pars"
+    RESOURCES = "resources"
+    RESERVATIONS = "reservations"
+    DAY_AHEAD_DISPATCH = "day-ahead-dispatch"
+    MARGINAL_UNITS = "marginal-units"
+    PARTY_LIMITS = "party-limits"
+    MARKET_FLOWS = "market-flows"
+    HISTORIC_FLOWS = "historic-flows"
+    INTERFACES = "interfaces"
+    PROXIES = "proxies"
+    DAY_AHEAD_PRICES = "day-ahead-prices"
+    BIDS = "bids"
+    POSITIONS = "positions"
 
 
 @contextmanager
@@ -100,13 +115,34 @@ def status(form: FormatOption = Format.TABLE) -> None:
         show_fields(client.flowgates(), columns, form)
 
 
+@commands.command("what-if")
+def what_if(
+    from_bus: int,
+    to_bus: int,
+    circuit: str = "1",
+    top: Annotated[int, typer.Option(min=1, max=5000, help="How many flowgates.")] = 20,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """A running daemon's most loaded flowgates if a branch were lost now."""
+    branch = {"from_bus": from_bus, "to_bus": to_bus, "circuit": circuit, "limit": top}
+    with connected() as client:
+        reply = json.loads(client.request("GET", "/what-if", None, **branch))
+    warn(reply["warnings"])
+    columns = "flowgate", "status", "limit_mw", "flow_mw", "flow_after_mw"
+    show(columns, ([each[name] for name in columns] for each in reply["items"]), form)
+
+
 @commands.command()
 def send(kind: Upload, file: File, timezone: TimezoneOption = None) -> None:
     """Send a model or a table to a running daemon."""
+    content, options = open_source(file).content, {"name": file.name, "timezone": timezone}
     with connected() as client:
-        receipt = client.upload(
-            kind.value, open_source(file).content, name=file.name, timezone=timezone
-        )
+        if kind in (Upload.DAY_AHEAD_PRICES, Upload.BIDS, Upload.POSITIONS):
+            reply = json.loads(client.request("POST", f"/{kind}", content, **options))
+            warn(reply["warnings"] if isinstance(reply, dict) else ())
+            print("Stored.")
+            return
+        receipt = client.upload(kind.value, content, **options)
     warn(receipt.warnings)
     print(f"Stored as input {receipt.id}.")
 
@@ -159,10 +195,10 @@ def quote(file: File, timezone: TimezoneOption = None, form: FormatOption = Form
     for each in quotes:
         for at in each.advice:
             verdict = "elect" if at.worth_electing else "do not elect"
-            typer.echo(
-                printable(f"{each.tag}: {verdict} {at.ba}: {at.reason}"),
-                err=form is not Format.TABLE,
-            )
+            say(f"{each.tag}: {verdict} {at.ba}: {at.reason}", form)
+        for due in each.usage:
+            parts = f"${due.congestion:,} of congestion and ${due.losses:,} of losses"
+            say(f"{each.tag}: {due.market} would bill {parts}", form)
 
 
 @tag.command("send")

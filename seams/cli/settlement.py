@@ -1,6 +1,5 @@
 """The analyst's commands against a running daemon: runs, statements, explanations and disputes."""
 
-import sys
 from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,12 +14,13 @@ from seams.cli.common import (
     FormatOption,
     TimezoneOption,
     conventions,
-    progress,
+    say,
     show,
     warn,
+    write_new,
 )
 from seams.cli.long_tables import long_run, read_long
-from seams.cli.remote import End, Start, connected, period, show_fields
+from seams.cli.remote import Edge, connected, period, show_fields
 from seams.cli.worksheets import settle
 from seams.formats.faults import refusal
 from seams.formats.source import find_timezone, open_source
@@ -35,12 +35,6 @@ commands.add_typer(dispute, name="dispute")
 
 Run = Annotated[int, typer.Argument(metavar="RUN", help="A settlement run's id.")]
 LineNumber = Annotated[int, typer.Argument(metavar="LINE", help="A line's number in that run.")]
-Edge = Annotated[str, typer.Option(help="Like 2026-07-15T14:00-05:00.")]
-
-
-def _say(text: str, form: Format) -> None:
-    """Beside a table, but not in CSV or JSON."""
-    typer.echo(printable(text), err=form is not Format.TABLE)
 
 
 def _show_lines(lines: Any, timezone: str, form: Format) -> None:
@@ -71,7 +65,7 @@ def make_run(
     _warn_of_gaps(run.gaps)
     columns = "run", "party", "market", "currency", "lines", "total"
     show(columns, ((run.id, *astuple(each)) for each in run.statements), form)
-    _say(f"Run {run.id}, {run.kind}, has SHA-256 {run.sha256}.", form)
+    say(f"Run {run.id}, {run.kind}, has SHA-256 {run.sha256}.", form)
 
 
 @settle.command("runs")
@@ -131,18 +125,14 @@ def statement(
         raise refusal("--party", f"run {run} has no statement for {party} that you may see")
     _warn_of_gaps(view.gaps)
     if output:
-        try:
-            with output.open("xb") as file:
-                file.write(content)
-        except OSError as error:
-            raise refusal(str(output), f"cannot be written: {error.strerror}") from None
+        write_new(output, content)
     else:
         _show_lines([at for each in statements for at in each.lines], view.rules.timezone, form)
     for each in statements:
         payer, payee = (each.party, each.market)[:: 1 if each.total >= 0 else -1]
         tax = f", of which {abs(each.tax):,} is tax" if each.tax else ""
         owed = f"{payer} pays {payee} {abs(each.total):,} {each.currency}"
-        _say(f"Run {run}, {view.kind}: {owed}{tax}.", form)
+        say(f"Run {run}, {view.kind}: {owed}{tax}.", form)
 
 
 @commands.command()
@@ -154,8 +144,8 @@ def explain(run: Run, line: LineNumber, form: FormatOption = Format.TABLE) -> No
         told, timezone = client.explain(run, line), client.run(run).rules.timezone
     own, zone = told.line, find_timezone(timezone)
     about = " ".join(filter(None, (own.kind, own.flowgate, own.item)))
-    _say(f"{own.market} bills {own.party} {own.amount:,} {own.currency}: {about}.", form)
-    _say(f"Each amount is {told.formula}.", form)
+    say(f"{own.market} bills {own.party} {own.amount:,} {own.currency}: {about}.", form)
+    say(f"Each amount is {told.formula}.", form)
     if own.kind == "tax":
         _show_lines(told.taxed_lines, timezone, form)
     else:
@@ -169,43 +159,15 @@ def explain(run: Run, line: LineNumber, form: FormatOption = Format.TABLE) -> No
         if form is Format.TABLE:
             columns = [name for name in columns if any(row[name] not in (None, "") for row in rows)]
         show(columns, ([row[name] for name in columns] for row in rows), form)
-    _say(
+    say(
         f"At an exchange rate of {told.exchange_rate:f} that is {told.unrounded:,f}; rounding adds "
         f"{told.rounding:f}; {told.billed_before:,} was billed before; {own.amount:,} is left.",
         form,
     )
     for correction in told.corrections:
-        _say(f"{correction.made_by} made {correction}", form)
+        say(f"{correction.made_by} made {correction}", form)
     for cause in own.causes:
-        _say(f"{cause.amount:+,} comes from {cause.detail}", form)
-
-
-@commands.command()
-def replay(
-    interval: Annotated[int | None, typer.Argument(help="Its id; or give a period.")] = None,
-    start: Start = None,
-    end: End = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Recompute past intervals from their stored inputs. Exits 1 if any figure differs."""
-    with connected() as client:
-        numbers = [interval] if interval else client.interval_ids(*period(start, end))
-        if not numbers:
-            raise refusal("--start", "no interval ran in that period")
-        replays = []
-        with progress("Replaying", len(numbers)) as advance:
-            for number in numbers:
-                replays.append(client.replay(number))
-                advance()
-    rows: Any = (
-        (each.interval, each.start, *astuple(at)) for each in replays for at in each.differences
-    )
-    show(("interval", "start", "figure", "stored", "replayed"), rows, form)
-    if purged := sum(not each.in_full for each in replays):
-        warn([f"intervals past retention, with only their billing figures to compare: {purged}"])
-    differing, compared = sum(at.differing for at in replays), sum(at.compared for at in replays)
-    _say(f"Intervals: {len(replays):,}. Figures: {compared:,}. Differences: {differing:,}.", form)
-    sys.exit(1 if differing else 0)
+        say(f"{cause.amount:+,} comes from {cause.detail}", form)
 
 
 @commands.command()
@@ -246,9 +208,9 @@ def reconcile(
     warn(found.warnings)
     show_fields(found.differences, " ".join(each.name for each in fields(Discrepancy)), form)
     totals = f"Ours come to {found.ours:,} and theirs to {found.theirs:,}."
-    _say(f"{found.agreed_hours:,} of {found.hours:,} hours agree. {totals}", form)
+    say(f"{found.agreed_hours:,} of {found.hours:,} hours agree. {totals}", form)
     for each in found.causes:
-        _say(f"{each.cause}: {each.gross:,} gross, {each.net:+,} net; hours: {each.hours:,}", form)
+        say(f"{each.cause}: {each.gross:,} gross, {each.net:+,} net; hours: {each.hours:,}", form)
 
 
 def _show_disputes(disputes: Any, form: Format) -> None:

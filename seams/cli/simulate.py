@@ -1,12 +1,15 @@
 """Commands that play a period."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from seams.cli.common import FormatOption, progress, show, warn
+from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, running
+from seams.cli.common import FormatOption, show, warn
+from seams.formats.faults import refusal
 from seams.formats.tables.writer import Format
 from seams.simulation.policy import Policy
 
@@ -32,16 +35,39 @@ def study(
         Path | None, typer.Argument(metavar="[CONFIG]", help="By default, the Lake Erie day.")
     ] = None,
     policy: Annotated[list[Policy] | None, typer.Option(help="Only these; repeatable.")] = None,
+    interchange: Annotated[
+        bool, typer.Option("--interchange", help="Compare the ways of clearing interchange.")
+    ] = False,
+    forecast_error: Annotated[
+        float | None, typer.Option(help="With --interchange: its standard deviation, like 0.02.")
+    ] = None,
+    minutes: Annotated[int | None, typer.Option(help="With --interchange: 60, 15 or 5.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the forecast errors.")] = 0,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    work_dir: WorkDirOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Play a period under each policy, and compare the costs."""
+    from seams.batch.studies import study_interchange, study_policies
     from seams.formats.config import example_folder, read_config
     from seams.simulation.scenario import read_scenario
-    from seams.simulation.study import policies_to_play, run_study
 
-    path, policies = config_file or example_folder(), policy or list(Policy)
+    if interchange and policy:
+        raise refusal("--policy", "--interchange compares methods of clearing, and not policies")
+    if not interchange and (forecast_error is not None or minutes is not None):
+        raise refusal("--interchange", "--forecast-error and --minutes need it")
+    if minutes not in (None, 5, 15, 60):
+        raise refusal("--minutes", "give 60, 15 or 5")
+    if not 0 <= (forecast_error or 0) <= 0.1:
+        raise refusal("--forecast-error", "give a share from 0 to 0.1")
+    path = config_file or example_folder()
     scenario = read_scenario(read_config(path), str(path))
     warn(scenario.warnings)
-    with progress("Playing", len(scenario.starts) * len(policies_to_play(policies))) as advance:
-        outcomes = run_study(scenario, policies, advance)
+    with running("Playing", workers, cluster, work_dir) as runner:
+        outcomes: Sequence[Any] = (
+            study_interchange(runner, scenario, minutes or 60, forecast_error or 0.0, seed)
+            if interchange
+            else study_policies(runner, scenario, policy or list(Policy))
+        )
     show([each.name for each in fields(outcomes[0])], map(astuple, outcomes), form)

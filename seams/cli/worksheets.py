@@ -1,6 +1,7 @@
 """Commands that work from one table and need no model."""
 
 from dataclasses import astuple
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,6 +17,7 @@ from seams.cli.common import (
     read,
     show,
     warn,
+    write_new,
 )
 from seams.cli.long_tables import long_run, read_long
 from seams.formats.faults import refusal
@@ -97,6 +99,7 @@ def m2m(
 @commands.command("loop-flow")
 def loop_flow(
     file: TableFile,
+    chart: Annotated[Path | None, typer.Option(help="Also draw it, in a new .svg file.")] = None,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
@@ -105,7 +108,14 @@ def loop_flow(
     """Actual less scheduled flow on each interface, from IESO's report or a table."""
     from idc.loop_flow import summarise_loop_flow
     from seams.formats.interface_flows import read_interface_flows
+    from seams.formats.loop_flow_chart import draw_loop_flow
 
+    if chart and chart.suffix.lower() != ".svg":
+        raise refusal("--chart", "its name must end in .svg")
     flows = read(file, read_interface_flows, conventions(decimal, timezone, date_order))
+    if chart and not flows:
+        raise refusal(str(file), "it has no flows to draw")
+    if chart:
+        write_new(chart, draw_loop_flow(flows).encode())
     rows = map(astuple, summarise_loop_flow(flows))
     show(("interface", "intervals", "mean_mw", "mean_abs_mw"), rows, form)

@@ -11,6 +11,7 @@ from decimal import Decimal
 from functools import cache
 from itertools import pairwise
 
+from idc.impacts import tdf_of
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.cycle.quality import Quality
 from seams.cycle.results import Interval, ParDeviation
@@ -143,9 +144,11 @@ def usages(
             for tag in running(start, end):
                 if tag.source not in gsf or tag.sink not in gsf:
                     continue  # see `without_factors`
-                name, tdf, difference = tag.name, factor(gsf[tag.source] - gsf[tag.sink]), None
+                name, tdf, difference = tag.name, factor(tdf_of(tag, gsf)), None
                 if pricing is Pricing.LMP_DIFFERENCE:
                     difference = _congestion(priced, tag.sink) - _congestion(priced, tag.source)
+                    # Where PARs hold a border, what is scheduled over it has a price of its own.
+                    difference -= sum(_congestion(priced, at) for at in tag.borders if at in gsf)
                 for since, until, mw in meters[name].flows(standing, start, end):
                     if tag.buys_through(bas, since):
                         terms = mw, tdf, price, tag.priority_on(bas), True, difference

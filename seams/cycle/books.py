@@ -1,5 +1,6 @@
 """All that a period's money depends on, and the lines and gaps that come of it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,17 +13,17 @@ from seams.cycle import billing
 from seams.cycle.billing import Billable
 from seams.cycle.correcting import corrected
 from seams.cycle.quality import Quality, worst
+from seams.cycle.trade_books import Piece, TradeBooks, Unpriced
 from seams.settlement.buy_through import Usage, settle_buy_through
 from seams.settlement.choices import Figure, Pricing
 from seams.settlement.corrections import Correction
-from seams.settlement.ledger import Line, LineKind, Terms, tax_lines
+from seams.settlement.ledger import NO_AUTHOR, Line, LineKind, Terms, tax_lines
 from seams.settlement.m2m import Coordinated, Method, hours_of
-from seams.settlement.money import exactly, to_cents
+from seams.settlement.money import SECONDS_PER_HOUR, exactly, seconds_between, to_cents
 from seams.settlement.par import Deviation, owed_for_pars
+from seams.settlement.trading import Failure, Position, Prices
 from tags.tag import Tag
 from tags.timing import HOUR
-
-NO_AUTHOR = "(no author)"  # no organisation can have this name
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,12 @@ class Gap:
 
     start: datetime
     end: datetime
-    flowgate: str | None = None  # none if no interval ran at all
-    missing: str = "interval"  # or `price`, or `factor`
+    flowgate: str | None = None  # none if it is not about one
+    missing: str = "interval"  # or `price`, `factor`, or a market's day-ahead or real-time price
     waived_by: int | None = None  # the correction
 
     def __str__(self) -> str:
-        what = f"no {self.missing} for {self.flowgate}" if self.flowgate else "no interval"
+        what = f"no {self.missing}" + (f" for {self.flowgate}" if self.flowgate else "")
         waived = f", waived by correction {self.waived_by}" if self.waived_by else ""
         return f"{what} from {self.start.isoformat()} to {self.end.isoformat()}{waived}"
 
@@ -65,6 +66,10 @@ class Books:
     orders: Mapping[int, Order]  # by id
     tags: Mapping[int, Tag]  # by version
     corrections: Sequence[Correction]
+    real_time: Sequence[Prices] = ()
+    day_ahead: Sequence[Prices] = ()
+    positions: Sequence[Position] = ()
+    failures: Sequence[Failure] = ()
 
     @cached_property
     def _ran(self) -> list[Billable]:
@@ -149,8 +154,34 @@ class Books:
             lines += [line(LineKind.PAR, *at) for at in owed_for_pars(self.deviations()).items()]
         return [each for each in lines if each.amount]
 
+    def trades(self) -> Iterator[Piece | Unpriced]:
+        books = TradeBooks(self.real_time, self.day_ahead, self.positions, self.failures)
+        every = books.entries(self.start, self.end, self.tags.values(), [*self.orders.values()])
+        return (each for each in every if self.market in (None, each.market))
+
+    @cached_property
+    def _traded(self) -> tuple[dict[tuple[LineKind, str, str, str], Decimal], set[Unpriced]]:
+        """Each line's dollars, and the times that lack a price."""
+        owed, unpriced = defaultdict[tuple[LineKind, str, str, str], Decimal](Decimal), set()
+        with exactly():
+            for each in self.trades():
+                if isinstance(each, Unpriced):
+                    unpriced.add(each)
+                else:
+                    owed[each.line] += each.mw * each.rate * seconds_between(each.start, each.end)
+            return {key: total / SECONDS_PER_HOUR for key, total in owed.items()}, unpriced
+
+    def _trade_lines(self) -> Iterator[Line]:
+        for (kind, market, party, item), owed in self._traded[0].items():
+            terms = self.rules.terms_of(market)
+            with exactly():
+                amount = to_cents(owed * terms.exchange_rate)
+            if amount:
+                period = self.start, self.end
+                yield Line(kind, market, party, False, "", item, *period, terms.currency, amount)
+
     def lines(self) -> list[Line]:
-        lines = [*self.buy_through_lines(), *self._hourly_lines()]
+        lines = [*self.buy_through_lines(), *self._trade_lines(), *self._hourly_lines()]
         lines += tax_lines(lines, self.rules.terms, self.start, self.end)
         return sorted(lines, key=lambda line: line.key)
 
@@ -159,11 +190,19 @@ class Books:
 
         def add(period: billing.Period, *key: str | None, missing: str) -> None:
             periods = found.setdefault((key[0], key[1], missing), [])
-            joins = periods and periods[-1][1] == period[0]
-            periods.append((periods.pop()[0], period[1]) if joins else period)
+            if periods and periods[-1][0] <= period[0] <= periods[-1][1]:
+                periods[-1] = periods[-1][0], max(periods[-1][1], period[1])
+            else:
+                periods.append(period)
 
-        for period in billing.gaps(self._ran, self.start, self.end):
+        idle = billing.gaps(self._ran, self.start, self.end)
+        for period in idle:
             add(period, self.market, None, missing="interval")
+        for each in sorted(self._traded[1], key=lambda at: (at.start, at.market, at.stage)):
+            said = any(start <= each.start and each.end <= end for start, end in idle)
+            if not said or each.stage == "day-ahead":
+                missing = f"{each.stage} price of {each.market}"
+                add((each.start, each.end), each.market, None, missing=missing)
         for at in self.billables:
             for flowgate, monitor in at.unpriced:
                 add((at.start, at.end), monitor, flowgate, missing="price")

@@ -16,8 +16,19 @@ _INPUTS = {
     "peer_records": "peer records",
     "orders": "TLR",
     "tags": "tag",
+    "real_time": "real-time prices",
+    "day_ahead": "day-ahead prices",
+    "positions": "position",
+    "failures": "checkout",
     "corrections": "correction",
     "rules": "rules",
+}
+_CAME_SINCE = {
+    "peer_records": "the convener's records of M2M have come since",
+    "real_time": "real-time proxy prices have come since",
+    "day_ahead": "day-ahead prices have come since",
+    "positions": "the position has been entered or changed since",
+    "failures": "the tag has failed checkout since",
 }
 
 
@@ -53,16 +64,19 @@ def _differences(before: Sequence[Line], after: Sequence[Line]) -> Iterator[Line
 
 def _detail(name: str, line: Line, before: Books, after: Books) -> str:
     """It names no tag but the line's own, since its party reads this."""
+    if name in _CAME_SINCE:
+        return _CAME_SINCE[name]
     if name == "tags":
+        own = line.item.rpartition(", ")[0] if line.kind is LineKind.USAGE else line.item
         old, new = (
-            next((version for version, tag in side.tags.items() if tag.name == line.item), None)
+            next((version for version, tag in side.tags.items() if tag.name == own), None)
             for side in (before, after)
         )
         if old == new:
             return "other tags changed the charges that credits are paid from"
         if old and new:
-            return f"tag {line.item}, version {new} in place of version {old}"
-        return f"tag {line.item}, version {old or new}, was {'cancelled' if old else 'added'}"
+            return f"tag {own}, version {new} in place of version {old}"
+        return f"tag {own}, version {old or new}, was {'cancelled' if old else 'added'}"
     if name == "corrections":
         return "; ".join(
             str(each)
@@ -79,10 +93,8 @@ def _detail(name: str, line: Line, before: Books, after: Books) -> str:
         return "; ".join(f"{key} {now[key]}, not {was[key]}" for key in was if was[key] != now[key])
     if name == "orders":
         return f"TLR orders {_listed(before.orders.keys() ^ after.orders.keys())}"
-    if name == "intervals":
-        known = {each.id for each in before.intervals}
-        return f"intervals {_listed({each.id for each in after.intervals} ^ known)} ran since"
-    return "the convener's records of M2M have come since"
+    known = {each.id for each in before.intervals}
+    return f"intervals {_listed({each.id for each in after.intervals} ^ known)} ran since"
 
 
 def _rules(books: Books, market: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from idc.tlr.order import in_force
 from seams.cycle.books import Books
+from seams.cycle.trade_books import Piece
 from seams.settlement.buy_through import workings
 from seams.settlement.choices import Figure, Pricing
 from seams.settlement.corrections import Correction
@@ -17,12 +18,15 @@ from seams.settlement.money import SECONDS_PER_HOUR, exactly, metered, seconds_b
 from tags.profile import level_mw
 
 _SHOWN = Decimal("1e-9")
-_FORMULAS = {
+_FORMULAS: dict[str, str] = {
     Pricing.SHADOW_PRICE: "mw x factor (TDF) x price (shadow price) x share x seconds / 3600",
     Pricing.LMP_DIFFERENCE: "mw x price (congestion, sink less source) x share x seconds / 3600",
     Method.HOURLY: "hourly mean of (mw - entitlement_mw - approved_mw) x price x seconds / 3600",
     Method.INTERVAL: "(mw - entitlement_mw - approved_mw) x price x seconds / 3600",
     LineKind.PAR: "mw (the deviation) x factor (the shift factor) x price x seconds / 3600",
+    LineKind.USAGE: "mw x price (sink less source; negative where it is paid) x seconds / 3600",
+    LineKind.HEDGE: "mw x price (negative where the position is paid) x seconds / 3600",
+    LineKind.IMPACT: "mw (that failed) x price (the proxy's move since checkout) x seconds / 3600",
 }
 
 
@@ -81,7 +85,7 @@ def explain(books: Books, line: Line, totals: Sequence[Line]) -> Explanation:
                 LineKind.BUY_THROUGH: (books.rules.buy_through_method, _buy_through),
                 LineKind.M2M: (books.rules.m2m_method, _m2m),
                 LineKind.PAR: (LineKind.PAR, _par),
-            }[line.kind]
+            }.get(line.kind, (line.kind, _trade))
             formula = _FORMULAS[method]
             found = list(work(books, line)) if line.currency == terms.currency else []
             unrounded = sum((each.amount * rate for each in found), Decimal(0))
@@ -197,3 +201,12 @@ def _par(books: Books, line: Line) -> Iterator[Working]:
             start, amount = max(each.start, line.start), each.rate * seconds / SECONDS_PER_HOUR
             period = start, start + timedelta(seconds=seconds), seconds
             yield Working(*period, each.deviation_mw, each.shadow_price, amount, each.shift_factor)
+
+
+def _trade(books: Books, line: Line) -> Iterator[Working]:
+    versions = {tag.name: version for version, tag in books.tags.items()}
+    version = versions.get(line.item.rpartition(", ")[0]) if line.kind is LineKind.USAGE else None
+    for each in books.trades():
+        if isinstance(each, Piece) and each.line == (line.kind, line.market, line.party, line.item):
+            period = each.start, each.end, seconds_between(each.start, each.end)
+            yield Working(*period, each.mw, each.rate, each.amount, tag_version=version)

@@ -1,14 +1,16 @@
 """From prices, positions, tags and failures to the pieces of usage and hedge charges."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from itertools import pairwise
 
 from idc.tlr.order import Order, flowing_mw, in_force
+from seams.cycle.billing import pieces
 from seams.settlement import trading
+from seams.settlement.ledger import NO_AUTHOR, LineKind
 from seams.settlement.money import SECONDS_PER_HOUR, exactly, metered, seconds_between
 from seams.settlement.trading import RIGHTS, Failure, Position, Prices, Stage
 from tags.tag import Tag, TagType
@@ -18,7 +20,7 @@ from tags.tag import Tag, TagType
 class Piece:
     """A time over which a charge's MW and rate stood still."""
 
-    kind: str  # `usage`, `hedge` or `impact`
+    kind: LineKind
     market: str
     party: str | None
     item: str
@@ -26,6 +28,10 @@ class Piece:
     end: datetime
     mw: Decimal
     rate: Decimal  # $/MWh
+
+    @property
+    def line(self) -> tuple[LineKind, str, str, str]:
+        return self.kind, self.market, self.party or NO_AUTHOR, self.item
 
     @property
     def amount(self) -> Decimal:
@@ -49,7 +55,14 @@ class TradeBooks:
     day_ahead: Sequence[Prices] = ()
     positions: Sequence[Position] = ()
     failures: Sequence[Failure] = ()
-    bas: Mapping[str, frozenset[str]] = field(default_factory=dict)  # of markets that bill usage
+
+    @cached_property
+    def _billing(self) -> dict[str, frozenset[str]]:
+        """The BAs of each market that bills usage."""
+        found: dict[str, frozenset[str]] = {}
+        for each in (each for each in self.real_time if each.bas):
+            found[each.market] = found.get(each.market, frozenset()) | each.bas
+        return found
 
     @cached_property
     def _timelines(self) -> dict[tuple[Stage, str], list[Prices]]:
@@ -77,8 +90,11 @@ class TradeBooks:
         self, stage: Stage, market: str, start: datetime, end: datetime, *places: str
     ) -> Iterator[tuple[datetime, datetime, Prices | None]]:
         """The whole of a period, in parts. A part that lacks a price for any place has none."""
-        for each in self._timelines.get((stage, market), ()):
-            if each.start < end and start < each.end and all(p in each.at for p in places if p):
+        line = self._timelines.get((stage, market), [])
+        for at in range(bisect_right(line, start, key=lambda each: each.end), len(line)):
+            if (each := line[at]).start >= end or start >= end:
+                break
+            if all(place in each.at for place in places if place):
                 if start < each.start:
                     yield start, each.start, None
                 yield max(start, each.start), (start := min(end, each.end)), each
@@ -97,9 +113,13 @@ class TradeBooks:
                     yield Unpriced(each.market, a, b, "real-time")
                 else:
                     rate = trading.impact_rate(each, prices)
-                    yield Piece("impact", each.market, each.party, each.tag, a, b, each.mw, rate)
+                    yield Piece(
+                        LineKind.IMPACT, each.market, each.party, each.tag, a, b, each.mw, rate
+                    )
         for tag in (tag for tag in tags if tag.type is not TagType.PSEUDO_TIE and tag.author):
-            for market in (name for name, bas in self.bas.items() if bas.intersection(tag.bas)):
+            for market in (
+                name for name, bas in self._billing.items() if bas.intersection(tag.bas)
+            ):
                 yield from self._usage(
                     tag, market, max(start, tag.start), min(end, tag.end), orders
                 )
@@ -107,7 +127,8 @@ class TradeBooks:
     def _position(
         self, its: Position, start: datetime, end: datetime
     ) -> Iterator[Piece | Unpriced]:
-        kind, places = "usage" if its.kind == "schedule" else "hedge", (its.source, its.sink)
+        kind = LineKind.USAGE if its.kind == "schedule" else LineKind.HEDGE
+        places = its.source, its.sink
         for a, b, ahead in self._over("day-ahead", its.market, start, end, *places):
             if ahead is not None and not trading.clears(its, ahead):
                 continue
@@ -128,24 +149,27 @@ class TradeBooks:
 
     def _usage(
         self, tag: Tag, market: str, start: datetime, end: datetime, orders: Sequence[Order]
-    ) -> Iterator[Piece]:
-        """Only for the times at which the market published proxy prices."""
+    ) -> Iterator[Piece | Unpriced]:
+        """From the market's first proxy prices of the period to its last."""
+        line = self._timelines["real-time", market]
+        start, end = max(start, line[0].start), min(end, line[-1].end)
         edges = {edge for block in tag.profile for edge in (block.start, block.end)}
         edges |= {order.effective_at for order in orders}
-        for a, b, prices in self._over("real-time", market, start, end, tag.source, tag.sink):
-            if prices is None:
-                continue
-            ends = priced_ends(tag, self.bas[market], prices)
-            for since, until in pairwise(sorted({a, b} | {edge for edge in edges if a < edge < b})):
-                if mw := metered(flowing_mw(tag, list(in_force(orders, since).values()), since)):
-                    for part, rate in trading.usage(*ends, prices):
+        for since, until in pieces(start, end, edges) if start < end else ():
+            mw = metered(flowing_mw(tag, list(in_force(orders, since).values()), since))
+            over = self._over("real-time", market, since, until, tag.source, tag.sink)
+            for a, b, prices in over if mw else ():
+                if prices is None:
+                    yield Unpriced(market, a, b, "real-time")
+                elif prices.bas.intersection(tag.bas):
+                    for part, rate in trading.usage(*priced_ends(tag, prices), prices):
                         item = f"{tag.name}, real-time {part}"
-                        yield Piece("usage", market, tag.author, item, since, until, mw, rate)
+                        yield Piece(LineKind.USAGE, market, tag.author, item, a, b, mw, rate)
 
 
-def priced_ends(tag: Tag, bas: frozenset[str], prices: Prices) -> tuple[str, str]:
+def priced_ends(tag: Tag, prices: Prices) -> tuple[str, str]:
     """Its true source and sink; or, while PARs hold, where its path enters and leaves a market."""
-    inside = [at for at, ba in enumerate(tag.bas) if ba in bas]
+    inside = [at for at, ba in enumerate(tag.bas) if ba in prices.bas]
     enters = tag.bas[inside[0] - 1] if inside[0] else tag.source
     leaves = tag.bas[inside[-1] + 1] if inside[-1] + 1 < len(tag.bas) else tag.sink
     by_path = prices.by_path and {enters, leaves} <= prices.at.keys()

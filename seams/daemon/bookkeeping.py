@@ -9,13 +9,14 @@ from sqlmodel import Session, col, select
 
 from seams.cycle.billing import Billable
 from seams.cycle.books import Books, Rules
+from seams.daemon.journals import DAY_AHEAD, FAILURES, POSITIONS, REAL_TIME, standing_positions
 from seams.daemon.peers import records
 from seams.daemon.service import Work
 from seams.formats.config import Config
 from seams.settlement.corrections import Correction
 from seams.store import archive, tag_book
 from seams.store.codec import decode, get_blob
-from seams.store.tables import InputCorrection, IntervalRun, TagVersion, TlrOrder
+from seams.store.tables import Input, InputCorrection, IntervalRun, TagVersion, TlrOrder
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,13 @@ class Basis:
     tlr: int
     correction: int
     peer_records: str | None = None  # the SHA-256 of the run's copy
+    input: int = 0  # for proxy prices, positions and failures at checkout
 
 
 def basis_now(session: Session) -> Basis:
     tables = IntervalRun, TagVersion, TlrOrder, InputCorrection
     interval, tag_version, tlr, correction = (archive.last_id(session, each) for each in tables)
-    return Basis(interval, tag_version, tlr, correction)
+    return Basis(interval, tag_version, tlr, correction, input=archive.last_id(session, Input))
 
 
 def rules_of(config: Config) -> Rules:
@@ -79,4 +81,16 @@ def open_books(
         work.orders(start, end, basis.tlr),
         tag_book.versions_between(session, start, end, basis.tag_version),
         [at for at in corrections_between(session, start, end) if at.id <= basis.correction],
+    )
+
+
+def with_trades(work: Work, books: Books, up_to: int) -> Books:
+    """And all that usage charges and hedges depend on, up to an input's id."""
+    known = work, books.start, books.end, up_to
+    return replace(
+        books,
+        real_time=REAL_TIME.between(*known),
+        day_ahead=DAY_AHEAD.between(*known),
+        positions=standing_positions(POSITIONS.between(*known)),
+        failures=FAILURES.between(*known),
     )

@@ -82,6 +82,18 @@ class Inputs:
         """For a study of another time. It does not push out what the cycle needs."""
         return replace(self, at=at, memo=Memo(self.memo))
 
+    def trying(self, kind: Kind, value: Any) -> "Inputs":
+        """For a study of an input that is not stored."""
+        return self.later(self.at)._with(kind, kind, encode(SHAPES[kind], value).encode())
+
+    def _with(self, kind: Kind, name: str, content: bytes) -> "Inputs":
+        sha256 = digest(content)
+        return replace(
+            self,
+            references={**self.references, kind: Reference(0, name, sha256)},
+            fetch=lambda wanted: content if wanted == sha256 else self.fetch(wanted),
+        )
+
     @property
     def has_model(self) -> bool:
         return "model" in self.references
@@ -178,6 +190,11 @@ class Inputs:
         if (regulated := self.regulated) is None:
             return self.free_factors
         return self.memo.get("held", self.factors_key, lambda: regulated.hold(self.par_states))
+
+    @property
+    def has_plain_factors(self) -> bool:
+        """No PAR holds, and no market has named its marginal units."""
+        return self.factors.held is None and not self._marginal
 
     @property
     def free_interfaces(self) -> Interfaces:
@@ -308,12 +325,7 @@ class Inputs:
             value = self._read_table(kind, source, owner)
             content = encode(SHAPES[kind], value).encode()
             self.memo.get(kind, digest(content), lambda: value)
-        sha256 = digest(content)
-        changed = replace(
-            self,
-            references={**self.references, kind: Reference(0, source.name, sha256)},
-            fetch=lambda wanted: content if wanted == sha256 else self.fetch(wanted),
-        )
+        changed = self._with(kind, source.name, content)
         if kind in ("model", "flowgates", "outages", "temporary", "pars"):
             changed.check(source)
         return changed, content

@@ -1,6 +1,6 @@
 """Records that are added for a period and never changed. A later one for the same thing stands."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Generic, Protocol, TypeVar
@@ -11,8 +11,8 @@ from seams.cycle.proxy_prices import Clearing
 from seams.daemon.service import Work
 from seams.markets.interchange.terms import Bid
 from seams.settlement.trading import Failure, Position, Prices
-from seams.store.codec import decode, encode, get_blob, put_blob
-from seams.store.tables import Input
+from seams.store.codec import decode, encode, put_blob, unpack_blob
+from seams.store.tables import Blob, Input
 
 
 class Timed(Protocol):
@@ -31,6 +31,7 @@ class Journal(Generic[Record]):
     kind: str
     shape: type[Record]
     longest: timedelta  # period that one record may have
+    identity: Callable[[Record], Hashable] | None = None  # of those that replace one another
 
     def add(self, work: Work, record: Record) -> None:
         session = work.write()
@@ -50,12 +51,15 @@ class Journal(Generic[Record]):
     ) -> list[Record]:
         """Those that touch a period, in order of arrival."""
         begins = col(Input.effective_at)
-        query = select(Input.blob).where(
-            Input.kind == self.kind, begins > start - self.longest, begins < end
-        )
+        query = select(Blob.content).join(Input, col(Input.blob) == col(Blob.sha256))
+        query = query.where(Input.kind == self.kind, begins > start - self.longest, begins < end)
         query = query if up_to is None else query.where(col(Input.id) <= up_to)
         blobs = work.session.exec(query.order_by(col(Input.id))).all()
-        records = (decode(self.shape, get_blob(work.session, blob)) for blob in blobs)
+        records = (decode(self.shape, unpack_blob(blob)) for blob in blobs)
+        if self.identity:
+            # First, so that one which a later version cuts short does not outlast it.
+            latest = {self.identity(each): each for each in records}
+            records = (each for each in latest.values())
         return [each for each in records if each.end > start]
 
 
@@ -71,20 +75,24 @@ class Checkout:
     agreed_mw: dict[str, float]  # by tag
 
 
+def _position(each: Position) -> Hashable:
+    return each.party, each.market, each.name, each.start
+
+
 _DAY = timedelta(hours=25)
-BIDS = Journal("bid", Bid, _DAY)
+BIDS = Journal("bid", Bid, _DAY, lambda each: (each.name, each.start))
 CLEARINGS = Journal("clearing", Clearing, timedelta(hours=1))
 CHECKOUTS = Journal("checkout", Checkout, timedelta(hours=1))
 FAILURES = Journal("failure", Failure, timedelta(hours=1))
 REAL_TIME = Journal("real-time prices", Prices, timedelta(hours=1))
 DAY_AHEAD = Journal("day-ahead prices", Prices, _DAY)
-POSITIONS = Journal("position", Position, timedelta(days=400))
+POSITIONS = Journal("position", Position, timedelta(days=400), _position)
 
 
 def standing_bids(bids: Iterable[Bid]) -> list[Bid]:
-    return [each for each in {(b.name, b.start): b for b in bids}.values() if each.mw]
+    return [each for each in bids if each.mw]
 
 
 def standing_positions(positions: Iterable[Position]) -> list[Position]:
-    latest = {(each.party, each.market, each.name, each.start): each for each in positions}
+    latest = {_position(each): each for each in positions}
     return [each for each in latest.values() if each.mw]

@@ -87,6 +87,7 @@ _READERS: dict[Kind, Callable[[Source, tables.Context, Any], Any]] = {
     "marginal_units": tables.read_marginal_units,
     "party_limits": tables.read_party_limits,
     "reported_flows": tables.read_reported_flows,
+    "history": tables.read_history,
     "interface_readings": read_nyiso_interfaces,
 }
 

@@ -10,13 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from idc.curtailment import step_of
-from idc.impacts import ROUND_OFF
+from idc.impacts import ROUND_OFF, tdf_of
 from idc.tlr.levels import Level
-from idc.tlr.order import in_force, tdf_of
+from idc.tlr.order import in_force
 from seams.cycle import billing
 from seams.cycle.results import FlowgateResult
 from seams.daemon.credit import Credit, hold_price, ineligible
 from seams.daemon.service import Work
+from seams.daemon.usage_quotes import UsageQuote, quote_usage
 from seams.settlement.money import metered, to_cents
 from seams.store import archive
 from tags.profile import energy_mwh
@@ -74,6 +75,7 @@ class Quote:
     contract_path: tuple[str, ...]
     elections_from: datetime  # the first hour whose approved list is still open
     electable_mwh: float  # its energy from then
+    usage: list[UsageQuote]  # to the markets on its path, on top of any buy-through
 
 
 def quote(work: Work, tags: Sequence[Tag]) -> list[Quote]:
@@ -98,7 +100,8 @@ def _quote(
 ) -> Quote:
     factors, latest, who = work.inputs.factors, work.latest(), work.inputs.authorities
     results = {each.flowgate: each for each in latest.interval.results.flowgates} if latest else {}
-    tdfs, threshold = factors.tdf(tag.source, tag.sink), work.config.tlr.threshold - ROUND_OFF
+    tdfs = factors.tdf(tag.source, tag.sink, tag.borders)
+    threshold = work.config.tlr.threshold - ROUND_OFF
     mwh, peak_mw = energy_mwh(tag.profile), max(block.mw for block in tag.profile)
     loaded = np.flatnonzero(np.abs(tdfs) >= threshold)
     quotes, total = [], Decimal("0.00")
@@ -133,7 +136,7 @@ def _quote(
     monitors = dict.fromkeys(each.monitor for each in quotes)
     listed = work.config.timing.first_listed_hour(work.now)
     contract = set(pairwise(tag.bas))
-    shares = work.inputs.interfaces.physical_path(tag.source, tag.sink)
+    shares = work.inputs.interfaces.physical_path(tag.source, tag.sink, tag.bas)
     return Quote(
         tag=tag.name,
         energy_mwh=mwh,
@@ -153,6 +156,7 @@ def _quote(
             for border, share in sorted(shares.items(), key=lambda pair: -pair[1])
             if share >= _LEAST_SHARE or border in contract
         ],
+        usage=quote_usage(work, tag),
     )
 
 

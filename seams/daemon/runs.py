@@ -11,7 +11,7 @@ from seams.cycle.billing import Billable
 from seams.cycle.books import Books, Gap, Rules
 from seams.cycle.changes import changes
 from seams.daemon.access import Caller, parties
-from seams.daemon.bookkeeping import Basis, basis_now, open_books, rules_of
+from seams.daemon.bookkeeping import Basis, basis_now, open_books, rules_of, with_trades
 from seams.daemon.errors import ConflictError, NotFoundError
 from seams.daemon.service import Work
 from seams.settlement.choices import RunKind
@@ -45,7 +45,8 @@ class Run:
         return self.lines if self.totals is None else self.totals
 
     def books(self, work: Work) -> Books:
-        return open_books(work, self.market, self.start, self.end, self.rules, self.inputs)
+        books = open_books(work, self.market, self.start, self.end, self.rules, self.inputs)
+        return with_trades(work, books, self.inputs.input)
 
     def is_run_by(self, caller: Caller) -> bool:
         return caller.is_administrator or (self.market is not None and caller.market == self.market)
@@ -95,10 +96,9 @@ def make_run(work: Work, kind: RunKind, market: str | None, start: datetime, end
     if kind is not RunKind.PRELIMINARY and end > work.now:
         raise ConflictError("the period has not ended; only a preliminary run can be made")
     last = _last_billed(work.session, kind, market, start, end)
-    basis, books = (
-        basis_now(work.session),
-        open_books(work, market, start, end, rules_of(work.config)),
-    )
+    basis = basis_now(work.session)
+    books = open_books(work, market, start, end, rules_of(work.config))
+    books = with_trades(work, books, basis.input)
     gaps = books.gaps()
     if kind is not RunKind.PRELIMINARY:
         _refuse_gaps([gap for gap in gaps if gap.waived_by is None])

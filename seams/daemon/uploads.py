@@ -18,6 +18,8 @@ SEEDED: tuple[Kind | Literal["tags"], ...] = (
     "flowgates",
     "offers",
     "entitlements",
+    "pars",
+    "interfaces",
     "tags",
 )
 

@@ -27,9 +27,11 @@ def quote_usage(work: Work, tag: Tag) -> list[UsageQuote]:
     if (latest := work.latest()) is None:
         return []
     results, mwh, quotes = latest.interval.results, metered(energy_mwh(tag.profile)), []
-    for prices in {p.market: p for p in REAL_TIME.between(work, results.start, results.end)}.values():
+    for prices in {
+        p.market: p for p in REAL_TIME.between(work, results.start, results.end)
+    }.values():
         if prices.bas.intersection(tag.bas) and {tag.source, tag.sink} <= prices.at.keys():
-            ends = priced_ends(tag, prices.bas, prices)
+            ends = priced_ends(tag, prices)
             amounts = (to_cents(rate * mwh) for _, rate in usage(*ends, prices))
             quotes.append(UsageQuote(prices.market, *ends, *amounts))
     return quotes

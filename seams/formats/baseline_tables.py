@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
+from flowgates.flowgate import SEASONS, Season
 from flowgates.grid import Grid
 from idc.capability import PartyLimit
 from idc.firm_flow import Reservation, Resource
@@ -12,8 +13,10 @@ from seams.formats.market_tables import bounded, owns
 from seams.formats.periods import Periods
 from seams.formats.source import Source
 from seams.formats.tables.reader import Layout, Row, Table
+from seams.markets.entitlements import Historic
 
 FLOW_COLUMNS = ("forward_mw", "reverse_mw", "forward_5_mw", "reverse_5_mw")
+HISTORY_COLUMNS = ("flowgate", "market", "season", "hour_of_week", "mean_mw")
 _KEPT = timedelta(days=2)  # after it ends
 
 
@@ -206,3 +209,23 @@ def read_reported_flows(
     periods.check(table, "flowgate")
     table.faults.check()
     return [each for each in earlier if context.is_recent(each.end)] + found
+
+
+def read_history(source: Source, context: Context, _earlier: Sequence[Historic]) -> list[Historic]:
+    """Hour 0 of the week starts on Monday at 00:00."""
+    table = Table(source, Layout(HISTORY_COLUMNS, (), ("mean_mw",)))
+    found: dict[tuple[str, str, Season], dict[int, float]] = {}
+    for row in table:
+        key, named = context.flowgate_and_market(row), row.text("season").casefold()
+        hour, mean_mw = row.real("hour_of_week", least=0), bounded(row, "mean_mw")
+        season = next((each for each in SEASONS if each == named.replace("autumn", "fall")), None)
+        if named and season is None:
+            row.fault(f"{named!r} is not one of {', '.join(SEASONS)}", "season")
+        if row.ok and hour not in range(168):
+            row.fault("it is not a whole number from 0 to 167", "hour_of_week")
+        if row.ok and season:
+            if int(hour) in found.setdefault((*key, season), {}):
+                row.fault("an earlier row has this flowgate, market and hour", "hour_of_week")
+            found[*key, season][int(hour)] = mean_mw
+    table.faults.check()
+    return [Historic(*key, mean_mw) for key, mean_mw in found.items()]

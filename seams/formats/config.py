@@ -99,6 +99,8 @@ class Inputs(Section):
     flowgates: File | None = None
     offers: File | None = None
     entitlements: File | None = None
+    pars: File | None = None
+    interfaces: File | None = None
     tags: File | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
@@ -204,7 +206,9 @@ class Billing(Section):
     exchange_rate: Decimal = Field(default=Terms.exchange_rate, gt=0, lt=10**6, decimal_places=9)
     tax_name: str = Field(default=Terms.tax_name, min_length=1, max_length=40)
     tax_rate: Decimal = Field(default=Terms.tax_rate, ge=0, lt=1, decimal_places=9)
-    taxed: tuple[Literal["buy-through", "m2m", "par"], ...] = ("buy-through",)
+    taxed: tuple[Literal["buy-through", "usage", "hedge", "impact", "m2m", "par"], ...] = (
+        "buy-through",
+    )
 
     @model_validator(mode="after")
     def _rate_is_stated(self) -> "Billing":

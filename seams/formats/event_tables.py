@@ -60,7 +60,9 @@ def read_schedules(source: Source) -> list[Schedule]:
             *row.period(),
             row.decimal("mw", least=0),
             row.parsed("priority", _lowest_priority, 0),
-            row.parsed("buy_through", _elected, _NONE) if row.cell("buy_through") else _NONE,
+            row.parsed("buy_through", _elected, _elected("no"))
+            if row.cell("buy_through")
+            else _NONE,
             row.parsed("path", _bas, _NONE) if row.cell("path") else _NONE,
             _transfer(row) if row.cell("source") or row.cell("sink") else None,
         )

@@ -48,9 +48,10 @@ def read_flowgates(source: Source, grid: Grid, *, temporary: bool = False) -> li
             _add_loss(row, draft, grid)
         else:
             _add_element(row, draft, grid)
-        for column in filter(row.cell, (*figures, "monitor", "mark", "until", "substitute_for")):
-            value = _term(row, column, grid)
-            if row.ok and (earlier := draft.terms.setdefault(column, value)) != value:
+        given = filter(row.cell, (*figures, "monitor", "mark", "until", "substitute_for"))
+        terms = {column: _term(row, column, grid) for column in given}
+        for column, value in terms.items() if row.ok else ():
+            if (earlier := draft.terms.setdefault(column, value)) != value:
                 said = f"{earlier:g} MW" if column in figures else f"to {earlier}"
                 row.fault(f"an earlier row gives this flowgate {said}", column)
         draft.sound &= row.ok

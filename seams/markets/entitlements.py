@@ -1,11 +1,10 @@
 """Entitlements: the flow that a market may put on another's flowgate without paying."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime
 from typing import Literal
 
-from flowgates.flowgate import Season, season_of
+from flowgates.flowgate import Season
 
 Basis = Literal["agreed", "firm-flow", "history"]
 
@@ -35,27 +34,6 @@ class Historic:
 
 def hour_of_week(local: datetime) -> int:
     return 24 * local.weekday() + local.hour
-
-
-def historic_means(
-    flows: Iterable[tuple[datetime, datetime, str, str, float]], zone: tzinfo
-) -> list[Historic]:
-    """From the start, end, flowgate, market and MW of past flows, weighted by time."""
-    sums: dict[tuple[str, str, Season], dict[int, tuple[float, float]]] = {}
-    for start, end, flowgate, market, flow_mw in flows:
-        while start < end:
-            local = start.astimezone(zone)
-            until = min(end, start + timedelta(minutes=60 - local.minute, seconds=-local.second))
-            hours = sums.setdefault((flowgate, market, season_of(local)), {})
-            energy, seconds = hours.get(hour_of_week(local), (0.0, 0.0))
-            length, start = (until - start).total_seconds(), until
-            hours[hour_of_week(local)] = energy + flow_mw * length, seconds + length
-    return [
-        Historic(
-            *key, {hour: energy / seconds for hour, (energy, seconds) in sorted(hours.items())}
-        )
-        for key, hours in sorted(sums.items())
-    ]
 
 
 @dataclass(frozen=True)

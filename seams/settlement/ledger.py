@@ -9,9 +9,14 @@ from enum import StrEnum
 
 from seams.settlement.money import NOTHING, exactly, to_cents
 
+NO_AUTHOR = "(no author)"  # no organisation can have this name
+
 
 class LineKind(StrEnum):
     BUY_THROUGH = "buy-through"
+    USAGE = "usage"
+    HEDGE = "hedge"
+    IMPACT = "impact"
     M2M = "m2m"
     PAR = "par"
     TAX = "tax"
@@ -44,7 +49,7 @@ class Line:
     party: str
     party_is_market: bool
     flowgate: str
-    item: str  # the tag, the PAR or the tax
+    item: str  # the tag, the position, the PAR or the tax
     start: datetime
     end: datetime
     currency: str

@@ -3,7 +3,7 @@
 Every market coordinates on every flowgate, so the ways differ in their interchange alone.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -42,6 +42,15 @@ class Outcome:
     saving_won_percent: float | None  # of what `joint-free` saves over `tags alone`
 
 
+@dataclass(frozen=True)
+class Tally:
+    """Of one day, for each way."""
+
+    cost: dict[str, float]
+    wrong: dict[str, int]
+    schedules: int  # periods times interfaces
+
+
 def at_load(point: OperatingPoint, load_mw: Floats) -> OperatingPoint:
     """With these zone loads, and each market's units following its own."""
     grid, region = point.grid, point.grid.region_of_unit
@@ -56,14 +65,13 @@ def at_load(point: OperatingPoint, load_mw: Floats) -> OperatingPoint:
     return replace(point, output_mw=point.output_mw + share * change_mw[region], load_scale=scale)
 
 
-def study_interchange(
+def play(
     base: Snapshot,
     loads_mw: Sequence[tuple[datetime, Floats]],
     minutes: int,
     error: float,
-    seed: int = 0,
-    on_period: Callable[[], None] = lambda: None,
-) -> list[Outcome]:
+    seed: int | Sequence[int] = 0,
+) -> Tally:
     """`base` has the network, offers, tags and rules, and `loads_mw` each period's true zone loads.
 
     A forecast of a BA's load is out by a normal share of it, with standard deviation `error`.
@@ -130,9 +138,14 @@ def study_interchange(
             last[way] = {each.market: each.energy_price for each in results.markets}
             net_mw = scheduled_mw(scheduled_at(snapshot, start), names).tolist()
             flows = zip(([who.market_of_ba[ba] for ba in b] for b in borders), net_mw, strict=True)
-            wrong[way] += _wrong_way(results, best, base.offers, flows)
-        on_period()
-    possible, counted = cost["tags alone"] - cost["joint-free"], len(loads_mw) * len(borders)
+            wrong[way] += int(_wrong_way(results, best, base.offers, flows))
+    return Tally(cost, wrong, len(loads_mw) * len(borders))
+
+
+def outcomes(days: Sequence[Tally]) -> list[Outcome]:
+    cost = {way: sum(day.cost[way] for day in days) for way in WAYS}
+    wrong = {way: sum(day.wrong[way] for day in days) for way in WAYS}
+    possible, counted = cost["tags alone"] - cost["joint-free"], sum(day.schedules for day in days)
     return [
         Outcome(
             way,

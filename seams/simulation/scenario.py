@@ -14,7 +14,7 @@ from seams.formats.source import open_source
 from seams.formats.tag_table import read_tags
 from tags.tag import Tag
 
-_KINDS: tuple[Kind, ...] = ("model", "flowgates", "offers", "entitlements")
+_KINDS: tuple[Kind, ...] = ("model", "flowgates", "offers", "entitlements", "pars")
 _ANY_HOUR = datetime(2026, 1, 1, tzinfo=UTC)
 
 

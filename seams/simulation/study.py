@@ -1,8 +1,9 @@
 """Plays one period under several policies, to compare what each costs."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from decimal import Decimal
+from operator import add
 
 from idc.tlr.order import Order
 from idc.tlr.planning import Situation, plan, reissue, reissue_due
@@ -30,27 +31,22 @@ class Outcome:
     buy_through: Decimal  # paid by traders, less their credits
     m2m_payments: Decimal  # between markets, whichever way
 
+    def __add__(self, other: "Outcome") -> "Outcome":
+        return Outcome(self.policy, *map(add, astuple(self)[1:], astuple(other)[1:]))
 
-def run_study(
-    scenario: Scenario, policies: Sequence[Policy], on_interval: Callable[[], None]
-) -> list[Outcome]:
+
+def run_study(scenario: Scenario, policies: Sequence[Policy]) -> list[Outcome]:
     """`joint` takes the TLRs of `relief-curve`, so that the two have the same interchange."""
+    needed = {*policies, *([Policy.RELIEF_CURVE] if Policy.JOINT in policies else [])}
     played: dict[Policy, tuple[Outcome, list[Order]]] = {}
-    for policy in policies_to_play(policies):
+    for policy in (each for each in Policy if each in needed):
         given = played[Policy.RELIEF_CURVE][1] if policy is Policy.JOINT else None
-        played[policy] = _play(
-            scenario, policy, given if policy.holds_interchange else [], on_interval
-        )
+        played[policy] = _play(scenario, policy, given if policy.holds_interchange else [])
     return [played[policy][0] for policy in policies]
 
 
-def policies_to_play(policies: Sequence[Policy]) -> list[Policy]:
-    needed = {*policies, *([Policy.RELIEF_CURVE] if Policy.JOINT in policies else [])}
-    return [policy for policy in Policy if policy in needed]
-
-
 def _play(
-    scenario: Scenario, policy: Policy, given: list[Order] | None, on_interval: Callable[[], None]
+    scenario: Scenario, policy: Policy, given: list[Order] | None
 ) -> tuple[Outcome, list[Order]]:
     """With no TLR orders `given`, a coordinator issues them as the period goes."""
     inputs, hours = scenario.inputs, scenario.step.total_seconds() / 3600
@@ -87,7 +83,6 @@ def _play(
         overload_mw += sum(each.overload_mw or 0.0 for each in results.flowgates)
         if given is None:
             orders += _orders(scenario, coordinator, interval, tags, orders)
-        on_interval()
     config, nothing = inputs.config, Decimal("0.00")
     charges = settle_buy_through(
         usages(billables, tags, orders), Decimal(str(config.tlr.threshold))

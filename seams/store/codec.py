@@ -47,7 +47,11 @@ def put_blob(session: Session, content: bytes) -> str:
 
 
 def get_blob(session: Session, sha256: str) -> bytes:
-    return zlib.decompress(session.get_one(Blob, sha256).content)
+    return unpack_blob(session.get_one(Blob, sha256).content)
+
+
+def unpack_blob(stored: bytes) -> bytes:
+    return zlib.decompress(stored)
 
 
 @dataclass(frozen=True)

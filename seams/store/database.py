@@ -35,7 +35,7 @@ class NotLeaderError(RuntimeError):
 
 
 class Database:
-    def __init__(self, where: str) -> None:
+    def __init__(self, where: str, *, migrate: bool = True) -> None:
         """`where` is a file's path or a postgresql:// URL."""
         self.is_postgres, self._where = "://" in where, where
         self.engine = _engine(where)
@@ -47,7 +47,8 @@ class Database:
         self._file_lock: sqlite3.Connection | None = None
         self._turn = threading.RLock()
         try:
-            self._migrate()
+            if migrate:
+                self._migrate()
         except BaseException:
             self.engine.dispose()
             raise

@@ -14,8 +14,11 @@ from seams.daemon.api import (
     baselines,
     buy_through,
     events,
+    flowgate_studies,
+    hedges,
     history,
     inputs,
+    interchange,
     intervals,
     loop_flow,
     m2m,
@@ -24,6 +27,7 @@ from seams.daemon.api import (
     settlements,
     tags,
     tlrs,
+    what_if,
 )
 from seams.daemon.api.calls import call, json_reply
 from seams.daemon.api.gate import Gate, Traffic, read_body
@@ -40,8 +44,12 @@ ROUTES = [
     for module in (
         inputs,
         intervals,
+        flowgate_studies,
         baselines,
         loop_flow,
+        what_if,
+        interchange,
+        hedges,
         tags,
         buy_through,
         tlrs,

@@ -7,7 +7,6 @@ from datetime import datetime
 from pydantic import Field, model_validator
 
 from idc.capability import Capability, find_atc, find_capability
-from seams.daemon.api import flowgate_studies
 from seams.daemon.api.inputs import Receipt
 from seams.daemon.api.routing import (
     ADMINISTRATOR,
@@ -28,17 +27,17 @@ from seams.daemon.api.routing import (
 from seams.daemon.baselines import FirmLimit, entitlements_now, firm_limits
 from seams.daemon.cycling import transfers_then
 from seams.daemon.errors import ConflictError, NotFoundError
+from seams.daemon.flow_history import flow_history
 from seams.daemon.flow_report import FlowLine, moved_point, report_lines
 from seams.daemon.inputs import Inputs
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
 from seams.formats.faults import refusal
 from seams.formats.source import Source
-from seams.markets.entitlements import Entitlement, Historic, historic_means
-from seams.store import archive
+from seams.markets.entitlements import Entitlement, Historic
 from tags.timing import HOUR, hour_of
 
-routes = Routes(flowgate_studies.routes)
+routes = Routes()
 
 _OVERSEERS = ADMINISTRATOR, COORDINATOR, OPERATOR, ANALYST
 _MOST_HOURS = 168
@@ -188,33 +187,17 @@ def get_entitlements(work: Work, query: Paging) -> Page[Entitlement]:
 def make_history(work: Work, body: History) -> HistoryReceipt:
     """Set the historic entitlements: mean archived flow by season and hour of the week."""
     pairs = [(each.flowgate, each.market) for each in work.inputs.entitlements]
-    query = archive.intervals_between(body.start, body.end)
-    rows, counts = work.session.exec(query).all(), [0, 0]
-
-    def flows() -> Iterator[tuple[datetime, datetime, str, str, float]]:
-        until = body.end
-        for row in reversed(rows):  # a later run ends the one before it
-            stored = archive.read_interval(work.session, row)
-            period, until = (max(row.start, body.start), min(row.end, until)), min(until, row.start)
-            counts[stored is None] += 1
-            if stored is None:
-                continue
-            interval, its = stored.interval, stored.interval.impacts.market_flows
-            net_mw = dict(zip(its.markets, its.net_mw, strict=True))
-            for flowgate, market in pairs:
-                at = interval.column.get(flowgate)
-                if (
-                    at is not None
-                    and market in net_mw
-                    and interval.results.flowgates[at].status == "ok"
-                ):
-                    yield *period, flowgate, market, float(net_mw[market][at])
-
-    means = historic_means(flows(), work.config.timezone)
-    if not counts[0]:
+    found = flow_history(work.session, (body.start, body.end), pairs, work.config.timezone)
+    if not found.intervals:
         raise ConflictError("no interval of that period is in the archive with its flows")
-    work.keep("history", means)
-    return HistoryReceipt(counts[0], counts[1], means)
+    work.keep("history", means := found.means)
+    return HistoryReceipt(found.intervals, found.purged, means)
+
+
+@routes("PUT", "/historic-flows", ADMINISTRATOR)
+def put_historic_flows(work: Work, file: Source) -> Receipt:
+    """Set the historic entitlements from a table, such as `seams history` prints."""
+    return Receipt(take(work, "history", file), file.warnings)
 
 
 def _capabilities(work: Work, query: Service) -> Iterator[tuple[Inputs, Capability]]:

@@ -12,7 +12,6 @@ from idc.circulation import LoopFlows, find_loop_flows, ring_members
 from idc.impacts import Kind, Transfer
 from idc.par_adviser import Goal, Move, advise
 from idc.pars import State
-from seams.daemon.api import hedges, interchange
 from seams.daemon.api.inputs import Receipt
 from seams.daemon.api.routing import (
     ADMINISTRATOR,
@@ -33,7 +32,7 @@ from seams.formats.nyiso_interfaces import InterfaceReading
 from seams.formats.source import Source
 from seams.store.archive import StoredInterval
 
-routes = Routes([*interchange.routes, *hedges.routes])
+routes = Routes()
 
 _LEAST_CAUSE_MW = 0.05
 

@@ -45,12 +45,16 @@ def test_the_demos_day_is_computed_in_closed_loop():
     assert all(each["flowing_mw"] == each["scheduled_mw"] for each in after["tags"])
 
 
-def test_more_coordination_never_costs_more(seams):
+def hours_of_the_day(seams, *hours):
     folder = shutil.copytree(LAKE_ERIE, seams.folder / "example")
     lines = (folder / "load.csv").read_text().splitlines()
-    afternoon = [line for line in lines if any(f"T{hour}" in line for hour in (13, 14, 15))]
-    (folder / "load.csv").write_text("\n".join([lines[0], *afternoon]))
-    outcome = seams.csv("study", folder)
+    kept = [line for line in lines if any(f"T{hour}" in line for hour in hours)]
+    (folder / "load.csv").write_text("\n".join([lines[0], *kept]))
+    return folder
+
+
+def test_more_coordination_never_costs_more(seams):
+    outcome = seams.csv("study", hours_of_the_day(seams, 13, 14, 15))
     cost, curtailed_mwh = (
         outcome.numbers(column, "policy") for column in ("cost", "curtailed_mwh")
     )
@@ -67,3 +71,12 @@ def test_more_coordination_never_costs_more(seams):
         assert cost[dearer] >= cost[cheaper] - 0.01
     assert cost["optimised-interchange"] == approx(cost["joint-free"], rel=1e-4)
     assert curtailed_mwh["joint"] == curtailed_mwh["relief-curve"] > 0
+
+
+def test_with_perfect_forecasts_optimised_interchange_wins_the_saving(seams):
+    outcome = seams.csv("study", hours_of_the_day(seams, 13, 14, 15, 16), "--interchange")
+    won = outcome.numbers("saving_won_percent", "method")
+    assert list(won) == ["tags alone", "import-export", "spread", "optimised", "joint-free"]
+    assert 99 <= won["optimised"] <= 100.01
+    assert 0 < won["spread"] < won["optimised"]
+    assert "from 0 to 0.1" in seams.refusal("study", "--interchange", "--forecast-error", "nan")

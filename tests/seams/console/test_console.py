@@ -249,6 +249,15 @@ def test_an_outage_and_a_temporary_flowgate_reach_the_overview(api, visit):
     expect(user.card("Alarms")).to_contain_text("over its limit after redispatch")
 
 
+def test_a_what_if_shows_the_overload_and_enters_nothing(api, visit):
+    user = visit(api, *COORDINATOR)
+    user.follow("Outages")
+    user.type({"If lost: from bus": 1, "If lost: to bus": 4})
+    user.press("Show the effect")
+    expect(user.cells("What if", "FG")).to_contain_text(["FG", "75.0", "300.0", "90.0", "Over"])
+    assert api.items("/outages") == []
+
+
 def test_the_seams_show_scheduled_against_actual_flow(congested, visit):
     """The tags' 120 MW are scheduled over an idle DC line, and leave WEST through MON."""
     congested.post("/telemetry", "kind,name,value\nunit,21_1,120\nunit,32_1,80")

@@ -40,6 +40,11 @@ RULES = {
     "PUT /v1/flowgates": ("A", ring.flowgates(90)),
     "PUT /v1/entitlements": ("A", ring.ENTITLEMENTS),
     "POST /v1/outages": ("ACO!", OUTAGE),
+    "GET /v1/what-if": ("ACO", None, {"from_bus": 3, "to_bus": 4}),
+    "PUT /v1/historic-flows": (
+        "A",
+        "flowgate,market,season,hour_of_week,mean_mw\nFG,NEXT,fall,0,1",
+    ),
     "GET /v1/outages": ("ACO",),
     "POST /v1/offers": ("AO!", "unit,from_mw,to_mw,price\n1_1,0,300,20"),
     "POST /v1/telemetry": ("ACO!", "kind,name,value\nunit,1_1,200"),

@@ -5,11 +5,14 @@ from contextlib import ExitStack
 import pytest
 from pytest import approx
 
+from seams.daemon.access import DAEMON
+from seams.daemon.journals import FAILURES
 from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.peers import site
 from tests.support.postgres import free_port
 from tests.support.ring import DAY, tag_row
+from tests.support.times import at
 
 HOUR = {"start": "2026-07-15T15:00Z", "end": "2026-07-15T16:00Z"}
 
@@ -206,6 +209,11 @@ def test_two_daemons_clear_and_check_out_and_hold_when_the_link_is_lost(tmp_path
         first = both[0].items("/checkouts", **HOUR)[0]
         assert first["agreed_mw"] == both[1].items("/checkouts", **HOUR)[0]["agreed_mw"]
         assert (first["our_net_mw"], first["their_net_mw"]) == (60, 40)
+
+        # ACME's tag failed by 15 MW.
+        with both[0].service.work(DAEMON) as work:
+            [failure] = FAILURES.between(work, at("15:00"), at("15:05"))[:1]
+        assert (failure.tag, failure.party, failure.mw) == ("BOTH", "ACME", 15)
 
         for market, peer in (("MON", "NEXT"), ("NEXT", "MON")):
             (tmp_path / market / peer).write_text("revoked")

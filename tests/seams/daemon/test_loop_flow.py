@@ -5,7 +5,7 @@ import pytest
 from seams.formats.config import example_folder
 from tests.support.daemon import daemon_thread
 from tests.support.networks import Bus, Case, Line, Unit
-from tests.support.ring import tag_row
+from tests.support.ring import DAY, tag_row
 
 # Three BAs in a triangle of equal lines, with a PAR from 1 to 2. A degree moves this much round it.
 PER_DEGREE_MW = 100 * math.pi / 180 / 0.3
@@ -89,6 +89,23 @@ def test_holding_changes_tdfs_and_prices_and_deviations_are_owed(api):
     assert (api.run("14:35")["flowgates"][0]["shadow_price"], tag_mw()) == pytest.approx(
         (5, 0), abs=1e-6
     )
+
+
+def test_while_pars_hold_a_quote_and_a_bill_follow_the_contract_path(api):
+    """All that is scheduled over the held border crosses the flowgate, and nothing else does."""
+    api.put("/pars/1>2", {"holding": True})
+    api.run("14:30")
+    direct, round_about = api.post(
+        "/quotes", [tag_row("A", 1, path="1>3"), tag_row("B", 1, path="1>2>3")]
+    )
+    assert (direct["flowgates"], round_about["flowgates"][0]["tdf"]) == ([], pytest.approx(1))
+
+    api.put("/flowgates", "flowgate,role,from_bus,to_bus,limit_mw\nFG,monitored,2,4,50")
+    api.post("/tags", [tag_row("WILLING", 12, buy_through="2", path="1>3")])
+    api.tlr("3b", 0, coordinator="2")
+    assert api.run("14:30")["flowgates"][0]["shadow_price"] == pytest.approx(5)
+    bills = api.at("14:35").get("/settlement", **DAY)["buy_through"]
+    assert [each for each in bills if float(each["amount"])] == []
 
 
 @pytest.mark.parametrize("range_deg", [40, 20])

@@ -1,5 +1,7 @@
 """Flowgates, tags, offers, telemetry, interface flows and the configuration."""
 
+from xml.etree import ElementTree
+
 import pytest
 from pytest import approx
 
@@ -106,6 +108,15 @@ def test_loop_flow_is_weighted_by_time(seams):
     )
     (row,) = seams.csv("loop-flow", seams.file("t", text)).rows
     assert [float(row[name]) for name in list(row)[1:]] == [2, -5, 25]
+
+
+def test_a_loop_flow_chart_keeps_names_as_text_and_overwrites_nothing(seams):
+    header, chart = "start,end,interface,scheduled_mw,actual_mw\n", seams.folder / "flow.svg"
+    table = seams.file("t", f"{header}{HOUR},<A&B>,100,140")
+    assert seams("loop-flow", table, "--chart", chart).status == 0
+    labels = [each.text for each in ElementTree.parse(chart).iter() if each.text]
+    assert labels[:4] == ["<A&B>: actual less scheduled MW", "-40", "0", "40"]
+    assert "cannot be written" in seams.refusal("loop-flow", table, "--chart", chart)
 
 
 def test_a_configuration_from_windows_with_paths_beside_it(seams):

@@ -64,7 +64,7 @@ def prices(a, b, period=HOUR, **more):
         "B": Parts(D(30), D(3), D(b)),
         "C": Parts(D(30), D(0), D(0)),
     }
-    return Prices("M", *period, parts, {"FG": D(12)}, **more)
+    return Prices("M", *period, parts, {"FG": D(12)}, bas=frozenset("B"), **more)
 
 
 def owed(books, tags=(), part=""):
@@ -108,7 +108,7 @@ def tag(mw, *path):
 
 def test_a_tag_is_priced_at_its_true_ends_unless_pars_hold():
     for by_path, amount in ((False, 10 * (15 + 2)), (True, 10 * (10 + 3))):
-        books = TradeBooks([prices(-5, 10, by_path=by_path)], bas={"M": frozenset("B")})
+        books = TradeBooks([prices(-5, 10, by_path=by_path)])
         assert owed(books, [tag(10, "A", "C", "B")]) == amount
 
 
@@ -118,6 +118,13 @@ def test_a_missing_price_is_a_gap_and_a_later_one_replaces_an_earlier():
     *pieces, gap = TradeBooks((), ahead, [position]).entries(*HOUR, (), [])
     assert [each.amount for each in pieces] == [-18, -6, -18]
     assert gap == Unpriced("M", at("14:45"), at("15:00"), "day-ahead")
+
+
+def test_a_tag_that_runs_while_its_market_has_no_prices_is_a_gap():
+    real_time = [prices(0, 1, (at(a), at(b))) for a, b in (("14:00", "14:20"), ("14:25", "15:00"))]
+    found = TradeBooks(real_time).entries(*HOUR, [tag(10, "A", "B")], [])
+    gaps = [each for each in found if isinstance(each, Unpriced)]
+    assert gaps == [Unpriced("M", at("14:20"), at("14:25"), "real-time")]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +148,7 @@ def test_a_matching_hedge_leaves_no_real_time_congestion_cost(seed):
         for p in zip(edges, [*edges[1:], HOUR[1]], strict=True)
     ]
     mw = int(random.integers(1, 500))
-    bare = TradeBooks(real_time, [prices(1, 2)], bas={"M": frozenset("B")})
+    bare = TradeBooks(real_time, [prices(1, 2)])
     hedged = replace(
         bare, positions=[Position("H", "ACME", "M", "up-to-congestion", *HOUR, D(mw), "A", "B")]
     )

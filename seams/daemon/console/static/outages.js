@@ -1,8 +1,8 @@
 // Outages, and temporary flowgates for what they overload.
 
-import { all, post, session } from "./api.js";
-import { badge, button, card, columns, fill, heading, note, region, table, toast } from "./dom.js";
-import { HOUR, now, period, thisHour } from "./format.js";
+import { all, get, post, session } from "./api.js";
+import { badge, button, callout, card, columns, fill, flowgateLink, heading, note, region, table, toast } from "./dom.js";
+import { HOUR, mw, now, period, thisHour } from "./format.js";
 import { ask, field, form, numberField, timeField } from "./forms.js";
 
 const bus = (label, name, more) => numberField(label, name, { step: 1, ...more });
@@ -37,8 +37,22 @@ function temporaryFlowgate({ flowgate, limit_mw, until, lost_from, lost_to, lost
   );
 }
 
+const EFFECTS = [
+  ["Flowgate", (each) => flowgateLink(each.flowgate)],
+  ["Now MW", (each) => mw(each.flow_mw), "n"],
+  ["After MW", (each) => mw(each.flow_after_mw), "n"],
+  ["Limit MW", (each) => mw(each.limit_mw), "n"],
+  [
+    "State",
+    (each) =>
+      each.status !== "ok"
+        ? badge("warn", each.status)
+        : each.limit_mw !== null && each.flow_after_mw > each.limit_mw && badge("bad", "Over its limit"),
+  ],
+];
+
 export function outagesPage() {
-  const list = region();
+  const [list, effects] = [region(), region()];
   const branch = () => [
     bus("From bus", "from_bus"),
     bus("To bus", "to_bus"),
@@ -63,7 +77,20 @@ export function outagesPage() {
     "Add the flowgate",
     temporaryFlowgate,
   );
-  for (const each of [outage, flowgate]) each.classList.add("triples");
+  const trial = form(
+    [bus("If lost: from bus", "from_bus"), bus("If lost: to bus", "to_bus"), field("If lost: circuit", "circuit", { value: "1" })],
+    "Show the effect",
+    async (values) => {
+      const found = await get("/what-if", { ...values, limit: 10 });
+      fill(
+        effects,
+        found.warnings.map((warning) => callout("warn", warning)),
+        table(EFFECTS, found.items, "There is no flowgate yet."),
+        note(`Without ${branchName(values)}, before any redispatch. Nothing is entered.`),
+      );
+    },
+  );
+  for (const each of [outage, flowgate, trial]) each.classList.add("triples");
 
   async function refresh() {
     const state = (each) =>
@@ -93,7 +120,7 @@ export function outagesPage() {
   );
   const forms = [card("Enter an outage", outage), card("Add a temporary flowgate", [flowgate, direction])];
   return {
-    nodes: [heading("Outages and temporary flowgates"), columns("", forms, card("Outages", list))],
+    nodes: [heading("Outages and temporary flowgates"), columns("", forms, [card("Outages", list), card("What if", [trial, effects])])],
     refresh,
   };
 }

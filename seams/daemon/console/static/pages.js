@@ -1,6 +1,7 @@
 // Each page, and the roles that it is offered to. The API decides what a role may see.
 
 import { flowgatePage } from "./flowgate.js";
+import { interchangePage } from "./interchange.js";
 import { linePage } from "./line.js";
 import { outagesPage } from "./outages.js";
 import { overviewPage } from "./overview.js";
@@ -36,6 +37,7 @@ export const PAGES = [
   { name: "tags", title: "Tags", open: tagsPage, roles: PEOPLE, home: [TRADER] },
   { name: "tag", title: "Tag", open: tagPage, roles: PEOPLE, under: "tags" },
   { name: "prices", title: "Prices", open: pricesPage, roles: PEOPLE },
+  { name: "interchange", title: "Interchange", open: interchangePage, roles: PEOPLE },
   { name: "settlement", title: "Settlement", open: settlementPage, roles: BILLED, home: [ANALYST] },
   { name: "run", title: "Run", open: runPage, roles: BILLED, under: "settlement" },
   { name: "line", title: "Line", open: linePage, roles: BILLED, under: "settlement" },

@@ -53,6 +53,13 @@ const FLOWGATES = [
   ],
 ];
 
+const USAGE = [
+  ["Market", (each) => each.market],
+  ["Priced from", (each) => `${each.source} → ${each.sink}`],
+  ["Congestion", (each) => money(each.congestion), "n"],
+  ["Losses", (each) => money(each.losses), "n"],
+];
+
 function paths(quote) {
   const specs = [
     ["Border", (each) => each.border.replace(">", " → ")],
@@ -190,6 +197,11 @@ export function newTagPage() {
         elections,
         h("h3", null, "Flowgates it loads"),
         loads,
+        quote.usage.length > 0 && [
+          h("h3", null, "Usage charges on its path, at present prices"),
+          table(USAGE, quote.usage),
+          note("An up-to-congestion position between the same ends hedges the congestion. See Interchange."),
+        ],
         h("h3", null, "Where it flows"),
         paths(quote),
       ]);

@@ -1,0 +1,1 @@
+"""Work over many days, split among processes or a Dask cluster."""

@@ -1,0 +1,101 @@
+"""Replay and entitlement history, straight from a daemon's database. Neither writes to it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import make_url
+from sqlmodel import col, select
+
+from seams.batch.days import Job, Runner, days_of
+from seams.daemon.access import DAEMON
+from seams.daemon.flow_history import FlowHistory, flow_history, merged
+from seams.daemon.replay import Replay, replay
+from seams.daemon.service import Service
+from seams.formats.config import Config
+from seams.store.database import Database
+from seams.store.tables import Input, IntervalRun
+
+
+@dataclass(frozen=True)
+class Day:
+    start: datetime
+    end: datetime
+    intervals: tuple[tuple[int, str | None], ...]  # the id of each, and the hash of its results
+
+
+@dataclass(frozen=True)
+class HistoryDay(Day):
+    pairs: tuple[tuple[str, str], ...]  # of flowgate and market
+    timezone: str
+
+
+def replay_period(
+    runner: Runner, config: Config, database: Database, start: datetime, end: datetime
+) -> list[Replay]:
+    days, seen = [], set[tuple[int, str | None]]()
+    for day in _days(config, database, start, end):
+        days.append(Day(day.start, day.end, tuple(at for at in day.intervals if at not in seen)))
+        seen.update(day.intervals)
+    job = Job(_open, _reachable(runner, config), _replay_day, list[Replay], _identity(database))
+    return [each for day in runner.run(job, days) for each in day]
+
+
+def history_of_period(
+    runner: Runner, config: Config, database: Database, start: datetime, end: datetime
+) -> FlowHistory:
+    """For each flowgate and market that now has an entitlement."""
+    with Service(config, database).work(DAEMON) as work:
+        pairs = tuple((each.flowgate, each.market) for each in work.inputs.entitlements)
+    days = [
+        HistoryDay(day.start, day.end, day.intervals, pairs, config.timezone.key)
+        for day in _days(config, database, start, end)
+    ]
+    job = Job(_open, _reachable(runner, config), _history_day, FlowHistory, _identity(database))
+    return merged(runner.run(job, days))
+
+
+def _days(config: Config, database: Database, start: datetime, end: datetime) -> Iterator[Day]:
+    with database.reading() as session:
+        for since, until in days_of(start, end, config.timezone):
+            touching = col(IntervalRun.end) > since, col(IntervalRun.start) < until
+            query = select(IntervalRun.id, IntervalRun.results).where(*touching)
+            if rows := session.exec(query.order_by(col(IntervalRun.id))).all():
+                yield Day(since, until, tuple((number or 0, blob) for number, blob in rows))
+
+
+def _identity(database: Database) -> str:
+    with database.reading() as session:
+        first = session.exec(select(Input.received_at).order_by(col(Input.id)).limit(1)).first()
+    return f"{database.name} {first}"
+
+
+def _reachable(runner: Runner, config: Config) -> str:
+    """The database as a worker finds it. A password is not sent to a cluster."""
+    where = config.server.database
+    if "://" not in where:
+        return str(Path(where).resolve())
+    if not runner.workers.cluster:
+        return where
+    url = make_url(where).difference_update_query(["password"])
+    return url._replace(password=None).render_as_string()
+
+
+def _open(where: str) -> Service:
+    """Each interval names the rules that it ran under, so a worker needs no configuration."""
+    if "://" not in where and not Path(where).is_file():
+        raise FileNotFoundError(f"a worker cannot see {where}")
+    return Service(Config(), Database(where, migrate=False))
+
+
+def _replay_day(service: Service, day: Day) -> list[Replay]:
+    with service.work(DAEMON) as work:
+        return [replay(work, number) for number, _ in day.intervals]
+
+
+def _history_day(service: Service, day: HistoryDay) -> FlowHistory:
+    with service.work(DAEMON) as work:
+        period, last = (day.start, day.end), day.intervals[-1][0]
+        return flow_history(work.session, period, day.pairs, ZoneInfo(day.timezone), last)
