@@ -16,12 +16,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+BENCHMARKS ?= peers impacts cycle commands week api sced settlement coordination interchange
+
+bench: export PYTHONDONTWRITEBYTECODE =
 bench: .venv/installed-dev
 	$(INSTALL) --editable '.[bench]'
-	$(BIN)/python -m benchmarks.cycle
-	$(BIN)/python -m benchmarks.api
-	$(BIN)/python -m benchmarks.sced
-	$(BIN)/python -m benchmarks.coordination
+	@for each in $(BENCHMARKS); do echo "== $$each"; $(BIN)/python -m benchmarks.$$each || exit; done
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.survival

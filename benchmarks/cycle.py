@@ -8,10 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import load
-from flowgates.grid import build_grid
-from flowgates.operating_point import operating_point
-from idc.factors import compute_factors
-from idc.impacts import Transfer, find_impacts
 from seams.daemon import cycling, tagging, uploads
 from seams.daemon.access import DAEMON
 from seams.daemon.service import Service
@@ -54,28 +50,16 @@ def standard_service(model="ACTIVSg70k", flowgates=2000, tags=5000, congested=40
 
 def main():
     with standard_service() as (service, _):
-        factors = do(service, lambda work: work.inputs.factors)
-        rows = load.tag_rows(factors.grid, 5000)
-        transfers = [Transfer(row["tag"], row["source"], row["sink"], row["mw"]) for row in rows]
-
-        def impacts(factors):
-            return find_impacts(factors, operating_point(factors.grid).balanced(), transfers)
-
-        def from_topology():
-            return impacts(compute_factors(build_grid(factors.grid.network), factors.flowgates))
-
-        print(f"Topology to all impacts   {load.timed(from_topology)[0]:6.2f} s")
-        print(f"Telemetry to all impacts  {load.timed(lambda: impacts(factors))[0]:6.2f} s")
         seconds, stored = load.timed(lambda: do(service, cycling.run_interval), 3)
         results = stored.interval.results
         priced = sum(bool(each.shadow_price) for each in results.flowgates)
         over = sum(bool(each.overload_mw) for each in results.flowgates)
         print(
-            f"The whole cycle           {seconds:6.2f} s   {priced} priced, {over} overloaded,",
+            f"The whole cycle: {seconds:.2f} s; {priced} priced, {over} overloaded,",
             end=" ",
         )
         print(f"{len(results.coordination)} coordinating, ${results.cost:,.0f}/h")
-        print(f"Peak memory               {load.peak_gb():6.2f} GB")
+        print(f"Peak memory: {load.peak_gb():.2f} GB")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The standard load: a public model with synthetic flowgates, limits, entitlements and tags."""
 
+import re
 import resource
 import statistics
 import time
@@ -127,4 +128,7 @@ def timed(work, repeats=5):
 
 
 def peak_gb():
+    """Linux's own count starts afresh in a new process, and `ru_maxrss` starts at its parent's."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 2**20
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

@@ -123,16 +123,18 @@ def against_pypsa():
             rating_mw[network.find_branch(int(start), int(end), circuit)[0]] = np.inf
     seconds, result = load.timed(lambda: ours(network), 3)
     model, fixed_cost = in_pypsa(build_grid(network), offers)
-    theirs, _ = load.timed(
-        lambda: model.optimize(solver_name="highs", log_to_console=False, progress=False), 1
-    )
+    # Its `optimize` would go on to work out every angle by a dense inverse, for many minutes.
+    building, problem = load.timed(model.optimize.create_model, 1)
+    options = {"io_api": "direct", "progress": False, "log_to_console": False}
+    solving, _ = load.timed(lambda: problem.solve("highs", **options), 1)
     cost = result.offer_cost + result.shortage_cost
-    assert abs(model.objective + fixed_cost - cost) < 1e-6 * cost, (
-        model.objective + fixed_cost,
-        cost,
-    )
+    assert abs(problem.objective.value + fixed_cost - cost) < 1e-6 * cost
     print(f"ACTIVSg10k, {len(result.constraints)} binding, ${cost:,.0f}/h in both: ", end="")
-    print(f"Seams {seconds:.2f} s, PyPSA {theirs:.1f} s, {theirs / seconds:.0f} times")
+    print(
+        f"Seams {seconds:.2f} s; PyPSA {building:.1f} s to build and {solving:.1f} s to solve;",
+        end="",
+    )
+    print(f" {(building + solving) / seconds:.0f} times (goal 10)")
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ def place(flowgate: Flowgate, grid: Grid) -> Placement:
 
     live = grid.topology.live_branch
     lost = {found[element][0] for element in flowgate.contingent if live[found[element][0]]}
-    outages = _leaving_stars_connected(lost, grid.topology)
+    outages = _leaving_stars_connected(lost, grid.topology) if lost else ()
     if outages and grid.topology.splits(outages):
         return refused("islanding", "its contingency splits the network, so it gets no numbers")
 

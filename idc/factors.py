@@ -176,6 +176,8 @@ def _lose_sources(
     network, island = grid.network, grid.topology.island
     lines, island_of_unit = network.dc_lines, island[network.units.bus]
     for column, flowgate in enumerate(flowgates):
+        if not (flowgate.lost_units or flowgate.lost_dc_lines):
+            continue
         units = [network.unit_at[name] for name in flowgate.lost_units if name in network.unit_at]
         ends = [(unit_gsf, unit, network.units.bus[unit]) for unit in units]
         for line in (

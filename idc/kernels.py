@@ -71,11 +71,22 @@ def _forward(lower: Compressed, rhs: Compressed, first: int, work: Floats, reach
 
 
 @_compiled
+def mark_needed(lower: Compressed, needed: Flags) -> None:
+    """Add each node whose solution a needed one is worked out from."""
+    starts, nodes, _ = lower
+    for node in range(len(needed)):
+        if needed[node]:
+            for entry in range(starts[node], starts[node + 1]):
+                needed[nodes[entry]] = True
+
+
+@_compiled
 def solve_and_reduce(
     lower: Compressed,
     inverse_pivot: Floats,
     rhs: Compressed,
     keep: Compressed,
+    needed: Flags,
     blocks: Ints,
     out: Floats,
     work: Floats,
@@ -88,15 +99,17 @@ def solve_and_reduce(
         _forward(lower, rhs, first, work, reached)
         starts, nodes, values = lower
         for node in range(len(reached) - 1, -1, -1):
-            for lane in range(LANES):
-                solution[node, lane] = 0.0
+            if needed[node]:
+                for lane in range(LANES):
+                    solution[node, lane] = 0.0
+                if reached[node]:
+                    _add_row(solution, node, work, node, inverse_pivot[node])
+                for entry in range(starts[node], starts[node + 1]):
+                    _add_row(solution, node, solution, nodes[entry], -values[entry])
             if reached[node]:
-                _add_row(solution, node, work, node, inverse_pivot[node])
                 reached[node] = False
                 for lane in range(LANES):
                     work[node, lane] = 0.0
-            for entry in range(starts[node], starts[node + 1]):
-                _add_row(solution, node, solution, nodes[entry], -values[entry])
         starts, nodes, values = keep
         for row in range(out.shape[0]):
             for lane in range(LANES):
@@ -154,6 +167,17 @@ def sum_directions(
             sums[1, flowgate] -= flow_mw if gldf < 0.0 else 0.0
             sums[2, flowgate] += flow_mw if gldf >= threshold else 0.0
             sums[3, flowgate] -= flow_mw if gldf <= -threshold else 0.0
+
+
+@_compiled
+def subtract_product(out: Floats, left: Compressed, right: Floats) -> None:
+    """out -= left @ right, in place."""
+    starts, inner, values = left
+    for row in range(len(out)):
+        for entry in range(starts[row], starts[row + 1]):
+            target, source, scale = out[row], right[inner[entry]], values[entry]
+            for column in range(len(target)):
+                target[column] -= scale * source[column]
 
 
 @_compiled

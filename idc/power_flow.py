@@ -10,6 +10,7 @@ from flowgates.arrays import Floats, sum_by
 from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint
 from flowgates.topology import components
+from idc import kernels
 from idc.solver import factorise
 
 Slack = Literal["load", "reference"]
@@ -17,7 +18,6 @@ Slack = Literal["load", "reference"]
 _ZERO_IMPEDANCE_PU = 1e-9
 # A shift holds its two buses apart, so they cannot be joined. It gets this reactance instead.
 _IDEAL_SHIFTER_PU = 1e-7
-_ROWS_AT_ONCE = 256
 
 
 class PowerFlow:
@@ -86,9 +86,7 @@ class PowerFlow:
         from_load = sparse.diags_array(self._respond(self.grid.reference_share))
         offset = (selector(island_of_branch, topology.islands).T @ from_load @ weights.T).toarray()
         total = injections @ selector(topology.island, topology.islands)
-        for first in range(0, len(out), _ROWS_AT_ONCE):
-            rows = slice(first, min(first + _ROWS_AT_ONCE, len(out)))
-            out[rows] -= total[rows] @ offset
+        kernels.subtract_product(out, kernels.compressed(total), np.ascontiguousarray(offset))
         return out
 
     def transfers(self, weights: sparse.csr_array, across: np.ndarray) -> Floats:

@@ -15,6 +15,7 @@ from flowgates.network import NetworkError
 from idc import kernels
 
 _WORST_RESIDUAL = 1e-7  # MW of mismatch at a bus, when each bus injects about 1 MW
+_WIDE = 8  # entries in a row
 
 
 class Solver(Protocol):
@@ -41,8 +42,21 @@ class LdlSolver:
         return np.asarray(self._ldl.solve(injection))
 
     def reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
-        out = np.empty((keep.shape[0], rhs.shape[0]))
-        fixed = self._lower, self._inverse_pivot, self._permuted(rhs), self._permuted(keep)
+        # B is symmetric, so the few rows that span many buses, like a zone's load, can be solved
+        # for instead. The rest then need the backward pass at only a part of the network.
+        wide = np.diff(keep.indptr) > _WIDE
+        if not 0 < 2 * wide.sum() < rhs.shape[0]:
+            return self._reduce(rhs, keep)
+        out = self._reduce(rhs, sparse.diags_array(1.0 - wide) @ keep)
+        out[wide] = self._reduce(keep[wide], rhs).T
+        return out
+
+    def _reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
+        out, kept = np.empty((keep.shape[0], rhs.shape[0])), self._permuted(keep)
+        needed = self._marks()
+        needed[kept[1]] = True
+        kernels.mark_needed(self._lower, needed)
+        fixed = self._lower, self._inverse_pivot, self._permuted(rhs), kept, needed
 
         def run(blocks: Ints) -> None:
             work, solution, reached = self._rows(), self._rows(), self._marks()
@@ -53,6 +67,8 @@ class LdlSolver:
 
     def products(self, left: sparse.csr_array, right: sparse.csr_array) -> Floats:
         out = np.zeros(left.shape[0])
+        if not len(out):
+            return out
         in_turn = np.arange(2 * len(out)).reshape(2, -1).T.ravel()
         rhs = self._permuted(sparse.vstack([left, right], format="csr")[in_turn])
 

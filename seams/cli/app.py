@@ -1,5 +1,7 @@
 """Puts the commands together, and turns bad input into a message and exit status 2."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -32,6 +34,10 @@ for module in (simulate, daemon, admin, remote, network, studies, worksheets, se
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # Most objects here are imported code, which is never garbage, at exit least of all.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # a result reads the same under any locale
     try:

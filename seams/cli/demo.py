@@ -41,7 +41,6 @@ def _set_stage(stage: Stage) -> None:
         )
     rows = csv.DictReader((folder / "tags.csv").read_text().splitlines())
     client.send_tags(json.dumps([row | {"author": _author(row)} for row in rows]).encode())
-    client.request("POST", "/pars", (folder / "pars.csv").read_bytes())
 
 
 async def run_demo(port: int | None) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
+from itertools import islice, starmap
 
 Cell = str | int | float | Decimal | datetime | None
 
@@ -25,6 +26,10 @@ def _digits(column: str, value: float | Decimal, form: Format) -> str:
         return f"{value:,}" if form is Format.TABLE else f"{value:f}"
     if form is Format.TABLE:
         return f"{value:z.4f}" if column in _FACTORS else f"{value:z,.2f}"
+    return _in_full(column, value)
+
+
+def _in_full(column: str, value: float) -> str:
     return f"{value:z.9f}" if column in _FACTORS else f"{value:z.6f}"
 
 
@@ -43,21 +48,22 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
+def _csv_cell(column: str, value: Cell) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run text that starts like a formula.
+        return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else str(value)
+    if isinstance(value, float):
+        return _in_full(column, value)
+    return _plain(column, value, Format.CSV)
+
+
 def _csv_lines(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
     yield ",".join(columns) + "\n"
-    for row in rows:
-        writer.writerow(
-            # A spreadsheet would run text that starts like a formula.
-            "'" + value
-            if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-            else _plain(column, value, Format.CSV)
-            for column, value in zip(columns, row, strict=True)
-        )
+    cells = (starmap(_csv_cell, zip(columns, row, strict=True)) for row in rows)
+    while some := list(islice(cells, 1000)):
+        buffer = io.StringIO()
+        csv.writer(buffer, lineterminator="\n").writerows(some)
         yield buffer.getvalue()
-        buffer.seek(0)
-        buffer.truncate()
 
 
 def _json_lines(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
