@@ -1,6 +1,7 @@
 """A daemon on the standard load, as a process, over HTTP: previews, tags a second, and reads."""
 
 import itertools
+import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -20,12 +21,15 @@ def previews(api):
         names,
         key=lambda name: len(api.post("/tlrs/preview", order | {"flowgate": name})["restrictions"]),
     )
-    seconds, preview = load.timed(
-        lambda: api.post("/tlrs/preview", order | {"flowgate": worst}), 21
-    )
+
+    def ask():
+        with api.open("POST", "/v1/tlrs/preview", order | {"flowgate": worst}) as reply:
+            return reply.read()
+
+    seconds, reply = load.timed(ask, 21)
     print(
-        f"TLR preview, {len(results['tags'])} active tags, "
-        f"{len(preview['restrictions'])} cut: {seconds * 1000:.0f} ms"
+        f"TLR preview, to the last byte; {len(results['tags'])} active tags, "
+        f"{len(json.loads(reply)['restrictions'])} cut: {seconds * 1000:.0f} ms"
     )
 
 

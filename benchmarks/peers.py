@@ -117,9 +117,17 @@ def with_pypowsybl(work):
     return load.timed(solve, 1)
 
 
+TOOLS = {
+    "Seams": with_seams,
+    "pandapower": with_pandapower,
+    "SuperLU": with_superlu,
+    "pypowsybl": with_pypowsybl,
+}
+
+
 def _measure(model, tool):
     logging.disable(logging.WARNING)
-    seconds, gsf = globals()[f"with_{tool.lower()}"](Work(model))
+    seconds, gsf = TOOLS[tool](Work(model))
     return seconds, load.peak_gb(), gsf - gsf[0]
 
 

@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.cluster import dask_cluster
 from tests.support.command import Command
 from tests.support.files import missing
 from tests.support.postgres import Postgres, programs
@@ -25,6 +26,12 @@ def _own_cache(tmp_path, monkeypatch):
 @pytest.fixture
 def seams(capsys, tmp_path):
     return Command(capsys, tmp_path)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with dask_cluster(tmp_path / "cluster") as started:
+        yield started
 
 
 @pytest.fixture(scope="session")

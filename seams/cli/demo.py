@@ -79,6 +79,9 @@ async def run_demo(port: int | None) -> None:
                 show_day(day, config.timezone)
                 if port is not None:
                     stop = stop_signal()
+                    print(f"\nFor the commands: export SEAMS_URL={address}")
+                    for role, its in service.secrets.items():
+                        print(f"  {role + ':':<13}export SEAMS_TOKEN={its}")
                     print(f"\nOpen the console at {address}/sign-in?token={secret}")
                     print(f"Seams is serving on {address} until Ctrl-C.", flush=True)
                     await stop.wait()

@@ -42,7 +42,7 @@ def replay(
         raise refusal("--config", "workers read the database themselves, so they need it")
     else:
         with connected() as client:
-            numbers = [interval] if interval else client.interval_ids(*period(start, end))
+            numbers = [interval] if interval else client.interval_ids(*period(start, end, client))
             replays = []
             with progress("Replaying", len(numbers)) as advance:
                 for number in numbers:

@@ -96,8 +96,11 @@ def instant(name: str, text: str | None, default: datetime) -> datetime:
     return option(name, lambda: parse_instant(text, None, conventions(None))) if text else default
 
 
-def period(start: str | None, end: str | None) -> tuple[datetime, datetime]:
-    now, day = datetime.now(UTC), timedelta(days=1)
+def period(
+    start: str | None, end: str | None, client: "Client | None" = None
+) -> tuple[datetime, datetime]:
+    """The defaults go by the daemon's clock, which in the demo is not today's."""
+    now, day = client.identity().now if client else datetime.now(UTC), timedelta(days=1)
     return instant("--start", start, now - day), instant("--end", end, now + day)
 
 
@@ -151,7 +154,7 @@ def send(kind: Upload, file: File, timezone: TimezoneOption = None) -> None:
 def bills(start: Start = None, end: End = None, form: FormatOption = Format.TABLE) -> None:
     """Your buy-through bills so far, from a running daemon."""
     with connected() as client:
-        settlement = client.settlement(*period(start, end))
+        settlement = client.settlement(*period(start, end, client))
     warn(map(str, settlement.gaps))
     show_fields(settlement.buy_through, "flowgate monitor tag party amount telemetry", form)
 
@@ -222,7 +225,7 @@ def send_tags(
 def list_tags(start: Start = None, end: End = None, form: FormatOption = Format.TABLE) -> None:
     """Your tags, with the reason for any cut."""
     with connected() as client:
-        _show_tags(client.tags(*period(start, end)), form)
+        _show_tags(client.tags(*period(start, end, client)), form)
 
 
 @tag.command()
@@ -325,7 +328,7 @@ def log(start: Start = None, end: End = None, form: FormatOption = Format.TABLE)
 
     with connected() as client:
         show_fields(
-            client.tlr_log(*period(start, end)),
+            client.tlr_log(*period(start, end, client)),
             " ".join(each.name for each in fields(LogEntry)),
             form,
         )

@@ -154,6 +154,7 @@ def daemon_process(config=None, token=None, port=0, stderr=subprocess.DEVNULL):
             while not (serving := re.search(r"serving on (\S+)", said)):
                 said += (line := process.stdout.readline())
                 assert line, "the daemon did not start"
+            process.said = said
             token = token or (None if config else re.search(r"token=(\S+)", said)[1])
             yield Api(serving[1], config and read_config(config).server.database, token), process
         finally:

@@ -1,8 +1,10 @@
 """Routes for the TLR procedure."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass, fields
 from datetime import datetime, timedelta
+from functools import partial
+from operator import ge, gt, lt
 
 from pydantic import Field, model_validator
 from sqlmodel import col, select
@@ -230,15 +232,15 @@ def acknowledge_tlr(work: Work, order: RowId) -> TlrView:
 
 
 def _flow_mw(
-    work: Work, flowgate: str, by: datetime, metered_after: datetime | None = None
+    work: Work, flowgate: str, by: datetime, counts: Callable[[datetime], bool]
 ) -> float | None:
-    """As metered in the last interval that started by a time."""
+    """As metered in the last interval that started by a time, if that metering's time `counts`."""
     query = (
         select(IntervalRun).where(col(IntervalRun.start) <= by).order_by(col(IntervalRun.id).desc())
     )
     row = work.session.exec(query.limit(1)).first()
     results = row and row.results and archive.read_results(work.session, row.results)
-    if not results or (metered_after and results.metered_at <= metered_after):
+    if not results or not counts(results.metered_at):
         return None
     return next((each.flow_mw for each in results.flowgates if each.flowgate == flowgate), None)
 
@@ -254,8 +256,10 @@ def _log(work: Work, period: Period) -> Iterator[LogEntry]:
         until = min(
             [at + _RELIEF_TAKES, *(each.effective_at for other, each in same if other > number)]
         )
-        before_mw = _flow_mw(work, name, at) if order.level.next_hour else notice.flow_mw
-        after_mw = _flow_mw(work, name, until, at)
+        # Readings from before the order may have come in after it, and are nearer than its own.
+        before_mw = _flow_mw(work, name, at, partial(ge if order.level.next_hour else gt, at))
+        before_mw = notice.flow_mw if before_mw is None else before_mw
+        after_mw = _flow_mw(work, name, until, partial(lt, at))
         yield LogEntry(
             number,
             name,

@@ -252,7 +252,12 @@ class Row:
     def choice(self, column: str, choices: Mapping[str, Value]) -> Value:
         def parse(cell: str) -> Value:
             for name, value in choices.items():
-                if _squeezed(name) == _squeezed(cell):
+                # A number is matched whole, or 1.5 would pass for 15.
+                if (
+                    re.fullmatch(rf"{name}([.,]0+)?", cell)
+                    if name.isdigit()
+                    else _squeezed(name) == _squeezed(cell)
+                ):
                     return value
             raise ValueError(f"{cell!r} is not one of {', '.join(choices)}")
 
@@ -327,7 +332,8 @@ def _parse_text(cell: str) -> str:
     if len(cell) > 200:
         raise ValueError("a name has at most 200 characters")
     # Our own CSV marks text that a spreadsheet would take for a formula.
-    return unicodedata.normalize("NFC", str(cell[1:] if _ESCAPED.match(cell) else cell))
+    text = str(cell[1:] if _ESCAPED.match(cell) else cell)
+    return unicodedata.normalize("NFC", text.replace("\N{NO-BREAK SPACE}", " "))
 
 
 def parse_flag(cell: str) -> bool:

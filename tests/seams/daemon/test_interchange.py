@@ -134,6 +134,13 @@ def test_only_a_controllable_interface_is_scheduled_every_five_minutes(api):
     assert cleared(api, "14:00")[1]["end"] == "2026-07-15T14:10:00Z"
 
 
+def test_minutes_may_have_a_point_but_not_a_fraction(api):
+    table = "interface,clearing,minutes\nWEST>MON,spread,{}"
+    assert "not one of 60, 15, 5" in api.refusal("PUT", "/interfaces", table.format("1.5"))[1]
+    api.put("/interfaces", table.format("15.0"))
+    assert api.get("/interfaces")[0]["minutes"] == 15
+
+
 def test_proxies_are_weighted_buses_and_day_ahead_prices_come_from_the_sced(api):
     """With the limit at 45 MW, MON's price is $20 at bus 1 and $50 at bus 2."""
     api.put("/flowgates", ring.flowgates(45))

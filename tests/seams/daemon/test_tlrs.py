@@ -158,6 +158,19 @@ def test_acknowledgement_hourly_reissue_and_the_log(congested):
     )
 
 
+def test_relief_seen_starts_from_the_last_metering_before_the_order(api):
+    """The tag's 120 MW show only in readings that arrive just after the order."""
+    api.post("/tags", [tag_row("A", 120)])
+    api.run("14:00")
+    api.at("14:05").tlr("3b", 45)
+    for clock, metered, mw in (("14:05", "14:04", 120), ("14:10", "14:09", 60)):
+        stamp = f"2026-07-15T{metered}Z"
+        readings = f"kind,name,value,at\nunit,21_1,{mw},{stamp}\nunit,32_1,{200 - mw},{stamp}"
+        api.at(clock).post("/telemetry", readings)
+        api.run(clock)
+    assert api.items("/tlr-log", **DAY)[0]["relief_seen_mw"] == approx(45)
+
+
 def test_market_flow_above_its_firm_limit_is_cut_with_non_firm_tags(api):
     api.put("/entitlements", "flowgate,market,entitlement_mw,firm_limit_mw\nFG,NEXT,15,15")
     api.run("14:00")

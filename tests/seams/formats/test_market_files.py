@@ -110,6 +110,11 @@ def test_loop_flow_is_weighted_by_time(seams):
     assert [float(row[name]) for name in list(row)[1:]] == [2, -5, 25]
 
 
+def test_a_name_pasted_with_a_no_break_space_is_the_same_name(seams):
+    text = f"start,end,interface,scheduled_mw,actual_mw\n{HOUR},NEW\xa0YORK,100,140"
+    assert seams.csv("loop-flow", seams.file("t", text)).rows[0]["interface"] == "NEW YORK"
+
+
 def test_a_loop_flow_chart_keeps_names_as_text_and_overwrites_nothing(seams):
     header, chart = "start,end,interface,scheduled_mw,actual_mw\n", seams.folder / "flow.svg"
     table = seams.file("t", f"{header}{HOUR},<A&B>,100,140")

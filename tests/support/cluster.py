@@ -1,10 +1,10 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-
-import pytest
 
 from tests.support.postgres import free_port
 
@@ -15,10 +15,9 @@ class Cluster:
     workers: list
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A real Dask scheduler and two worker processes, on loopback."""
-    port, elsewhere = free_port(), tmp_path / "cluster"
+@contextmanager
+def dask_cluster(elsewhere):
+    port = free_port()
     elsewhere.mkdir()
     address, quiet = f"tcp://127.0.0.1:{port}", ["--no-dashboard", "--host", "127.0.0.1"]
     with ExitStack() as running:
