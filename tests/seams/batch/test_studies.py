@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 
 import psutil
 import pytest
@@ -46,7 +47,9 @@ def under_way(site, *options):
     kept = site.parent / "kept"
     command = [sys.executable, "-m", "seams", "study", site, *POLICIES, "--work-dir", kept]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*command, *options], **pipes) as process:
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*command, *options], preexec_fn=heed, **pipes) as process:
         try:
             eventually(lambda: any(kept.glob("*")) or process.poll() is not None, 120)
             assert process.poll() is None, process.communicate()
