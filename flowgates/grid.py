@@ -1,6 +1,6 @@
 """A network with its topology and its owners: all that holds until the model changes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -119,6 +119,16 @@ class Grid:
         first, second = (self.zones.island[self.zone_of_location[end]] for end in (source, sink))
         if first != second:
             raise ValueError(f"{source} and {sink} are in different islands")
+
+    def barred_transfers(self, ends: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
+        """Each source and sink that `check_transfer` refuses, with the cause."""
+        causes = {}
+        for pair in set(ends):
+            try:
+                self.check_transfer(*pair)
+            except ValueError as error:
+                causes[pair] = str(error)
+        return causes
 
     def ba_of_bus(self, bus: int) -> str:
         return self.authorities.ba_of_area[int(self.network.buses.area[bus])]

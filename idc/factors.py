@@ -71,6 +71,10 @@ class Factors:
     def tdf(self, source: str, sink: str, borders: Sequence[str] = ()) -> Floats:
         """The `borders` of a contract path matter only where PARs hold one."""
         self.grid.check_transfer(source, sink)
+        return self.unchecked_tdf(source, sink, borders)
+
+    def unchecked_tdf(self, source: str, sink: str, borders: Sequence[str]) -> Floats:
+        """Also for ends that an outage has since put in different islands."""
         gsf = self.location_gsf
         return gsf[source] - gsf[sink] + sum(gsf[each] for each in borders if each in gsf)
 

@@ -15,6 +15,7 @@ from seams.daemon.flow_history import FlowHistory, flow_history, merged
 from seams.daemon.replay import Replay, replay
 from seams.daemon.service import Service
 from seams.formats.config import Config
+from seams.store.archive import touching
 from seams.store.database import Database
 from seams.store.tables import Input, IntervalRun
 
@@ -60,8 +61,7 @@ def history_of_period(
 def _days(config: Config, database: Database, start: datetime, end: datetime) -> Iterator[Day]:
     with database.reading() as session:
         for since, until in days_of(start, end, config.timezone):
-            touching = col(IntervalRun.end) > since, col(IntervalRun.start) < until
-            query = select(IntervalRun.id, IntervalRun.results).where(*touching)
+            query = select(IntervalRun.id, IntervalRun.results).where(touching(since, until))
             if rows := session.exec(query.order_by(col(IntervalRun.id))).all():
                 yield Day(since, until, tuple((number or 0, blob) for number, blob in rows))
 

@@ -41,8 +41,8 @@ class Job(Generic[Task, Answer]):
 class Runner:
     workers: Workers
     folder: Path
-    on_progress: Callable[[int, int], None] = lambda _done, _total: None
-    on_warning: Callable[[str], None] = lambda _text: None
+    on_progress: Callable[[int, int], None]
+    on_warning: Callable[[str], None]
 
     def run(self, job: Job[Task, Answer], tasks: Sequence[Task]) -> list[Answer]:
         """In the order of the tasks, however they were shared out."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from idc.tlr.order import Order
@@ -24,6 +25,8 @@ from seams.settlement.par import Deviation, owed_for_pars
 from seams.settlement.trading import Failure, Position, Prices
 from tags.tag import Tag
 from tags.timing import HOUR
+
+_OfMarket = TypeVar("_OfMarket", Prices, Position, Failure)
 
 
 @dataclass(frozen=True)
@@ -155,9 +158,16 @@ class Books:
         return [each for each in lines if each.amount]
 
     def trades(self) -> Iterator[Piece | Unpriced]:
-        books = TradeBooks(self.real_time, self.day_ahead, self.positions, self.failures)
-        every = books.entries(self.start, self.end, self.tags.values(), [*self.orders.values()])
-        return (each for each in every if self.market in (None, each.market))
+        books = TradeBooks(
+            self._own(self.real_time),
+            self._own(self.day_ahead),
+            self._own(self.positions),
+            self._own(self.failures),
+        )
+        return books.entries(self.start, self.end, self.tags.values(), [*self.orders.values()])
+
+    def _own(self, records: Sequence[_OfMarket]) -> list[_OfMarket]:
+        return [each for each in records if self.market in (None, each.market)]
 
     @cached_property
     def _traded(self) -> tuple[dict[tuple[LineKind, str, str, str], Decimal], set[Unpriced]]:

@@ -128,12 +128,7 @@ def _keep_to(agreement: Agreement, opened: Opened) -> Interconnection:
 
 def _tags_on_the_grid(grid: Grid, tags: Sequence[Tag]) -> tuple[list[Tag], tuple[str, ...]]:
     """A tag was checked when it came, but the model may have changed since."""
-    causes = {}
-    for ends in {(tag.source, tag.sink) for tag in tags}:
-        try:
-            grid.check_transfer(*ends)
-        except ValueError as error:
-            causes[ends] = str(error)
+    causes = grid.barred_transfers((tag.source, tag.sink) for tag in tags)
     warnings = tuple(
         f"tag {tag.name} is left out: {causes[tag.source, tag.sink]}"
         for tag in tags

@@ -9,7 +9,7 @@ from sqlmodel import Session, col, select
 
 from seams.cycle.billing import Billable
 from seams.cycle.books import Books, Rules
-from seams.daemon.journals import DAY_AHEAD, FAILURES, POSITIONS, REAL_TIME, standing_positions
+from seams.daemon.journals import DAY_AHEAD, FAILURES, POSITIONS, REAL_TIME, standing
 from seams.daemon.peers import records
 from seams.daemon.service import Work
 from seams.formats.config import Config
@@ -91,6 +91,6 @@ def with_trades(work: Work, books: Books, up_to: int) -> Books:
         books,
         real_time=REAL_TIME.between(*known),
         day_ahead=DAY_AHEAD.between(*known),
-        positions=standing_positions(POSITIONS.between(*known)),
+        positions=standing(POSITIONS.between(*known)),
         failures=FAILURES.between(*known),
     )

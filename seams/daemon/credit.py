@@ -32,8 +32,7 @@ def hold_price(tag: Tag, ba: str, factors: Factors, config: Config) -> Decimal:
     market = factors.grid.authorities.market_of_ba.get(ba)
     if tag.source not in factors.location_gsf or tag.sink not in factors.location_gsf:
         return Decimal(0)
-    gsf = factors.location_gsf
-    tdf = gsf[tag.source] - gsf[tag.sink] + sum(gsf.get(border, 0.0) for border in tag.borders)
+    tdf = factors.unchecked_tdf(tag.source, tag.sink, tag.borders)
     most = float(np.max(tdf[factors.monitor == market], initial=0.0))
     counts = most >= config.tlr.threshold - ROUND_OFF
     return metered(most * config.buy_through.credit_price if counts else 0.0, 4)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
-from sqlmodel import Session, col
+from sqlmodel import Session
 
 from flowgates.arrays import Floats
 from flowgates.flowgate import Season, season_of
 from seams.cycle.results import Interval
 from seams.markets.entitlements import Historic, hour_of_week
 from seams.store import archive
-from seams.store.tables import IntervalRun
 
 Pair = tuple[str, str]  # a flowgate and a market
 
@@ -52,8 +51,7 @@ def flow_history(
     zone: tzinfo,
     up_to: int | None = None,
 ) -> FlowHistory:
-    query = archive.intervals_between(*period)
-    rows = session.exec(query if up_to is None else query.where(col(IntervalRun.id) <= up_to)).all()
+    rows = session.exec(archive.intervals_between(*period, up_to)).all()
     sums: dict[tuple[Season, int], Floats] = {}
     until, purged = period[1], 0
     for row in reversed(rows):  # a later run ends the one before it

@@ -24,6 +24,7 @@ class Timed(Protocol):
 
 
 Record = TypeVar("Record", bound=Timed)
+Sized = TypeVar("Sized", Bid, Position)
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,14 @@ class Journal(Generic[Record]):
         query = query if up_to is None else query.where(col(Input.id) <= up_to)
         blobs = work.session.exec(query.order_by(col(Input.id))).all()
         records = (decode(self.shape, unpack_blob(blob)) for blob in blobs)
-        if self.identity:
-            # First, so that one which a later version cuts short does not outlast it.
-            latest = {self.identity(each): each for each in records}
-            records = (each for each in latest.values())
-        return [each for each in records if each.end > start]
+        # Replaced first, so that one which a later version cuts short does not outlast it.
+        return [each for each in self.latest(records) if each.end > start]
+
+    def latest(self, records: Iterable[Record]) -> Iterable[Record]:
+        """Without those that a later one replaces."""
+        if self.identity is None:
+            return records
+        return {self.identity(each): each for each in records}.values()
 
 
 @dataclass(frozen=True)
@@ -89,10 +93,6 @@ DAY_AHEAD = Journal("day-ahead prices", Prices, _DAY)
 POSITIONS = Journal("position", Position, timedelta(days=400), _position)
 
 
-def standing_bids(bids: Iterable[Bid]) -> list[Bid]:
-    return [each for each in bids if each.mw]
-
-
-def standing_positions(positions: Iterable[Position]) -> list[Position]:
-    latest = {_position(each): each for each in positions}
-    return [each for each in latest.values() if each.mw]
+def standing(records: Iterable[Sized]) -> list[Sized]:
+    """One of 0 MW has been withdrawn."""
+    return [each for each in records if each.mw]

@@ -17,8 +17,9 @@ from seams.cycle import billing
 from seams.cycle.results import FlowgateResult
 from seams.daemon.credit import Credit, hold_price, ineligible
 from seams.daemon.service import Work
-from seams.daemon.usage_quotes import UsageQuote, quote_usage
+from seams.daemon.usage_quotes import UsageQuote, latest_prices, quote_usage
 from seams.settlement.money import metered, to_cents
+from seams.settlement.trading import Prices
 from seams.store import archive
 from tags.profile import energy_mwh
 from tags.tag import Tag
@@ -89,7 +90,8 @@ def quote(work: Work, tags: Sequence[Tag]) -> list[Quote]:
         name: order.level
         for name, order in in_force(work.orders(now, now + _HISTORY).values(), now).items()
     }
-    return [_quote(work, tag, events, levels) for tag in tags]
+    prices = latest_prices(work)
+    return [_quote(work, tag, events, levels, prices) for tag in tags]
 
 
 def _quote(
@@ -97,6 +99,7 @@ def _quote(
     tag: Tag,
     events: dict[str, list[tuple[float, billing.PricedFlowgate]]],
     levels: dict[str, Level],
+    proxy_prices: Sequence[Prices],
 ) -> Quote:
     factors, latest, who = work.inputs.factors, work.latest(), work.inputs.authorities
     results = {each.flowgate: each for each in latest.interval.results.flowgates} if latest else {}
@@ -156,7 +159,7 @@ def _quote(
             for border, share in sorted(shares.items(), key=lambda pair: -pair[1])
             if share >= _LEAST_SHARE or border in contract
         ],
-        usage=quote_usage(work, tag),
+        usage=quote_usage(tag, proxy_prices),
     )
 
 

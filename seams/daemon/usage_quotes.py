@@ -1,5 +1,6 @@
 """What a tag would pay the markets on its path, at their latest proxy prices."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -7,7 +8,7 @@ from seams.cycle.trade_books import priced_ends
 from seams.daemon.journals import REAL_TIME
 from seams.daemon.service import Work
 from seams.settlement.money import metered, to_cents
-from seams.settlement.trading import usage
+from seams.settlement.trading import Prices, usage
 from tags.profile import energy_mwh
 from tags.tag import Tag
 
@@ -23,13 +24,17 @@ class UsageQuote:
     losses: Decimal
 
 
-def quote_usage(work: Work, tag: Tag) -> list[UsageQuote]:
+def latest_prices(work: Work) -> list[Prices]:
+    """Each market's, for the latest interval."""
     if (latest := work.latest()) is None:
         return []
-    results, mwh, quotes = latest.interval.results, metered(energy_mwh(tag.profile)), []
-    for prices in {
-        p.market: p for p in REAL_TIME.between(work, results.start, results.end)
-    }.values():
+    results = latest.interval.results
+    return [*{p.market: p for p in REAL_TIME.between(work, results.start, results.end)}.values()]
+
+
+def quote_usage(tag: Tag, latest: Iterable[Prices]) -> list[UsageQuote]:
+    mwh, quotes = metered(energy_mwh(tag.profile)), []
+    for prices in latest:
         if prices.bas.intersection(tag.bas) and {tag.source, tag.sink} <= prices.at.keys():
             ends = priced_ends(tag, prices)
             amounts = (to_cents(rate * mwh) for _, rate in usage(*ends, prices))

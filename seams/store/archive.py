@@ -136,14 +136,18 @@ def read_interval(session: Session, row: IntervalRun) -> StoredInterval | None:
     )
 
 
-def intervals_between(start: datetime, end: datetime) -> Any:
-    touching = (col(IntervalRun.end) > start) & (col(IntervalRun.start) < end)
-    return select(IntervalRun).where(touching).order_by(col(IntervalRun.id))
+def touching(start: datetime, end: datetime) -> Any:
+    """The condition that an interval ran in a period."""
+    return (col(IntervalRun.end) > start) & (col(IntervalRun.start) < end)
+
+
+def intervals_between(start: datetime, end: datetime, up_to: int | None = None) -> Any:
+    query = select(IntervalRun).where(touching(start, end)).order_by(col(IntervalRun.id))
+    return query if up_to is None else query.where(col(IntervalRun.id) <= up_to)
 
 
 def billables(
     session: Session, start: datetime, end: datetime, up_to: int | None = None
 ) -> list[Billable]:
-    query = intervals_between(start, end)
-    rows = session.exec(query if up_to is None else query.where(col(IntervalRun.id) <= up_to))
+    rows = session.exec(intervals_between(start, end, up_to))
     return [replace(decode(Billable, row.billable), id=row.id) for row in rows]

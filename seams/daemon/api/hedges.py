@@ -20,7 +20,7 @@ from seams.daemon.api.routing import (
 )
 from seams.daemon.cycling import proxy_prices
 from seams.daemon.errors import ForbiddenError
-from seams.daemon.journals import DAY_AHEAD, POSITIONS, REAL_TIME, standing_positions
+from seams.daemon.journals import DAY_AHEAD, POSITIONS, REAL_TIME, standing
 from seams.daemon.peers.scheduling import look_ahead
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
@@ -110,7 +110,7 @@ def post_positions(work: Work, file: Source) -> list[Position]:
     for each in found:
         if each.end - each.start > POSITIONS.longest:
             raise refusal(file.name, f"{each.name} covers more than 400 days", column="end")
-        earlier = standing_positions(POSITIONS.between(work, each.start, each.end))
+        earlier = standing(POSITIONS.between(work, each.start, each.end))
         same = [
             e
             for e in earlier
@@ -139,7 +139,7 @@ def post_positions(work: Work, file: Source) -> list[Position]:
 @routes("GET", "/positions", ADMINISTRATOR, OPERATOR, PARTICIPANT, ANALYST)
 def list_positions(work: Work, query: PagedPeriod) -> Page[Position]:
     """The caller's own, or those in its market."""
-    every, caller = standing_positions(POSITIONS.between(work, query.start, query.end)), work.caller
+    every, caller = standing(POSITIONS.between(work, query.start, query.end)), work.caller
     return query.of([e for e in every if caller.is_author(e.party) or caller.acts_for(e.market)])
 
 
@@ -150,7 +150,7 @@ def check_feasibility(work: Work, file: Source) -> Feasibility:
     if not tried:
         raise refusal(file.name, "the table has no obligation, option or flowgate right")
     start, end = min(each.start for each in tried), max(each.end for each in tried)
-    rights = standing_positions([*POSITIONS.between(work, start, end), *tried])
+    rights = standing(POSITIONS.latest([*POSITIONS.between(work, start, end), *tried]))
     inputs, overloads = work.inputs.later(start), []
     for market in sorted({each.market for each in tried}):
         own = [each for each in rights if each.market == market and each.kind in RIGHTS]

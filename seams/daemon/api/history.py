@@ -129,9 +129,8 @@ def _seen(work: Work, point: Point) -> Point:
 @routes("GET", "/flowgates/{flowgate}/history", *EVERYONE)
 def get_history(work: Work, flowgate: Text, query: Period) -> History:
     """A flowgate's flow through a period, by who caused it, forward and reverse."""
-    touching = col(IntervalRun.end) > query.start, col(IntervalRun.start) < query.end
     found = select(IntervalRun.id, IntervalRun.results, IntervalRun.flows).where(
-        *touching, col(IntervalRun.results).is_not(None)
+        archive.touching(query.start, query.end), col(IntervalRun.results).is_not(None)
     )
     rows = work.session.exec(found.order_by(col(IntervalRun.id))).all()
     affordable = _MOST_RESULTS_READ // max(1, len(work.inputs.flowgates))

@@ -22,7 +22,7 @@ from seams.daemon.api.routing import (
     Text,
 )
 from seams.daemon.errors import ForbiddenError, NotFoundError
-from seams.daemon.journals import BIDS, CHECKOUTS, CLEARINGS, Checkout, standing_bids
+from seams.daemon.journals import BIDS, CHECKOUTS, CLEARINGS, Checkout, standing
 from seams.daemon.peers import checkout, scheduling
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
@@ -112,9 +112,7 @@ def post_bids(work: Work, file: Source) -> list[Bid]:
     work.write()
     bids = read_bids(file, work.inputs.grid, work.caller.party, lambda bid: _refusal(work, bid))
     for bid in bids:
-        others = (
-            e for e in standing_bids(BIDS.between(work, bid.start, bid.end)) if e.name == bid.name
-        )
+        others = (e for e in standing(BIDS.between(work, bid.start, bid.end)) if e.name == bid.name)
         if any(each.start != bid.start for each in others):
             raise refusal(file.name, f"bid {bid.name} already covers some of that time")
         BIDS.add(work, bid)
@@ -124,7 +122,7 @@ def post_bids(work: Work, file: Source) -> list[Bid]:
 @routes("GET", "/bids", ADMINISTRATOR, PARTICIPANT)
 def list_bids(work: Work, query: PagedPeriod) -> Page[Bid]:
     """The caller's own."""
-    bids = standing_bids(BIDS.between(work, query.start, query.end))
+    bids = standing(BIDS.between(work, query.start, query.end))
     return query.of([each for each in bids if work.caller.is_author(each.party)])
 
 

@@ -96,9 +96,8 @@ def get_what_if(work: Work, query: Branch) -> WhatIf:
 
 
 def _possible(grid: Grid, transfers: Sequence[Transfer]) -> list[Transfer]:
-    """Those whose ends are still in one island."""
-    island = {name: grid.zones.island[zone] for name, zone in grid.zone_of_location.items()}
-    return [each for each in transfers if island.get(each.source, -1) == island.get(each.sink, -2)]
+    barred = grid.barred_transfers((each.source, each.sink) for each in transfers)
+    return [each for each in transfers if (each.source, each.sink) not in barred]
 
 
 def _tagged_mw(loading: Loading) -> Floats:

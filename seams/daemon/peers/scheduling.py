@@ -19,7 +19,7 @@ from seams.daemon.access import DAEMON
 from seams.daemon.api.routing import Instant, Strict, Text
 from seams.daemon.errors import ConflictError
 from seams.daemon.flow_report import moved_point
-from seams.daemon.journals import BIDS, CLEARINGS, standing_bids
+from seams.daemon.journals import BIDS, CLEARINGS, standing
 from seams.daemon.peers.link import Link, PeerError
 from seams.daemon.peers.wire import Mw, Price
 from seams.daemon.service import Service, Work
@@ -196,7 +196,7 @@ def clear_due(service: Service) -> None:
 def _clear(service: Service, start: datetime, end: datetime, interfaces: list[Interface]) -> None:
     with service.work(DAEMON) as work:
         snapshot, who = look_ahead(work, start, end), work.inputs.authorities
-        bids = standing_bids(BIDS.between(work, start, end))
+        bids = standing(BIDS.between(work, start, end))
     outlook = outlook_of(snapshot, interfaces, replace(snapshot, start=start - SECOND))
     markets = {who.market_of_ba[ba] for each in interfaces for ba in each.border}
     peers, factors = service.config.peers, outlook.factors
