@@ -8,7 +8,7 @@ import numpy as np
 
 from flowgates.arrays import Flags, Floats
 from seams.markets.control import Interconnection
-from seams.markets.sced import DispatchError
+from seams.markets.sced import run_to_optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,7 @@ class Blender:
         return max(0.0, float(blend.worth[market] - at_prices))
 
     def cheapest(self) -> Blend:
-        self._highs.run()
-        if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise DispatchError(f"no cheapest blend: {self._highs.modelStatusToString(status)}")
+        run_to_optimum(self._highs, "no cheapest blend")
         found = self._highs.getSolution()
         limits, worth, energy_price = np.split(
             np.array(found.row_dual), [self._rows, self._rows + self._markets]

@@ -26,6 +26,15 @@ class DispatchError(RuntimeError):
     """The solver gave no optimum."""
 
 
+def run_to_optimum(highs: highspy.Highs, failure: str) -> None:
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        highs.clearSolver()  # an old basis can be ill-conditioned where a fresh one is not
+        highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise DispatchError(f"{failure}: {highs.modelStatusToString(status)}")
+
+
 class Limits(Protocol):
     """Linear limits on the output of a stack's units."""
 
@@ -288,12 +297,7 @@ class Sced:
 
     def _optimise(self, terms: Terms) -> Solution:
         highs, added, stack = self._set(terms), self._added, self.problem.stack
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()  # an old basis can be ill-conditioned where a fresh one is not
-            highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise DispatchError(f"the dispatch has no optimum: {highs.modelStatusToString(status)}")
+        run_to_optimum(highs, "the dispatch has no optimum")
         found, steps = (
             highs.getSolution(),
             slice(self._first_step, self._first_step + len(stack.step_mw)),

@@ -15,7 +15,7 @@ from idc.factors import Factors
 from seams.markets.interchange.sellers import Answer, Seller
 from seams.markets.interchange.terms import Bid, Binding, Interface
 from seams.markets.rules import DispatchRules
-from seams.markets.sced import DispatchError
+from seams.markets.sced import run_to_optimum
 
 _MOST_EXCHANGES = 80
 _NO_SAVING = 0.05  # $/h
@@ -220,9 +220,7 @@ def _exchange(
             saving += max(worth[at] - net_cost, 0.0)
             for answer in answers:
                 offer(at, answer)
-        highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise DispatchError(f"interchange did not clear: {highs.modelStatusToString(status)}")
+        run_to_optimum(highs, "interchange did not clear")
         dual = np.array(highs.getSolution().row_dual)
         price[limited] = np.maximum(-dual[:flowgates], 0.0)
         worth, energy = (dual[flowgates + n * count :][:count].tolist() for n in (0, 1))
