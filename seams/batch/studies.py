@@ -112,8 +112,10 @@ def _play_policies(inputs: Inputs, day: PolicyDay) -> list[Outcome]:
 def _play_interchange(inputs: Inputs, day: InterchangeDay) -> interchange.Tally:
     scenario, length = day.scenario(inputs), timedelta(minutes=day.minutes)
     inputs, count = scenario.inputs, -((day.start - day.end) // length)
+    # The cycle spreads the case's losses over its loads. Without them every market would be long.
+    losses_mw = operating_point(inputs.grid).balanced().zone_load_mw - inputs.grid.zone_load_mw
     loads_mw = [
-        (start, operating_point(inputs.grid, scenario.readings(start)).zone_load_mw)
+        (start, operating_point(inputs.grid, scenario.readings(start)).zone_load_mw + losses_mw)
         for start in (day.start + at * length for at in range(count))
     ]
     rules, offers = inputs.config.dispatch_rules, inputs.live_offers

@@ -100,3 +100,11 @@ def test_an_interrupted_run_resumes_and_leaves_no_worker_behind(seams, site, how
 def test_a_cluster_that_cannot_be_used_is_refused(seams, site):
     assert "no Dask scheduler answers" in seams.refusal("study", site, "--cluster", "none://x")
     assert "one or the other" in seams.refusal("study", site, "--cluster=x", "--workers=2")
+
+
+def test_an_interchange_study_serves_the_models_losses_too(seams, site):
+    """The case has 510 MW of supply for 500 MW of load, so each market serves 2% more."""
+    seams.file("model", ring.MODEL.replace("\n1,'1',200,", "\n1,'1',210,"))
+    site.write_text(site.read_text().replace('load = "load"', "").replace('tags = "tags"\n', ""))
+    cost = seams.csv("study", site, "--interchange").numbers("cost", "method")
+    assert cost["tags alone"] == approx(1.02 * (200 * 20 + 100 * 30 + 200 * 60))
