@@ -1,4 +1,4 @@
-"""A daemon on the standard load, as a process, over HTTP: previews, tags a second, and reads."""
+"""A daemon on the standard load, as a process, over HTTP: previews, what-ifs, tags and reads."""
 
 import itertools
 import json
@@ -31,6 +31,16 @@ def previews(api):
         f"TLR preview, to the last byte; {len(results['tags'])} active tags, "
         f"{len(json.loads(reply)['restrictions'])} cut: {seconds * 1000:.0f} ms"
     )
+
+
+def what_ifs(api, flowgates):
+    """Of the lines that `benchmarks.impacts` loses."""
+    seconds = []
+    for at in np.random.default_rng(0).choice(len(flowgates), 9, replace=False):
+        line = flowgates[at].monitored[0]
+        branch = {"from_bus": line.from_bus, "to_bus": line.to_bus, "circuit": line.circuit}
+        seconds.append(load.timed(lambda branch=branch: api.get("/what-if", **branch), 3)[0])
+    print(f"One line outage: median {np.median(seconds):.2f} s, worst {max(seconds):.2f} s")
 
 
 def intake(api, rows):
@@ -68,9 +78,11 @@ def reads(api):
 def main():
     with standard_service() as (service, folder):
         rows = load.tag_rows(do(service, lambda work: work.inputs.grid), 500, seed=1)
+        flowgates = do(service, lambda work: work.inputs.flowgates)
         service.database.step_down()
         with daemon_process(write_config(folder, server="cycle_seconds = 3600")) as (api, _):
             previews(api)
+            what_ifs(api, flowgates)
             reads(api)
             intake(api, rows)
 

@@ -16,7 +16,7 @@ from tests.support.daemon import daemon_process, daemon_thread
 from tests.support.files import ROOT
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-# The guides' readers. `make demo` and `make test` are run by CI itself.
+# The guides' readers. The README's examples are `make demo` and `make test`, which cannot nest.
 ON_THE_DEMO = {"coordinator": "coordinator", "trader": "participant", "analyst": "analyst"}
 ON_THE_DEMO |= {"api": "coordinator"}
 RUN_APART = {*ON_THE_DEMO, "cluster", "README"}
