@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint bench soak
+.PHONY: demo test lint snapshots bench soak
 
 demo: .venv/installed
 	$(BIN)/seams demo
@@ -15,6 +15,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+snapshots: .venv/installed-dev
+	$(BIN)/python -m tests.support.snapshots
 
 BENCHMARKS ?= peers impacts cycle commands week api sced settlement coordination interchange
 

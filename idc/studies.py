@@ -31,7 +31,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Standing:
+class MarketFinding:
     market: str
     coordinated: bool
     relief_mw: float  # by redispatch within its units' limits, from their present output
@@ -42,7 +42,7 @@ class Standing:
 class Finding:
     flowgate: str
     flowgate_class: FlowgateClass  # reciprocal if it is coordinated for two markets or more
-    markets: list[Standing]
+    markets: list[MarketFinding]
 
 
 def study(factors: Factors, point: OperatingPoint, column: int) -> Finding:
@@ -66,7 +66,7 @@ def study(factors: Factors, point: OperatingPoint, column: int) -> Finding:
         ]
         relief_mw = sum(_relief_mw(factors.unit_gsf[:, column], point, each) for each in regions)
         standings.append(
-            Standing(market, any(each.passes for each in evidence), relief_mw, evidence)
+            MarketFinding(market, any(each.passes for each in evidence), relief_mw, evidence)
         )
     classes: tuple[FlowgateClass, ...] = ("AFC", "coordinated", "reciprocal")
     return Finding(flowgate.name, classes[min(sum(s.coordinated for s in standings), 2)], standings)

@@ -23,7 +23,7 @@ from seams.daemon.api.problems import Problem
 from seams.daemon.api.routing import Page
 from seams.daemon.api.settlements import RunView
 from seams.daemon.api.tags import TagReceipt, TagView
-from seams.daemon.api.tlrs import Advice, LogEntry, Preview, TlrView
+from seams.daemon.api.tlrs import LogEntry, Preview, TlrAdvice, TlrView
 from seams.daemon.quotes import Quote
 from seams.daemon.replay import Replay
 from seams.daemon.statements import Settlement
@@ -150,8 +150,8 @@ class Client:
     def run_interval(self) -> IntervalView:
         return self._call(IntervalView, "POST", "/intervals")
 
-    def recommend(self, flowgate: str) -> Advice:
-        return self._call(Advice, "GET", f"/flowgates/{_quoted(flowgate)}/recommendation")
+    def recommend(self, flowgate: str) -> TlrAdvice:
+        return self._call(TlrAdvice, "GET", f"/flowgates/{_quoted(flowgate)}/recommendation")
 
     def preview(self, flowgate: str, level: str, relief_mw: float = 0) -> Preview:
         order = {"flowgate": flowgate, "level": level, "relief_mw": relief_mw}

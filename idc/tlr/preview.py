@@ -82,13 +82,13 @@ def side_effects(situation: Situation, order: Order, location_gsf: Mapping[str, 
 
 
 @dataclass(frozen=True)
-class Difference:
+class PreviewDifference:
     what: str
     previewed_mw: float
     now_mw: float
 
 
-def differences(previewed: Order, now: Order) -> list[Difference]:
+def differences(previewed: Order, now: Order) -> list[PreviewDifference]:
     """Where issuing now would do other than the preview said, by half a MW or more."""
 
     def figures(order: Order) -> Iterator[tuple[str, float]]:
@@ -101,7 +101,9 @@ def differences(previewed: Order, now: Order) -> list[Difference]:
         yield "shortfall", order.shortfall_mw
 
     was, is_now = dict(figures(previewed)), dict(figures(now))
-    found = (Difference(what, was.get(what, 0.0), is_now.get(what, 0.0)) for what in was | is_now)
+    found = (
+        PreviewDifference(what, was.get(what, 0.0), is_now.get(what, 0.0)) for what in was | is_now
+    )
     return [
         each for each in found if not math.isclose(each.previewed_mw, each.now_mw, abs_tol=_SAME_MW)
     ]

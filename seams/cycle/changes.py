@@ -7,7 +7,7 @@ from typing import Any
 
 from seams.cycle.books import Books
 from seams.settlement.choices import Figure
-from seams.settlement.ledger import Cause, Line, LineKind
+from seams.settlement.ledger import ChangeCause, Line, LineKind
 from seams.settlement.money import NOTHING
 
 # They are changed in this order. Where two act on one line, the later has their joint effect.
@@ -36,7 +36,7 @@ def changes(
     before: Books, billed: Sequence[Line], after: Books, fresh: Sequence[Line]
 ) -> list[Line]:
     """A line for each amount that moved. Its causes add up to it."""
-    causes: dict[tuple[object, ...], list[Cause]] = defaultdict(list)
+    causes: dict[tuple[object, ...], list[ChangeCause]] = defaultdict(list)
     steps = [name for name in _INPUTS if getattr(before, name) != getattr(after, name)]
     books, lines = before, billed
     for name in steps:
@@ -45,11 +45,13 @@ def changes(
         for line in _differences(lines, following):
             detail = "follows the taxed lines" if line.kind is LineKind.TAX else None
             detail = detail or _detail(name, line, before, after)
-            causes[line.key].append(Cause(_INPUTS[name], detail, line.amount))
+            causes[line.key].append(ChangeCause(_INPUTS[name], detail, line.amount))
         lines = following
     same = "the inputs and rules are the same, and the calculation is not"
     return [
-        replace(line, causes=tuple(causes[line.key] or [Cause("software", same, line.amount)]))
+        replace(
+            line, causes=tuple(causes[line.key] or [ChangeCause("software", same, line.amount)])
+        )
         for line in _differences(billed, fresh)
     ]
 

@@ -19,7 +19,7 @@ from tags.tag import Tag, TagType
 
 
 @dataclass(frozen=True)
-class Standing:
+class CreditStanding:
     party: str
     ba: str
     credit_limit: Decimal
@@ -93,12 +93,12 @@ class Credit:
         key = hold.party, hold.ba
         self._exposure[key] = self._exposure.get(key, Decimal("0.00")) + sign * _exposure(hold)
 
-    def standing(self, party: str, ba: str) -> Standing | None:
+    def standing(self, party: str, ba: str) -> CreditStanding | None:
         if (limit := self.limits(party).get(ba)) is None:
             return None
         self._open_holds(party)
         exposure = self._exposure.get((party, ba), Decimal("0.00"))
-        return Standing(party, ba, limit, exposure, limit - exposure)
+        return CreditStanding(party, ba, limit, exposure, limit - exposure)
 
     def assess(self, record: Record, ba: str) -> tuple[str | None, Decimal]:
         """Why an election cannot be approved, if it cannot, and its hold price."""

@@ -45,7 +45,7 @@ class FlowgateQuote:
 
 
 @dataclass(frozen=True)
-class Advice:
+class ElectionAdvice:
     ba: str
     worth_electing: bool
     reason: str
@@ -71,7 +71,7 @@ class Quote:
     energy_mwh: float
     cost_now: Decimal  # under the TLRs now in force, with the elections asked for
     flowgates: list[FlowgateQuote]
-    advice: list[Advice]
+    advice: list[ElectionAdvice]
     physical_path: list[BorderShare]
     contract_path: tuple[str, ...]
     elections_from: datetime  # the first hour whose approved list is still open
@@ -165,7 +165,7 @@ def _quote(
 
 def _advice(
     work: Work, tag: Tag, quotes: list[FlowgateQuote], results: dict[str, FlowgateResult]
-) -> Advice:
+) -> ElectionAdvice:
     bas = work.inputs.authorities.members(quotes[0].monitor)
     registered = sorted(bas & Credit(work).limits(tag.author).keys()) if tag.author else []
     ba = (registered or sorted(bas))[0]
@@ -198,4 +198,6 @@ def _advice(
     price = Decimal(0) if barred else hold_price(tag, ba, work.inputs.factors, work.config)
     needed = to_cents(price * metered(energy_mwh(tag.profile)))
     standing = quotes[0].monitor, not barred, not barred and tag.buys_through(bas, work.now)
-    return Advice(ba, bool(risky) and not barred, reason, bool(registered), needed, *standing)
+    return ElectionAdvice(
+        ba, bool(risky) and not barred, reason, bool(registered), needed, *standing
+    )

@@ -25,7 +25,7 @@ _LABELS = "par", "flowgate", "unit", "tag", "market"
 
 
 @dataclass(frozen=True)
-class Difference:
+class ReplayDifference:
     what: str
     stored: str | None
     replayed: str | None
@@ -39,7 +39,7 @@ class Replay:
     in_full: bool  # past retention, only what bills are worked out from can be compared
     compared: int  # how many figures
     differing: int
-    differences: list[Difference]  # those that the caller may see
+    differences: list[ReplayDifference]  # those that the caller may see
 
 
 def replay(work: Work, number: int) -> Replay:
@@ -61,7 +61,7 @@ def replay(work: Work, number: int) -> Replay:
         now |= _in_full(again.results, impacts)
     names = list(was | now)
     found = [
-        Difference(
+        ReplayDifference(
             name, *(None if at is None else str(at) for at in (was.get(name), now.get(name)))
         )
         for name in names

@@ -8,7 +8,7 @@ import numpy as np
 from idc.tlr.levels import Level
 from idc.tlr.order import Order
 from idc.tlr.planning import Situation, plan, reissue, reissue_due
-from idc.tlr.preview import Difference, Restriction, differences, restrictions, side_effects
+from idc.tlr.preview import PreviewDifference, Restriction, differences, restrictions, side_effects
 from seams.cycle.quality import Quality
 from seams.cycle.situation import situation_of
 from seams.daemon.access import DAEMON, parties
@@ -25,7 +25,7 @@ _NOTICEABLE_MW = 0.5
 
 
 class StalePreviewError(ConflictError):
-    def __init__(self, found: list[Difference]) -> None:
+    def __init__(self, found: list[PreviewDifference]) -> None:
         super().__init__("the preview has gone stale, so nothing was issued; preview it again")
         self.differences = found
 

@@ -34,7 +34,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Cause:
+class ChangeCause:
     """The part of a change in a line that one kind of input accounts for."""
 
     input: str
@@ -57,7 +57,7 @@ class Line:
     telemetry: str = "good"  # the worst that its prices came from
     number: int = 0
     previous: Decimal | None = None  # in a correction, what had been billed; `amount` is on top
-    causes: tuple[Cause, ...] = ()
+    causes: tuple[ChangeCause, ...] = ()
 
     @property
     def account(self) -> tuple[str, bool, str, str]:

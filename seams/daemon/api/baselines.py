@@ -57,7 +57,7 @@ class Hours(Period):
             hour += HOUR
 
 
-class History(Strict):
+class HistoryRequest(Strict):
     start: Instant
     end: Instant
 
@@ -184,7 +184,7 @@ def get_entitlements(work: Work, query: Paging) -> Page[Entitlement]:
 
 
 @routes("POST", "/entitlements/history", ADMINISTRATOR)
-def make_history(work: Work, body: History) -> HistoryReceipt:
+def make_history(work: Work, body: HistoryRequest) -> HistoryReceipt:
     """Set the historic entitlements: mean archived flow by season and hour of the week."""
     pairs = [(each.flowgate, each.market) for each in work.inputs.entitlements]
     found = flow_history(work.session, (body.start, body.end), pairs, work.config.timezone)

@@ -26,7 +26,7 @@ from seams.daemon.api.routing import (
     Text,
 )
 from seams.daemon.api.tags import TagView, as_author, find_record, open_desk, views
-from seams.daemon.credit import Credit, Standing
+from seams.daemon.credit import Credit, CreditStanding
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.service import Work
 from seams.daemon.statements import Bill
@@ -90,7 +90,7 @@ def _ba(work: Work, name: str, *, own: bool) -> str:
 @routes("PUT", "/registrations/{ba}/{party}", ADMINISTRATOR, OPERATOR)
 def put_registration(
     work: Work, ba: Text, party: Party, body: RegistrationRequest
-) -> Standing | None:
+) -> CreditStanding | None:
     """Register a financially responsible party with a BA, or change its credit limit."""
     ba, limit = (
         _ba(work, ba, own=True),
@@ -103,7 +103,7 @@ def put_registration(
 
 
 @routes("GET", "/registrations", *BILLED)
-def list_registrations(work: Work, query: Paging) -> Page[Standing]:
+def list_registrations(work: Work, query: Paging) -> Page[CreditStanding]:
     """Credit limits and exposure: a party's own, or those with a market's BAs."""
     credit, pairs = (
         Credit(work),

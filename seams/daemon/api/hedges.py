@@ -35,7 +35,7 @@ from tags.timing import HOUR, hour_of
 routes = Routes()
 
 
-class PriceQuery(PagedPeriod):
+class ProxyPriceQuery(PagedPeriod):
     stage: Literal["real-time", "day-ahead"] = "real-time"
     market: Text | None = None
 
@@ -65,7 +65,7 @@ def post_proxies(work: Work, file: Source) -> Receipt:
 
 
 @routes("GET", "/proxy-prices", *EVERYONE)
-def list_proxy_prices(work: Work, query: PriceQuery) -> Page[Prices]:
+def list_proxy_prices(work: Work, query: ProxyPriceQuery) -> Page[Prices]:
     """Each market's price at every BA, in its parts, with the pricing rule of each proxy."""
     journal = REAL_TIME if query.stage == "real-time" else DAY_AHEAD
     found = journal.between(work, query.start, query.end)

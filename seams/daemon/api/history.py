@@ -34,7 +34,7 @@ _OTHER_CAUSES = {"par": "PARs", "dc_line": "DC lines", "untagged": "Untagged"}
 
 
 @dataclass(frozen=True)
-class Cause:
+class FlowCause:
     kind: Literal["market", "tags", "other"]
     name: str  # a market, or a step of the curtailment order
     forward_mw: float
@@ -50,12 +50,12 @@ class Point:
     dispatched_mw: float | None
     shadow_price: float | None
     tlr_level: Level | None
-    causes: list[Cause]
+    causes: list[FlowCause]
     coordination: list[CoordinationResult]
 
 
 @dataclass(frozen=True)
-class History:
+class FlowgateHistory:
     points: list[Point]
     every: int  # a long period gives one interval in this many, and the last
     entitlements: list[Entitlement]  # as they are now
@@ -70,7 +70,7 @@ class PastPrice:
     under_tlr: bool  # of 3a or higher for some of it, so buy-through was charged
 
 
-def _causes(interval: Interval, column: int, tags: Mapping[str, Tag]) -> list[Cause]:
+def _causes(interval: Interval, column: int, tags: Mapping[str, Tag]) -> list[FlowCause]:
     results = interval.results
     bas = results.market_bas[results.flowgates[column].monitor]
     by_step: dict[Step, list[float]] = defaultdict(list)
@@ -87,9 +87,9 @@ def _causes(interval: Interval, column: int, tags: Mapping[str, Tag]) -> list[Ca
 
     markets = interval.impacts.market_flows.rows(column)
     return [
-        *(Cause("market", name, forward, reverse) for name, _, forward, reverse, *_ in markets),
-        *(Cause("other", name, *split(its)) for name, its in others.items()),
-        *(Cause("tags", str(step), *split(by_step[step])) for step in sorted(by_step)[::-1]),
+        *(FlowCause("market", name, forward, reverse) for name, _, forward, reverse, *_ in markets),
+        *(FlowCause("other", name, *split(its)) for name, its in others.items()),
+        *(FlowCause("tags", str(step), *split(by_step[step])) for step in sorted(by_step)[::-1]),
     ]
 
 
@@ -119,7 +119,7 @@ def _seen(work: Work, point: Point) -> Point:
     causes = [each for each in point.causes if each.kind != "tags"]
     return replace(
         point,
-        causes=[*causes, Cause("tags", "All tags", max(net_mw, 0.0), max(-net_mw, 0.0))],
+        causes=[*causes, FlowCause("tags", "All tags", max(net_mw, 0.0), max(-net_mw, 0.0))],
         coordination=[
             each for each in point.coordination if work.caller.market in (each.monitor, each.market)
         ],
@@ -127,7 +127,7 @@ def _seen(work: Work, point: Point) -> Point:
 
 
 @routes("GET", "/flowgates/{flowgate}/history", *EVERYONE)
-def get_history(work: Work, flowgate: Text, query: Period) -> History:
+def get_history(work: Work, flowgate: Text, query: Period) -> FlowgateHistory:
     """A flowgate's flow through a period, by who caused it, forward and reverse."""
     found = select(IntervalRun.id, IntervalRun.results, IntervalRun.flows).where(
         archive.touching(query.start, query.end), col(IntervalRun.results).is_not(None)
@@ -159,7 +159,7 @@ def get_history(work: Work, flowgate: Text, query: Period) -> History:
         if each.flowgate == flowgate
         and (caller.sees_every_tag or caller.market in (each.market, monitor))
     ]
-    return History(points, every, entitlements)
+    return FlowgateHistory(points, every, entitlements)
 
 
 @routes("GET", "/shadow-prices", *EVERYONE)

@@ -51,7 +51,7 @@ class AdviceQuery(Strict):
 
 
 @dataclass(frozen=True)
-class Cause:
+class LoopFlowCause:
     kind: Kind | Literal["other"]
     source: str
     mw: float
@@ -65,7 +65,7 @@ class InterfaceView:
     scheduled_mw: float
     actual_mw: float
     loop_mw: float
-    causes: list[Cause]  # they add up to `loop_mw`
+    causes: list[LoopFlowCause]  # they add up to `loop_mw`
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class RingView:
     ring: str
     members: list[str]
     circulation_mw: float  # positive in the order of its members
-    causes: list[Cause]
+    causes: list[LoopFlowCause]
 
 
 @dataclass(frozen=True)
@@ -117,16 +117,18 @@ class MeteredInterface:
     model_mw: float | None  # our flow on the flowgate of the same name
 
 
-def _causes(work: Work, found: LoopFlows, weights: Floats, most: int) -> list[Cause]:
+def _causes(work: Work, found: LoopFlows, weights: Floats, most: int) -> list[LoopFlowCause]:
     """Only a coordinator sees the tags by name."""
-    every = [Cause(*key, float(mw @ weights)) for key, mw in found.causes_mw.items()]
+    every = [LoopFlowCause(*key, float(mw @ weights)) for key, mw in found.causes_mw.items()]
     if not work.caller.sees_every_tag:
         tags_mw = sum(each.mw for each in every if each.kind == "tag")
-        every = [each for each in every if each.kind != "tag"] + [Cause("tag", "all tags", tags_mw)]
+        every = [each for each in every if each.kind != "tag"] + [
+            LoopFlowCause("tag", "all tags", tags_mw)
+        ]
     every.sort(key=lambda each: -abs(each.mw))
     named = [each for each in every[:most] if abs(each.mw) >= _LEAST_CAUSE_MW]
     rest_mw = sum(each.mw for each in every[len(named) :])
-    return named + ([Cause("other", "the rest", rest_mw)] if abs(rest_mw) > 1e-6 else [])
+    return named + ([LoopFlowCause("other", "the rest", rest_mw)] if abs(rest_mw) > 1e-6 else [])
 
 
 def _pars(inputs: Inputs, transfers: Sequence[Transfer]) -> Iterator[ParView]:

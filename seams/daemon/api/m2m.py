@@ -65,7 +65,7 @@ class GrantRequest(Strict):
     reason: Text = ""
 
 
-class PriceQuery(Paging):
+class LmpQuery(Paging):
     interval: RowId | None = None
     buses: bool = Field(default=False, description="Every bus too, after the zones and hubs.")
 
@@ -192,7 +192,7 @@ def grant_approval(work: Work, approval: RowId, body: GrantRequest) -> Approval:
 
 
 @routes("GET", "/prices", *EVERYONE)
-def list_prices(work: Work, query: PriceQuery) -> Page[Price]:
+def list_prices(work: Work, query: LmpQuery) -> Page[Price]:
     """LMPs of the hosted markets' zones, hubs and buses, with energy, losses and congestion."""
     stored = work.interval(query.interval)
     inputs = work.inputs_of(stored)

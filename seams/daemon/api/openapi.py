@@ -27,6 +27,9 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         [(kind, mode, adapter(kind)) for kind, mode in wanted], ref_template=_REFERENCE
     )
 
+    if clashes := [name for name in shared["$defs"] if "__" in name]:
+        raise TypeError(f"two types share a name; rename the new one: {', '.join(clashes)}")
+
     def as_json(kind: Any, mode: JsonSchemaMode = "serialization") -> dict[str, Any]:
         return {"application/json": {"schema": schemas[kind, mode]}}
 

@@ -9,7 +9,7 @@ from aiohttp import web
 from pydantic import ValidationError
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError, TimeoutError
 
-from idc.tlr.preview import Difference
+from idc.tlr.preview import PreviewDifference
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.tlr_desk import StalePreviewError
 from seams.formats.faults import Fault, InputError
@@ -25,7 +25,7 @@ _STATUSES = {ForbiddenError: 403, NotFoundError: 404, ConflictError: 409, NotLea
 class Problem:
     error: str
     faults: tuple[Fault, ...] = ()
-    differences: tuple[Difference, ...] = ()  # of a TLR from its preview
+    differences: tuple[PreviewDifference, ...] = ()  # of a TLR from its preview
 
 
 def problem_of(error: Exception) -> tuple[int, Problem]:

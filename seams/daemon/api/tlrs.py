@@ -104,7 +104,7 @@ class TlrView(OrderView):
 
 
 @dataclass(frozen=True)
-class Advice(Recommendation):
+class TlrAdvice(Recommendation):
     telemetry: Quality
 
 
@@ -176,10 +176,10 @@ def _stored(work: Work, number: int) -> tuple[int, Order, Notice]:
 
 
 @routes("GET", "/flowgates/{flowgate}/recommendation", ADMINISTRATOR, COORDINATOR)
-def get_recommendation(work: Work, flowgate: Text) -> Advice:
+def get_recommendation(work: Work, flowgate: Text) -> TlrAdvice:
     """The TLR level and relief that present and next-hour flows call for, and why."""
     stored, column, situation = tlr_desk.situation(work, flowgate)
-    return Advice(
+    return TlrAdvice(
         **vars(recommend(situation)), telemetry=stored.interval.results.flowgates[column].telemetry
     )
 

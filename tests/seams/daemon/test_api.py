@@ -149,7 +149,7 @@ def test_daily_tasks_from_the_command_line(api, seams, monkeypatch):
     assert seams.csv("bills", *period).rows == []
 
 
-def test_schemathesis_finds_no_server_error(api, tmp_path):
+def test_every_reply_to_fuzzed_requests_fits_its_schema(api, tmp_path):
     api.post("/tags", [tag_row("T", 80, buy_through="MON")])
     api.run("14:00")
     api.tlr("3b", 45)
@@ -161,7 +161,8 @@ def test_schemathesis_finds_no_server_error(api, tmp_path):
         (names, api.acting("coordinator", "RC").token),
     ):
         (tmp_path / "schemathesis.toml").write_text(settings)
-        options = "--checks=not_a_server_error --phases=fuzzing --max-examples=12 --seed=1 --suppress-health-check=all"
+        checks = "not_a_server_error,content_type_conformance,response_schema_conformance"
+        options = f"--checks={checks} --phases=fuzzing --max-examples=12 --seed=1 --suppress-health-check=all"
         command = [
             Path(sys.executable).with_name("schemathesis"),
             "run",
