@@ -6,12 +6,12 @@ from pathlib import Path
 from benchmarks import load
 from flowgates.grid import build_grid
 from seams.cli.starter import synthetic_offers
-from seams.formats.config import example_folder, read_config
-from seams.formats.market_tables import OFFER_COLUMNS, read_offers
+from seams.config import example_folder, read_config
+from seams.formats.market.offers import OFFER_COLUMNS, read_offers
 from seams.formats.models import read_model
 from seams.formats.source import Source, open_source
 from seams.formats.tables.writer import Format, render
-from seams.markets.offers import model_offers
+from seams.markets.dispatch.offers import model_offers
 from seams.simulation.scenario import read_scenario
 from tests.support import seeded
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import load
+from seams.config import Config
 from seams.daemon import cycling, tagging, uploads
 from seams.daemon.access import DAEMON
 from seams.daemon.service import Service
-from seams.formats.config import Config
 from seams.formats.source import Source, open_source
 from seams.store.database import Database
 

@@ -8,9 +8,9 @@ from benchmarks import load
 from flowgates.flowgate import Element
 from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
-from flowgates.outages import without_branches
+from flowgates.topology import without_branches
 from idc.factors import compute_factors
-from idc.impacts import Transfer
+from idc.transfers import Transfer
 from idc.what_if import loading_of, without_branch
 
 

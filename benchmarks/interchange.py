@@ -5,7 +5,7 @@ import statistics
 from benchmarks import load
 from flowgates.operating_point import operating_point
 from seams.cycle.snapshot import Snapshot
-from seams.markets.offers import model_offers
+from seams.markets.dispatch.offers import model_offers
 from seams.markets.rules import DispatchRules
 from seams.simulation.interchange import outcomes, play
 from tests.support import seeded
@@ -18,9 +18,18 @@ def main():
     for error in (0.0, 0.02):
         runs = []
         for seed in range(5):
-            factors = seeded.congested(grid, found, seed)
+            case = seeded.congested(grid, found, seed)
             base = Snapshot(
-                load.START, load.START, factors, (), offers, (), (), (), DispatchRules()
+                load.START,
+                load.START,
+                case.factors,
+                case.ratings,
+                (),
+                offers,
+                (),
+                (),
+                (),
+                DispatchRules(),
             )
             runs.append(outcomes([play(base, [(load.START, load_mw)], 15, error, seed)]))
         for its in zip(*runs, strict=True):

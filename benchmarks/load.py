@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from flowgates.flowgate import Element, Flowgate, place
+from flowgates.flowgate import Element, Flowgate
 from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
+from flowgates.placement import place
 from idc.factors import compute_factors
 from idc.impacts import market_flows
 from idc.power_flow import PowerFlow

@@ -9,12 +9,13 @@ import numpy as np
 from benchmarks import load
 from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
+from idc.case import Case
 from idc.factors import compute_factors
-from seams.markets.horizon import Point
-from seams.markets.market import Conditions, Market
-from seams.markets.offers import model_offers
+from seams.markets.dispatch.horizon import Point
+from seams.markets.dispatch.market import Conditions, Market
+from seams.markets.dispatch.offers import model_offers
+from seams.markets.dispatch.whole_model import dispatch_model
 from seams.markets.rules import DispatchRules
-from seams.markets.whole_model import dispatch_model
 
 
 def with_flowgates():
@@ -105,7 +106,7 @@ def against_pypsa():
     def ours(network):
         grid = build_grid(network)
         return dispatch_model(
-            compute_factors(grid, []), operating_point(grid), offers, DispatchRules()
+            Case(compute_factors(grid, []), {}, operating_point(grid)), offers, DispatchRules()
         )
 
     # The 40 most loaded meshed branches are rated 3% below their free flow, where that

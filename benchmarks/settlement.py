@@ -18,8 +18,8 @@ from pathlib import Path
 
 from idc.tlr.levels import Level
 from idc.tlr.order import Order
-from seams.cycle.billing import Billable, PricedFlowgate
-from seams.cycle.books import Books, Rules
+from seams.settlement.billing import Billable, PricedFlowgate
+from seams.settlement.books import Books, Rules
 from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Method
 from tags.profile import Block

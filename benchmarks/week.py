@@ -12,8 +12,8 @@ from sqlalchemy import text
 
 from benchmarks.cycle import do, standard_service, table
 from seams.client import Client
+from seams.config import example_folder, read_config
 from seams.daemon import cycling, housekeeping, uploads
-from seams.formats.config import example_folder, read_config
 from seams.simulation.coordinator import Coordinator
 from seams.simulation.demo import Cast, SimulatedClock, Stage
 from seams.simulation.plant import Plant

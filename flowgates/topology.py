@@ -1,7 +1,7 @@
 """What is connected to what: islands, dead buses, and outages that split the network."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from flowgates.arrays import Flags, Ints, sum_by
+from flowgates.flowgate import Element
 from flowgates.network import Network, NetworkError
 
 # Up to this many outages, the odds that 64-bit loop labels cancel by chance are under 1e-14.
@@ -130,3 +131,15 @@ def find_topology(network: Network) -> Topology:
             f"{listed(sorted(buses.number[reference].tolist()))}"
         )
     return Topology(network, live_branch, live_dc_line, island, reference, tuple(warnings))
+
+
+def without_branches(network: Network, out: Iterable[Element]) -> Network:
+    """A branch that this model lacks is named in a warning."""
+    in_service, unknown = network.branches.in_service.copy(), []
+    for element in out:
+        if found := network.find_branch(element.from_bus, element.to_bus, element.circuit):
+            in_service[found[0]] = False
+        else:
+            unknown.append(f"the outage of {element} is ignored: the model has no such branch")
+    branches = replace(network.branches, in_service=in_service)
+    return replace(network, branches=branches, warnings=(*network.warnings, *sorted(unknown)))

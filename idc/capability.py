@@ -7,9 +7,11 @@ from datetime import datetime
 import numpy as np
 
 from flowgates.arrays import Floats
+from flowgates.ratings import Ratings
+from idc.case import limits_mw
 from idc.factors import Factors
 from idc.firm_flow import Reservation
-from idc.impacts import ROUND_OFF
+from idc.transfers import ROUND_OFF
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Capability:
 
 def find_capability(
     factors: Factors,
+    ratings: Ratings,
     base_mw: Floats,
     period: tuple[datetime, datetime],
     reservations: Sequence[Reservation] = (),
@@ -47,7 +50,7 @@ def find_capability(
 ) -> Capability:
     """A reservation loads a flowgate if it runs at any time in the period, and relieves it only
     if it runs throughout. Firm service ignores non-firm reservations; non-firm may use the CBM."""
-    limit_mw, committed_mw = factors.limit_mw.copy(), np.zeros(len(base_mw))
+    limit_mw, committed_mw = limits_mw(factors, ratings), np.zeros(len(base_mw))
     for other in party_limits:
         if (at := factors.column.get(other.flowgate)) is not None and factors.usable[at]:
             limit_mw[at] = min(limit_mw[at], other.limit_mw)
@@ -56,7 +59,8 @@ def find_capability(
             impact_mw = each.mw * direct_tdf(factors, each.source, each.sink)
             throughout = each.start <= period[0] and period[1] <= each.end
             committed_mw += np.where(impact_mw > 0, impact_mw, counterflow * throughout * impact_mw)
-    margins_mw = np.array([each.trm_mw + firm * each.cbm_mw for each in factors.flowgates])
+    in_order = (ratings[flowgate.name] for flowgate in factors.flowgates)
+    margins_mw = np.array([rating.trm_mw + firm * rating.cbm_mw for rating in in_order])
     return Capability(limit_mw, base_mw, committed_mw, margins_mw)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from flowgates.arrays import Floats
 from flowgates.authorities import Authorities
 from flowgates.operating_point import OperatingPoint
-from idc.impacts import Kind, Transfer, find_impacts, reverse, scheduled_mw
+from idc.impacts import find_impacts, scheduled_mw
 from idc.interfaces import Interfaces, ties
 from idc.pars import dc_mw
+from idc.transfers import ImpactKind, Transfer, reverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class LoopFlows:
     borders: list[str]
     scheduled_mw: Floats
     actual_mw: Floats
-    causes_mw: Mapping[tuple[Kind, str], Floats]
+    causes_mw: Mapping[tuple[ImpactKind, str], Floats]
 
     def across(self, source_bas: frozenset[str], sink_bas: frozenset[str]) -> Floats:
         """Weights on the borders, for the flow from some BAs to others."""
@@ -49,7 +50,7 @@ def find_loop_flows(
         return np.pad(mw, (0, len(borders) - ac))
 
     flows = impacts.market_flows
-    causes: dict[tuple[Kind, str], Floats] = {
+    causes: dict[tuple[ImpactKind, str], Floats] = {
         ("market", market): padded(mw)
         for market, mw in zip(flows.markets, flows.net_mw, strict=True)
     }

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from flowgates.arrays import Ints
-from flowgates.flowgate import Placement
+from flowgates.placement import Placement
 from idc.power_flow import PowerFlow, selector
 
 # A branch far shorter than its detour carries nearly all of a transfer across it, and the

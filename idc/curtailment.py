@@ -2,39 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from flowgates.arrays import Floats
-from idc.impacts import ROUND_OFF, THRESHOLD
-from tags.priority import FIRM, priority_name
-
-
-class Standing(IntEnum):
-    NBT = 0  # non-firm, not willing to buy through
-    WBT = 1  # non-firm, willing
-    FIRM = 2
-
-
-class Step(NamedTuple):
-    """A place in the curtailment order. The lowest is cut first."""
-
-    standing: Standing
-    priority: int
-
-    def __str__(self) -> str:
-        standing = "" if self.standing is Standing.FIRM else f"{self.standing.name} "
-        return standing + priority_name(self.priority)
-
-
-@cache
-def step_of(priority: int, buys_through: bool) -> Step:
-    if priority == FIRM:
-        return Step(Standing.FIRM, FIRM)
-    return Step(Standing.WBT if buys_through else Standing.NBT, priority)
+from idc.curtailment_order import Standing, Step
+from idc.transfers import ROUND_OFF, THRESHOLD
 
 
 class Claim(NamedTuple):

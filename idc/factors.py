@@ -11,16 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from flowgates.arrays import Flags, Floats, Ints, sum_by
-from flowgates.flowgate import Flowgate, Placement, Status, place
+from flowgates.flowgate import FlowgateDefinition, Status
 from flowgates.grid import NO_MW, Grid
 from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint
+from flowgates.placement import Placement, place
 from idc.contingencies import View, intact_view, outage_view
 from idc.power_flow import PowerFlow, selector
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
+class RegulatedInterfaces:
     """Interfaces whose PARs answer every change of flow, and so keep it off them."""
 
     interfaces: "Factors"  # a column for each, as if the PARs were free
@@ -35,7 +36,7 @@ class Held:
 class Factors:
     grid: Grid
     power_flow: PowerFlow
-    flowgates: tuple[Flowgate, ...]
+    flowgates: tuple[FlowgateDefinition, ...]
     status: tuple[Status, ...]  # the columns of any but an `ok` flowgate are zero, and mean nothing
     views: tuple[View, ...]
     unit_gsf: Floats
@@ -48,7 +49,7 @@ class Factors:
     # scheduled over it.
     location_gsf: Mapping[str, Floats]
     warnings: tuple[str, ...]
-    held: "Held | None" = None
+    held: "RegulatedInterfaces | None" = None
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -61,12 +62,6 @@ class Factors:
     @cached_property
     def monitor(self) -> np.ndarray:
         return np.array([flowgate.monitor for flowgate in self.flowgates], dtype=str)
-
-    @cached_property
-    def limit_mw(self) -> Floats:
-        """Infinite for a flowgate with no limit or no numbers."""
-        limits = [np.inf if each.limit_mw is None else each.limit_mw for each in self.flowgates]
-        return np.where(self.usable, limits, np.inf)
 
     def tdf(self, source: str, sink: str, borders: Sequence[str] = ()) -> Floats:
         """The `borders` of a contract path matter only where PARs hold one."""
@@ -109,7 +104,7 @@ class Factors:
 
 
 def compute_factors(
-    grid: Grid, flowgates: Sequence[Flowgate], power_flow: PowerFlow | None = None
+    grid: Grid, flowgates: Sequence[FlowgateDefinition], power_flow: PowerFlow | None = None
 ) -> Factors:
     """Give the grid's `power_flow`, if there is one, to save factorising again."""
     network, buses = grid.network, len(grid.topology.island)
@@ -174,7 +169,10 @@ def compute_factors(
 
 
 def _lose_sources(
-    grid: Grid, flowgates: Sequence[Flowgate], unit_gsf: Floats, dc_gsf: tuple[Floats, Floats]
+    grid: Grid,
+    flowgates: Sequence[FlowgateDefinition],
+    unit_gsf: Floats,
+    dc_gsf: tuple[Floats, Floats],
 ) -> None:
     """After its loss, a unit's or a DC line's MW come from its island's other units, by Pmax."""
     network, island = grid.network, grid.topology.island

@@ -10,7 +10,8 @@ from flowgates.arrays import Floats, sum_by
 from flowgates.grid import NO_MW, Grid
 from idc import kernels
 from idc.factors import Factors
-from idc.impacts import ROUND_OFF, THRESHOLD, MarketFlows
+from idc.impacts import MarketFlows
+from idc.transfers import ROUND_OFF, THRESHOLD
 from tags.priority import FIRM
 
 NETWORK_NON_FIRM, HOURLY_NON_FIRM = 6, 2  # 6-NN and 2-NH

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -13,25 +12,15 @@ from flowgates.operating_point import OperatingPoint
 from idc import kernels
 from idc.factors import Factors
 from idc.power_flow import selector
-from tags.tag import Tag, TagType
-
-Kind = Literal["market", "tag", "par", "dc_line", "untagged"]
-
-THRESHOLD = 0.05
-# A factor that is exactly at a threshold counts, whichever way round-off took it.
-ROUND_OFF = 1e-9
-
-
-@dataclass(frozen=True)
-class Transfer:
-    """A tag as the network sees it."""
-
-    tag: str
-    source: str
-    sink: str
-    mw: float
-    pseudo_tie: bool = False
-    borders: tuple[str, ...] = ()  # of its contract path
+from idc.transfers import (
+    ROUND_OFF,
+    THRESHOLD,
+    ImpactKind,
+    Transfer,
+    net_exports,
+    reverse,
+    tdf_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +40,17 @@ class MarketFlows:
     def rows(self, column: int) -> Iterator[tuple[str, float, float, float, float, float]]:
         """Market, net, forward, reverse, forward at 5% and reverse at 5%, on one flowgate."""
         tables = self.forward_mw, self.reverse_mw, self.forward_5_mw, self.reverse_5_mw
-        for market, forward, reverse, forward_5, reverse_5 in zip(
+        for market, forward_mw, reverse_mw, forward_5_mw, reverse_5_mw in zip(
             self.markets, *(table[:, column].tolist() for table in tables), strict=True
         ):
-            yield market, forward - reverse, forward, reverse, forward_5, reverse_5
+            yield (
+                market,
+                forward_mw - reverse_mw,
+                forward_mw,
+                reverse_mw,
+                forward_5_mw,
+                reverse_5_mw,
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +67,7 @@ class Impacts:
     def gsf_on(self, column: int) -> dict[str, float]:
         return {location: float(gsf[column]) for location, gsf in self.location_gsf.items()}
 
-    def rows(self, column: int) -> Iterator[tuple[Kind, str, float]]:
+    def rows(self, column: int) -> Iterator[tuple[ImpactKind, str, float]]:
         """Kind, source and MW. They add up to the flowgate's flow."""
         for market, net_mw, *_ in self.market_flows.rows(column):
             yield "market", market, net_mw
@@ -141,20 +137,6 @@ def market_flows(
     return MarketFlows(markets, *sums.transpose(1, 0, 2))
 
 
-def transfer_of(tag: Tag, mw: float) -> Transfer:
-    return Transfer(tag.name, tag.source, tag.sink, mw, tag.type is TagType.PSEUDO_TIE, tag.borders)
-
-
-def tdf_of(schedule: Tag | Transfer, gsf: Mapping[str, float]) -> float:
-    """Zero for one whose ends were not in the model that the factors came from."""
-    if schedule.source not in gsf or schedule.sink not in gsf:
-        return 0.0
-    tdf = gsf[schedule.source] - gsf[schedule.sink]
-    for border in schedule.borders:
-        tdf += gsf.get(border, 0.0)
-    return tdf
-
-
 def scheduled_mw(transfers: Sequence[Transfer], borders: Sequence[str]) -> Floats:
     """The net schedule over each border, in the direction that it is named."""
     crossing: dict[str, float] = {}
@@ -164,19 +146,6 @@ def scheduled_mw(transfers: Sequence[Transfer], borders: Sequence[str]) -> Float
     return np.array(
         [crossing.get(each, 0.0) - crossing.get(reverse(each), 0.0) for each in borders]
     )
-
-
-def reverse(border: str) -> str:
-    return ">".join(border.split(">")[::-1])
-
-
-def net_exports(transfers: Sequence[Transfer]) -> dict[str, float]:
-    """The tagged net export of each source and sink."""
-    export_mw: dict[str, float] = {}
-    for transfer in transfers:
-        export_mw[transfer.source] = export_mw.get(transfer.source, 0.0) + transfer.mw
-        export_mw[transfer.sink] = export_mw.get(transfer.sink, 0.0) - transfer.mw
-    return export_mw
 
 
 def find_impacts(factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer]) -> Impacts:

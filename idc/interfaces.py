@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from flowgates.arrays import Floats
-from flowgates.flowgate import Element, Flowgate
+from flowgates.flowgate import Element, FlowgateDefinition
 from flowgates.grid import Grid
 from idc.factors import Factors, compute_factors
 
@@ -63,7 +63,7 @@ class Interfaces:
         return min((float(tdf[at[0]]) * at[1] for at in crossed if at), default=1.0)
 
 
-def border_flowgates(grid: Grid, *, both_ways: bool = False) -> dict[Border, Flowgate]:
+def border_flowgates(grid: Grid, *, both_ways: bool = False) -> dict[Border, FlowgateDefinition]:
     """The AC ties of each border, from the BA that sorts first."""
     branches, area = grid.network.branches, grid.network.buses.area
     crossing = grid.topology.live_branch & (area[branches.from_bus] != area[branches.to_bus])
@@ -75,7 +75,9 @@ def border_flowgates(grid: Grid, *, both_ways: bool = False) -> dict[Border, Flo
             if both_ways or first < second:
                 elements.setdefault((first, second), []).append(Element(start, end, circuit))
     return {
-        border: Flowgate(">".join(border), grid.authorities.market_of_ba[border[0]], (*its,))
+        border: FlowgateDefinition(
+            ">".join(border), grid.authorities.market_of_ba[border[0]], (*its,)
+        )
         for border, its in sorted(elements.items())
     }
 

@@ -8,7 +8,7 @@ from scipy import optimize, sparse
 
 from flowgates.arrays import Floats
 from flowgates.operating_point import OperatingPoint
-from idc.pars import Regulated
+from idc.pars import ParGroups
 
 # Against a goal in MW or $/h. It only keeps a PAR still where moving gains nothing.
 _COST_PER_DEGREE = 1e-3
@@ -41,7 +41,7 @@ class Goal:
 
 
 def advise(
-    regulated: Regulated, point: OperatingPoint, goal: Goal, taps_left: Mapping[str, int]
+    regulated: ParGroups, point: OperatingPoint, goal: Goal, taps_left: Mapping[str, int]
 ) -> Advice:
     """The moves of least cost, within each PAR's range and what is left of its taps."""
     pars = [par for group in regulated.groups for par in group.pars]

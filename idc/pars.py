@@ -10,17 +10,18 @@ import numpy as np
 from flowgates.arrays import Floats
 from flowgates.operating_point import OperatingPoint
 from flowgates.pars import ParGroup
-from idc.factors import Factors, Held, compute_factors
-from idc.impacts import Transfer, reverse, scheduled_mw
+from idc.factors import Factors, RegulatedInterfaces, compute_factors
+from idc.impacts import scheduled_mw
 from idc.interfaces import border_flowgates
+from idc.transfers import Transfer, reverse
 
-State = Literal["holding", "free", "at end of range", "out of taps", "no control"]
+ParState = Literal["holding", "free", "at end of range", "out of taps", "no control"]
 
 _LEAST_MW_PER_DEGREE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Regulated:
+class ParGroups:
     """The groups that have a PAR in service, with a column of `interfaces` for each."""
 
     groups: tuple[ParGroup, ...]
@@ -57,9 +58,9 @@ class Regulated:
         target_mw = scheduled_mw(transfers, names) + [group.base_mw for group in self.groups]
         return np.asarray(self.interfaces.flow_mw(point) + dc_mw(point, names) - target_mw)
 
-    def states(self, point: OperatingPoint, spent: Collection[str] = ()) -> tuple[State, ...]:
+    def states(self, point: OperatingPoint, spent: Collection[str] = ()) -> tuple[ParState, ...]:
         """`spent` names the PARs that have used their taps."""
-        shift_deg, states = point.shift_deg[self.free.shifters], list[State]()
+        shift_deg, states = point.shift_deg[self.free.shifters], list[ParState]()
         effect, held = self.moves @ self.interfaces.shifter_mw_per_degree, list[int]()
         for at, group in enumerate(self.groups):
             rows = [(par, self.row[par.name]) for par in group.pars]
@@ -80,7 +81,7 @@ class Regulated:
                 held.append(at)
         return tuple(states)
 
-    def hold(self, states: Sequence[State]) -> Factors:
+    def hold(self, states: Sequence[ParState]) -> Factors:
         """The flowgates' factors, once the groups that are holding have answered."""
         held = [at for at, state in enumerate(states) if state == "holding"]
         if not held:
@@ -108,11 +109,11 @@ class Regulated:
             shifter_mw_per_degree=free.shifter_mw_per_degree
             - across.shifter_mw_per_degree @ per_mw,
             location_gsf=gsf,
-            held=Held(across, per_mw),
+            held=RegulatedInterfaces(across, per_mw),
         )
 
 
-def regulate(free: Factors, groups: Sequence[ParGroup]) -> Regulated | None:
+def regulate(free: Factors, groups: Sequence[ParGroup]) -> ParGroups | None:
     """None if the grid has none of these PARs in service."""
     grid = free.grid
     live = set(map(grid.network.branch_name, free.shifters.tolist()))
@@ -121,7 +122,7 @@ def regulate(free: Factors, groups: Sequence[ParGroup]) -> Regulated | None:
     kept = tuple(group for group in present if group.pars and group.border in ties)
     if not kept:
         return None
-    return Regulated(
+    return ParGroups(
         kept, free, compute_factors(grid, [ties[g.border] for g in kept], free.power_flow)
     )
 

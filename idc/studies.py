@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from flowgates.arrays import Floats
-from flowgates.flowgate import Element, Flowgate
+from flowgates.flowgate import Element, FlowgateDefinition
 from flowgates.grid import NO_MW, Grid
 from flowgates.operating_point import OperatingPoint
 from idc.factors import Factors, compute_factors
-from idc.impacts import ROUND_OFF, THRESHOLD
+from idc.transfers import ROUND_OFF, THRESHOLD
 
 FlowgateClass = Literal["AFC", "coordinated", "reciprocal"]
 Study = Literal["unit", "base case", "prior outage", "BA to BA"]
@@ -118,7 +118,7 @@ def _transfers(factors: Factors, column: int, market: str) -> Iterator[Evidence]
         yield _evidence("BA to BA", *max(found))
 
 
-def _near(grid: Grid, flowgate: Flowgate) -> list[Element]:
+def _near(grid: Grid, flowgate: FlowgateDefinition) -> list[Element]:
     """The branches within two buses of a flowgate, strongest first, that split nothing alone."""
     network, branches = grid.network, grid.network.branches
     named = flowgate.monitored + flowgate.contingent

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flowgates.arrays import Floats, Ints
-from flowgates.flowgate import Element, Flowgate, Status
+from flowgates.flowgate import Element, FlowgateDefinition, Status
 from flowgates.operating_point import OperatingPoint
 from idc import kernels
 from idc.factors import Factors, compute_factors
-from idc.impacts import Impacts, Transfer, find_impacts
+from idc.impacts import Impacts, find_impacts
+from idc.transfers import Transfer
 
 _LEAST_DETOUR = 1e-4
 _NEGLIGIBLE = 5e-7  # of a factor; they are given to six decimals
@@ -44,7 +45,7 @@ def without_branch(
     lodf = intact.weights @ across / detour
     again = _entangled(factors, branch, across, lodf)
     lost = Element(*grid.network.branch_key(branch))
-    own = Flowgate("", grid.authorities.markets[0], (lost,))
+    own = FlowgateDefinition("", grid.authorities.markets[0], (lost,))
     both = (factors.flowgates[at] for at in again.tolist())
     few = compute_factors(
         grid, [own, *(replace(at, contingent=(*at.contingent, lost)) for at in both)], power_flow

@@ -12,7 +12,7 @@ from datetime import datetime
 from http.client import HTTPException
 from typing import Any, TypeVar
 
-from seams.cycle.explanation import Explanation
+from seams.config import check_url, is_loopback
 from seams.cycle.results import FlowgateResult
 from seams.daemon.api.buy_through import Accrual
 from seams.daemon.api.disputes import DisputeView
@@ -27,8 +27,8 @@ from seams.daemon.api.tlrs import LogEntry, Preview, TlrAdvice, TlrView
 from seams.daemon.quotes import Quote
 from seams.daemon.replay import Replay
 from seams.daemon.statements import Settlement
-from seams.formats.config import check_url, is_loopback
 from seams.settlement.corrections import Correction
+from seams.settlement.explanation import Explanation
 from seams.settlement.ledger import Line, Posting, Statement
 from seams.settlement.reconciliation import Reconciliation
 from seams.store.codec import adapter

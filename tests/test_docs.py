@@ -9,8 +9,8 @@ import pytest
 from typer.main import get_command
 
 from seams.cli.app import app
+from seams.config import read_config
 from seams.daemon.api.app import ROUTES
-from seams.formats.config import read_config
 from tests.support import ring
 from tests.support.daemon import daemon_process, daemon_thread
 from tests.support.files import ROOT

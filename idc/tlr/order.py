@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from idc.curtailment import Standing, Step, step_of
-from idc.impacts import ROUND_OFF, THRESHOLD, tdf_of
+from idc.curtailment_order import Standing, Step, step_of
 from idc.tlr.levels import Level
+from idc.transfers import ROUND_OFF, THRESHOLD, tdf_of
 from tags.profile import level_mw
 from tags.tag import Tag, TagType
 
@@ -107,3 +107,18 @@ def flowing_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
     """The schedule as curtailed by `orders`, which are those in force."""
     mw = level_mw(tag.profile, at)
     return min(mw, lowest_limit_mw(tag, orders, at)) if mw and orders else mw
+
+
+@dataclass(slots=True)  # thousands are made for one preview, and a frozen one is slow to make
+class Restriction:
+    """A tag that an order keeps below its schedule."""
+
+    tag: str
+    sink_ba: str
+    step: str
+    tdf: float
+    scheduled_mw: float
+    limit_mw: float
+    cut_mw: float  # taken for relief; any more is held, or was cut by another TLR
+    relief_mw: float
+    reason: str

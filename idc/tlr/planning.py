@@ -6,17 +6,18 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from idc.curtailment import Claim, Standing, curtail
-from idc.impacts import ROUND_OFF, THRESHOLD, tdf_of
+from idc.curtailment import Claim, curtail
+from idc.curtailment_order import Standing
 from idc.tlr.levels import Level
 from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw
+from idc.transfers import ROUND_OFF, THRESHOLD, tdf_of
 from tags.profile import level_mw, peak_mw
 from tags.tag import Tag, TagType
 from tags.timing import HOUR, Timing, hour_of, next_hour
 
 
 @dataclass(frozen=True)
-class Situation:
+class FlowgateSituation:
     """All that a TLR on one flowgate is planned from."""
 
     flowgate: str
@@ -56,7 +57,7 @@ class Situation:
         return replace(order, gsf=gsf, threshold=self.threshold)
 
 
-def plan(situation: Situation, level: Level, relief_mw: float) -> Order:
+def plan(situation: FlowgateSituation, level: Level, relief_mw: float) -> Order:
     order = situation.blank_order(level)
     if not level.holds:
         return order
@@ -119,13 +120,13 @@ def reissue_due(orders: Sequence[Order], at: datetime, timing: Timing) -> list[O
     ]
 
 
-def reissue(situation: Situation, last: Order) -> Order:
+def reissue(situation: FlowgateSituation, last: Order) -> Order:
     """Reallocate for the next hour, so that tags load the flowgate no more than they may now."""
     level = Level.REALLOCATE_FIRM if last.level.cuts_firm else Level.REALLOCATE_NON_FIRM
     return plan(situation, level, max(0.0, _impact_mw(stack(situation, level)) - last.allowed_mw))
 
 
-def stack(situation: Situation, level: Level) -> list[Claim]:
+def stack(situation: FlowgateSituation, level: Level) -> list[Claim]:
     """The MW that an order at this level would admit, before its cuts.
 
     What another TLR has already cut is not here, so no relief is counted twice.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from idc.tlr.levels import Level
 from idc.tlr.order import flowing_mw, in_force
-from idc.tlr.planning import Situation, plan, stack
+from idc.tlr.planning import FlowgateSituation, plan, stack
 
 _NOTIFY_LOADING = 0.9
 _NO_RELIEF_MW = 0.01
@@ -19,7 +19,7 @@ class Recommendation:
     next_hour_mw: float  # the same, on next hour's schedules
 
 
-def unrelieved_mw(situation: Situation, level: Level) -> float:
+def unrelieved_mw(situation: FlowgateSituation, level: Level) -> float:
     """The flow if all that an order at this level admits were to run, with no redispatch."""
     order, now = situation.blank_order(level), situation.at
     present, then = list(in_force(situation.orders, now).values()), order.effective_at
@@ -34,7 +34,7 @@ def unrelieved_mw(situation: Situation, level: Level) -> float:
     return flow_mw
 
 
-def recommend(situation: Situation) -> Recommendation:
+def recommend(situation: FlowgateSituation) -> Recommendation:
     """A TLR starts when the monitor cannot hold the limit alone, and ends when nobody need try."""
     now_mw = unrelieved_mw(situation, Level.CURTAIL_NON_FIRM)
     next_mw = unrelieved_mw(situation, Level.REALLOCATE_NON_FIRM)

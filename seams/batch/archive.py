@@ -10,11 +10,11 @@ from sqlalchemy import make_url
 from sqlmodel import col, select
 
 from seams.batch.days import Job, Runner, days_of
+from seams.config import Config
 from seams.daemon.access import DAEMON
 from seams.daemon.flow_history import FlowHistory, flow_history, merged
 from seams.daemon.replay import Replay, replay
 from seams.daemon.service import Service
-from seams.formats.config import Config
 from seams.store.archive import touching
 from seams.store.database import Database
 from seams.store.tables import Input, IntervalRun

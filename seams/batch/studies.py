@@ -10,10 +10,10 @@ from operator import add
 
 from flowgates.operating_point import Reading, operating_point
 from seams.batch.days import Job, Runner
+from seams.config import Config, Server
 from seams.cycle.snapshot import Snapshot
 from seams.daemon.inputs import Inputs, Reference
 from seams.daemon.memo import Memo
-from seams.formats.config import Config, Server
 from seams.simulation import interchange
 from seams.simulation.policy import Policy
 from seams.simulation.scenario import Scenario
@@ -119,5 +119,7 @@ def _play_interchange(inputs: Inputs, day: InterchangeDay) -> interchange.Tally:
         for start in (day.start + at * length for at in range(count))
     ]
     rules, offers = inputs.config.dispatch_rules, inputs.live_offers
-    base = Snapshot(day.start, day.end, inputs.factors, (), offers, (), day.tags, (), rules)
+    base = Snapshot(
+        day.start, day.end, inputs.factors, inputs.ratings, (), offers, (), day.tags, (), rules
+    )
     return interchange.play(base, loads_mw, day.minutes, day.error, day.seed)

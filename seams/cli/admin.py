@@ -11,11 +11,11 @@ import typer
 
 from seams.cli.common import ConfigFile, FormatOption, show
 from seams.daemon.access import ORGANISATION, Role
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 
 if TYPE_CHECKING:
-    from seams.formats.config import Config
+    from seams.config import Config
     from seams.store.database import Database
 
 commands = typer.Typer()
@@ -27,24 +27,26 @@ commands.add_typer(token, name="token")
 def opened(config_file: Path) -> Iterator["Database"]:
     from sqlalchemy.exc import DBAPIError
 
-    from seams.formats.config import read_config
+    from seams.config import read_config
     from seams.store.database import Database, StoreError
 
     try:
         with closing(Database(read_config(config_file).server.database)) as database:
             yield database
     except (StoreError, DBAPIError) as error:
-        raise refusal(str(config_file), str(getattr(error, "orig", error))) from None
+        raise input_error(str(config_file), str(getattr(error, "orig", error))) from None
 
 
 @contextmanager
 def reading(config_file: Path) -> Iterator[tuple["Config", "Database"]]:
     """The configuration too. A database that is not there is not made."""
-    from seams.formats.config import read_config
+    from seams.config import read_config
 
     config = read_config(config_file)
     if "://" not in config.server.database and not Path(config.server.database).exists():
-        raise refusal(str(config_file), f"its database, {config.server.database}, does not exist")
+        raise input_error(
+            str(config_file), f"its database, {config.server.database}, does not exist"
+        )
     with opened(config_file) as database:
         yield config, database
 
@@ -68,9 +70,9 @@ def create(
     from seams.store import tokens
 
     if not re.fullmatch(ORGANISATION, organisation):
-        raise refusal("--organisation", "up to 60 letters, digits, spaces and . & - _")
+        raise input_error("--organisation", "up to 60 letters, digits, spaces and . & - _")
     if not label.isprintable():
-        raise refusal("--label", "it has a control character")
+        raise input_error("--label", "it has a control character")
     with opened(config_file) as database, database.administering() as session:
         secret = tokens.create(session, role, organisation, label, wall_clock(), _actor())[1]
     print(secret)
@@ -100,7 +102,7 @@ def revoke(
 
     with opened(config_file) as database, database.administering() as session:
         if not tokens.revoke(session, number, wall_clock(), _actor()):
-            raise refusal("ID", f"there is no token {number}")
+            raise input_error("ID", f"there is no token {number}")
     print(f"Token {number} is revoked.")
 
 
@@ -128,7 +130,7 @@ def backup(config_file: ConfigFile, file: Annotated[Path, typer.Argument(metavar
 
     unfinished = file.with_name(f"{file.name}.part")
     if file.exists():
-        raise refusal(str(file), "it exists; choose another name")
+        raise input_error(str(file), "it exists; choose another name")
     unfinished.unlink(missing_ok=True)
     with opened(config_file) as database, closing(Database(str(unfinished))) as target:
         rows = copy_database(database, target)
@@ -146,7 +148,7 @@ def restore(config_file: ConfigFile, file: Annotated[Path, typer.Argument(metava
     from seams.store.database import Database
 
     if not file.is_file():
-        raise refusal(str(file), "there is no such file")
+        raise input_error(str(file), "there is no such file")
     # Opening a backup brings its schema up to date, so that is done to a copy.
     with tempfile.TemporaryDirectory() as folder, opened(config_file) as database:
         copy = shutil.copyfile(file, Path(folder, file.name))

@@ -52,7 +52,7 @@ def convert(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """A file from MISO, PJM, NYISO, IESO or SPP, as one of Seams' own tables."""
-    from seams.formats.operator_files import convert
+    from seams.formats.operators.recognition import convert
 
     edge, given = _edge(stamps), conventions(decimal, timezone, date_order)
     show(*read(file, lambda source: convert(source, edge), given), form)
@@ -70,7 +70,7 @@ def miso(
 
     A positive amount is paid to the monitor.
     """
-    from seams.formats.m2m_hours import read_miso_hours
+    from seams.formats.operators.m2m_hours import read_miso_hours
 
     with long_run():
         hours = read_long(file, read_miso_hours, conventions(decimal, None, date_order))
@@ -106,9 +106,9 @@ def tags(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Buy-through charges from four files, each on its own clock. Gaps are named, not billed."""
-    from seams.formats.event_tables import read_events, read_factors, read_schedules
-    from seams.formats.shadow_prices import read_price_series
-    from seams.formats.worksheets import USAGES
+    from seams.formats.operators.shadow_prices import read_price_series
+    from seams.formats.settlement.event_tables import read_events, read_factors, read_schedules
+    from seams.formats.settlement.worksheets import USAGES
     from seams.settlement.alignment import align
     from seams.settlement.buy_through import settle_buy_through
 

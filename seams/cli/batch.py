@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from seams.cli.common import progress_bar, warn
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 
 if TYPE_CHECKING:
     from seams.batch.days import Runner
@@ -33,13 +33,13 @@ def running(
     from seams.batch.workers import WorkerError, Workers
 
     if workers and cluster:
-        raise refusal("--workers", "a cluster has its own workers; give one or the other")
+        raise input_error("--workers", "a cluster has its own workers; give one or the other")
     try:
         with progress_bar(label) as update:
             folder = work_dir or default_folder()
             yield Runner(Workers(workers, cluster), folder, update, lambda text: warn([text]))
     except WorkerError as error:
-        raise refusal("--cluster" if cluster else "--workers", str(error)) from None
+        raise input_error("--cluster" if cluster else "--workers", str(error)) from None
     except KeyboardInterrupt:
         print("Interrupted. Give the same command again to resume.", file=sys.stderr)
         raise typer.Exit(130) from None

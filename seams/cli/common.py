@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from seams.formats.faults import Fault, InputError, refusal
+from seams.formats.faults import Fault, InputError, input_error
 from seams.formats.source import (
     Conventions,
     DateOrder,
@@ -36,7 +36,7 @@ def option(name: str, parse: Callable[[], Value]) -> Value:
     try:
         return parse()
     except ValueError as error:
-        raise refusal(name, str(error)) from None
+        raise input_error(name, str(error)) from None
 
 
 def conventions(
@@ -94,7 +94,7 @@ def write_new(path: Path, content: bytes) -> None:
         with path.open("xb") as file:
             file.write(content)
     except OSError as error:
-        raise refusal(str(path), f"cannot be written: {error.strerror}") from None
+        raise input_error(str(path), f"cannot be written: {error.strerror}") from None
 
 
 @contextmanager

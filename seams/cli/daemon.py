@@ -8,7 +8,7 @@ import typer
 
 from seams.cli.common import ConfigFile, warn
 from seams.cli.network import Model
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 
 commands = typer.Typer()
 
@@ -29,13 +29,13 @@ def init(
     model_path = model.resolve().relative_to(folder.resolve()) if inside else model.resolve()
     files, notes = starter_files(model_path, power_flow, balanced_point(grid), count)
     if taken := [name for name in files if (folder / name).exists()]:
-        raise refusal(str(folder), f"already has {', '.join(taken)}; choose another with --dir")
+        raise input_error(str(folder), f"already has {', '.join(taken)}; choose another with --dir")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
             (folder / name).write_text(text, encoding="utf-8")
     except OSError as error:
-        raise refusal(str(folder), f"cannot be written: {error.strerror}") from None
+        raise input_error(str(folder), f"cannot be written: {error.strerror}") from None
     warn(notes)
     config = shlex.quote(str(folder / "seams.toml"))
     print(f"Wrote {', '.join(files)}. Next:")
@@ -57,11 +57,11 @@ def serve(
     import time
     from contextlib import closing
 
+    from seams.config import read_config
     from seams.daemon import server
     from seams.daemon.errors import ConflictError
     from seams.daemon.logs import start_logging
     from seams.daemon.service import Service
-    from seams.formats.config import read_config
     from seams.store.database import Database, StoreError, UnreachableError
 
     config, database = read_config(config_file), None
@@ -81,7 +81,7 @@ def serve(
                 )
             )
     except (StoreError, ConflictError) as error:
-        raise refusal(str(config_file), str(error)) from None
+        raise input_error(str(config_file), str(error)) from None
 
 
 @commands.command()
@@ -90,10 +90,10 @@ def check(config_file: ConfigFile) -> None:
     import tempfile
     from contextlib import closing
 
+    from seams.config import read_config
     from seams.daemon import server, uploads
     from seams.daemon.errors import ConflictError
     from seams.daemon.service import Service
-    from seams.formats.config import read_config
     from seams.store.database import Database, StoreError, probe
 
     config = read_config(config_file)
@@ -107,5 +107,5 @@ def check(config_file: ConfigFile) -> None:
             trial.contend()
             warn(uploads.seed(Service(config, trial)))
     except (StoreError, ConflictError) as error:
-        raise refusal(str(config_file), str(error)) from None
+        raise input_error(str(config_file), str(error)) from None
     print(f"The configuration and its files are sound. The database {state}.")

@@ -12,11 +12,11 @@ from urllib.parse import quote
 from seams.cli.common import progress, warn
 from seams.cli.demo_report import show_day
 from seams.client import Client
+from seams.config import example_folder, read_config
 from seams.daemon import uploads
 from seams.daemon.access import Role
 from seams.daemon.console.demo import DemoService
 from seams.daemon.server import contending, listening, stop_signal
-from seams.formats.config import example_folder, read_config
 from seams.simulation.demo import Cast, SimulatedClock, Stage, play_day
 from seams.simulation.replay import BY_HAND, Replay
 from seams.simulation.scenario import read_scenario

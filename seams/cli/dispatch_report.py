@@ -7,7 +7,7 @@ from dataclasses import astuple, fields
 from idc.factors import Factors
 from seams.cli.common import show, warn
 from seams.formats.tables.writer import Cell, Format, json_value, render
-from seams.markets.whole_model import Constraint, ModelDispatch
+from seams.markets.dispatch.whole_model import Constraint, ModelDispatch
 
 Table = tuple[Sequence[str], Sequence[Sequence[Cell]]]
 

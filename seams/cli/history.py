@@ -11,7 +11,7 @@ from seams.cli.admin import reading
 from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, running
 from seams.cli.common import ConfigFile, FormatOption, progress, say, show, warn
 from seams.cli.remote import Edge, End, Start, connected, period
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
@@ -35,11 +35,11 @@ def replay(
         from seams.batch.archive import replay_period
 
         if interval:
-            raise refusal("--config", "it takes a period, and not one interval")
+            raise input_error("--config", "it takes a period, and not one interval")
         with reading(config) as opened, running("Replaying", workers, cluster, work_dir) as runner:
             replays = replay_period(runner, *opened, *period(start, end))
     elif workers or cluster or work_dir:
-        raise refusal("--config", "workers read the database themselves, so they need it")
+        raise input_error("--config", "workers read the database themselves, so they need it")
     else:
         with connected() as client:
             numbers = [interval] if interval else client.interval_ids(*period(start, end, client))
@@ -49,7 +49,7 @@ def replay(
                     replays.append(client.replay(number))
                     advance()
     if not replays:
-        raise refusal("--start", "no interval ran in that period")
+        raise input_error("--start", "no interval ran in that period")
     rows: Any = (
         (each.interval, each.start, *astuple(at)) for each in replays for at in each.differences
     )
@@ -73,12 +73,12 @@ def history(
 ) -> None:
     """Mean archived flow by season and hour of the week, for entitlements by history."""
     from seams.batch.archive import history_of_period
-    from seams.formats.baseline_tables import HISTORY_COLUMNS
+    from seams.formats.market.baselines import HISTORY_COLUMNS
 
     with reading(config_file) as opened, running("Summing", workers, cluster, work_dir) as runner:
         found = history_of_period(runner, *opened, *period(start, end))
     if not found.intervals:
-        raise refusal("--start", "no interval of that period is in the archive with its flows")
+        raise input_error("--start", "no interval of that period is in the archive with its flows")
     if not found.pairs:
         warn(["no market has an entitlement, so there is no flow to sum"])
     if found.purged:

@@ -10,19 +10,19 @@ from flowgates.operating_point import OperatingPoint, operating_point
 from flowgates.topology import listed
 from idc.factors import Factors, compute_factors
 from seams.cli.common import read, warn
-from seams.formats.faults import refusal
-from seams.formats.flowgate_table import read_flowgates
-from seams.formats.market_tables import read_offers
+from seams.formats.faults import input_error
+from seams.formats.grid.flowgates import read_flowgates
+from seams.formats.market.offers import read_offers
 from seams.formats.models import read_model
 from seams.formats.source import Conventions
-from seams.markets.offers import Offer, model_offers
+from seams.markets.dispatch.offers import Offer, model_offers
 
 
 def load_grid(model: Path) -> Grid:
     try:
         grid = build_grid(read(model, read_model))
     except NetworkError as error:
-        raise refusal(str(model), str(error)) from None
+        raise input_error(str(model), str(error)) from None
     warn(grid.warnings)
     return grid
 
@@ -39,7 +39,7 @@ def load_factors(model: Path, grid: Grid, flowgates: Sequence[Flowgate]) -> Fact
     try:
         factors = compute_factors(grid, flowgates)
     except NetworkError as error:
-        raise refusal(str(model), str(error)) from None
+        raise input_error(str(model), str(error)) from None
     warn(factors.warnings)
     return factors
 
@@ -49,7 +49,7 @@ def load_offers(model: Path, grid: Grid, path: Path | None, given: Conventions) 
     if path:
         offers |= read(path, lambda source: read_offers(source, grid), given)
     if not offers:
-        raise refusal(str(model), "the model has no costs; give --offers, or see `seams init`")
+        raise input_error(str(model), "the model has no costs; give --offers, or see `seams init`")
     units = zip(grid.network.units.name, grid.topology.live_unit, strict=True)
     if fixed := [name for name, live in units if live and name not in offers]:
         warn([f"units with no offer keep their output: {listed(fixed)}"])

@@ -18,7 +18,7 @@ from seams.cli.common import (
     show,
     warn,
 )
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
@@ -109,15 +109,16 @@ def impacts(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Who loads each flowgate. A flowgate's rows add up to its flow."""
-    from idc.impacts import find_impacts, transfer_of
+    from idc.impacts import find_impacts
+    from idc.transfers import transfer_of
     from seams.cli.loading import balanced_point, load_factors, load_flowgates, load_grid, usable
-    from seams.formats.registry import Registry
     from seams.formats.tables.times import parse_instant
-    from seams.formats.tag_table import read_tags
+    from seams.formats.tags.registry import Registry
+    from seams.formats.tags.tag_table import read_tags
     from tags.profile import ramped_mw
 
     if (tags is None) != (at is None):
-        raise refusal("--tags" if at else "--at", "--tags and --at go together; give both")
+        raise input_error("--tags" if at else "--at", "--tags and --at go together; give both")
     grid, given = load_grid(model), conventions(decimal, timezone, date_order)
     transfers = []
     with AllFaults() as attempt:
@@ -154,13 +155,15 @@ def dispatch(
 ) -> None:
     """Least-cost dispatch of the whole model as one market. CSV has the units alone."""
     from flowgates.operating_point import operating_point
+    from flowgates.ratings import ratings_of
+    from idc.case import Case
     from seams.cli.dispatch_report import show_dispatch
     from seams.cli.loading import load_factors, load_flowgates, load_grid, load_offers
+    from seams.markets.dispatch.whole_model import dispatch_model
     from seams.markets.rules import DispatchRules
-    from seams.markets.whole_model import dispatch_model
 
     if not 0 < shortage_cost <= 1e6:
-        raise refusal("--shortage-cost", "it must be above 0 and at most 1,000,000")
+        raise input_error("--shortage-cost", "it must be above 0 and at most 1,000,000")
     grid, given = load_grid(model), conventions(decimal)
     with AllFaults() as attempt:
         defined = attempt(lambda: load_flowgates(flowgates, grid, given) if flowgates else []) or []
@@ -169,4 +172,5 @@ def dispatch(
     warn(f"flowgate {each.name} has no limit_mw" for each in defined if each.limit_mw is None)
     energy_cost = max(DispatchRules.energy_shortage_cost, 5 * shortage_cost)
     rules = DispatchRules(shortage_cost, energy_cost, losses=losses)
-    show_dispatch(factors, dispatch_model(factors, operating_point(grid), offered, rules), form)
+    case = Case(factors, ratings_of(defined), operating_point(grid))
+    show_dispatch(factors, dispatch_model(case, offered, rules), form)

@@ -14,7 +14,7 @@ import typer
 
 from idc.tlr.levels import Level
 from seams.cli.common import FormatOption, TimezoneOption, conventions, option, say, show, warn
-from seams.formats.faults import Fault, InputError, refusal
+from seams.formats.faults import Fault, InputError, input_error
 from seams.formats.source import open_source
 from seams.formats.tables.writer import Format, printable
 
@@ -71,7 +71,7 @@ def connected() -> Iterator["Client"]:
         os.environ.get("SEAMS_TOKEN"),
     )
     if not secret:
-        raise refusal("SEAMS_TOKEN", "it is not set; `seams token create` makes one")
+        raise input_error("SEAMS_TOKEN", "it is not set; `seams token create` makes one")
     try:
         yield option(
             "SEAMS_URL",
@@ -307,7 +307,7 @@ def issue(
 ) -> None:
     """Issue or reissue a TLR. Level 0 ends it."""
     if relief is None and level.curtails:
-        raise refusal("--relief", f"level {level} needs it")
+        raise input_error("--relief", f"level {level} needs it")
     with connected() as client:
         order = client.issue(flowgate, level, relief or 0, preview)
     _show_order(order, form)

@@ -22,7 +22,7 @@ from seams.cli.common import (
 from seams.cli.long_tables import long_run, read_long
 from seams.cli.remote import Edge, connected, period, show_fields
 from seams.cli.worksheets import settle
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.source import find_timezone, open_source
 from seams.formats.tables.writer import Format, printable
 from seams.settlement.choices import Figure, RunKind
@@ -38,7 +38,7 @@ LineNumber = Annotated[int, typer.Argument(metavar="LINE", help="A line's number
 
 
 def _show_lines(lines: Any, timezone: str, form: Format) -> None:
-    from seams.formats.statement_files import COLUMNS, line_rows
+    from seams.formats.settlement.statement_files import COLUMNS, line_rows
 
     show(COLUMNS, line_rows(lines, find_timezone(timezone)), form)
 
@@ -59,7 +59,7 @@ def make_run(
     from rich.console import Console
 
     if (day is None) == (month is None):
-        raise refusal("--day", "give either it or --month")
+        raise input_error("--day", "give either it or --month")
     with connected() as client, Console(stderr=True).status("Settling"):
         run = client.settle(kind.value, day=day, month=month, market=market)
     _warn_of_gaps(run.gaps)
@@ -117,12 +117,12 @@ def statement(
     """A run's statements. A positive amount is paid by the party."""
     kind = output.suffix.lower().removeprefix(".") if output else None
     if kind not in (None, "csv", "xlsx", "html"):
-        raise refusal("--output", "its name must end in .csv, .xlsx or .html")
+        raise input_error("--output", "its name must end in .csv, .xlsx or .html")
     with connected() as client:
         view, statements = client.run(run), client.statements(run, party)
         content = client.statement_file(run, kind, party) if kind else b""
     if party and not statements:
-        raise refusal("--party", f"run {run} has no statement for {party} that you may see")
+        raise input_error("--party", f"run {run} has no statement for {party} that you may see")
     _warn_of_gaps(view.gaps)
     if output:
         write_new(output, content)
@@ -138,7 +138,7 @@ def statement(
 @commands.command()
 def explain(run: Run, line: LineNumber, form: FormatOption = Format.TABLE) -> None:
     """A statement line, down to its intervals, MW, factors, prices, tag version and TLR."""
-    from seams.cycle.explanation import Working
+    from seams.settlement.explanation import Working
 
     with connected() as client:
         told, timezone = client.explain(run, line), client.run(run).rules.timezone
@@ -186,11 +186,11 @@ def reconcile(
 
     A positive amount is paid to the monitor, and a difference is theirs less ours.
     """
-    from seams.formats.m2m_hours import read_hours
+    from seams.formats.operators.m2m_hours import read_hours
     from seams.settlement.reconciliation import Discrepancy, reconcile
 
     if len(files) != (2 if run is None else 1):
-        raise refusal("THEIRS", "give our file and theirs, or --run and theirs")
+        raise input_error("THEIRS", "give our file and theirs, or --run and theirs")
     given = conventions(decimal, timezone, date_order)
     if run is None:
         with long_run(), AllFaults() as attempt:

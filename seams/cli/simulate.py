@@ -9,7 +9,7 @@ import typer
 
 from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, running
 from seams.cli.common import FormatOption, show, warn
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 from seams.simulation.policy import Policy
 
@@ -50,17 +50,19 @@ def study(
 ) -> None:
     """Play a period under each policy, and compare the costs."""
     from seams.batch.studies import study_interchange, study_policies
-    from seams.formats.config import example_folder, read_config
+    from seams.config import example_folder, read_config
     from seams.simulation.scenario import read_scenario
 
     if interchange and policy:
-        raise refusal("--policy", "--interchange compares methods of clearing, and not policies")
+        raise input_error(
+            "--policy", "--interchange compares methods of clearing, and not policies"
+        )
     if not interchange and (forecast_error is not None or minutes is not None):
-        raise refusal("--interchange", "--forecast-error and --minutes need it")
+        raise input_error("--interchange", "--forecast-error and --minutes need it")
     if minutes not in (None, 5, 15, 60):
-        raise refusal("--minutes", "give 60, 15 or 5")
+        raise input_error("--minutes", "give 60, 15 or 5")
     if not 0 <= (forecast_error or 0) <= 0.1:
-        raise refusal("--forecast-error", "give a share from 0 to 0.1")
+        raise input_error("--forecast-error", "give a share from 0 to 0.1")
     path = config_file or example_folder()
     scenario = read_scenario(read_config(path), str(path))
     warn(scenario.warnings)

@@ -13,9 +13,12 @@ from flowgates.operating_point import OperatingPoint
 from idc.factors import compute_factors
 from idc.impacts import market_flows
 from idc.power_flow import PowerFlow
-from seams.formats import flowgate_table, market_tables, tag_table
+from seams.formats.grid import flowgates as flowgate_table
+from seams.formats.market.entitlements import ENTITLEMENT_COLUMNS
+from seams.formats.market.offers import OFFER_COLUMNS
 from seams.formats.tables.writer import Cell, Format, render
-from seams.markets.offers import model_offers
+from seams.formats.tags import tag_table
+from seams.markets.dispatch.offers import model_offers
 
 _SYNTHETIC_MARGIN = 1.1  # an unrated line's limit, over its flow in the case
 
@@ -70,14 +73,12 @@ def starter_files(
     )
     files = {
         "flowgates.csv": _csv(flowgate_table.COLUMNS, flowgate_rows),
-        "entitlements.csv": _csv(
-            market_tables.ENTITLEMENT_COLUMNS, _entitlements(point, flowgates)
-        ),
+        "entitlements.csv": _csv(ENTITLEMENT_COLUMNS, _entitlements(point, flowgates)),
         "tags.csv": _csv(tag_table.COLUMNS, []),
     }
     offers = '# offers = "offers.csv"  # in place of the costs in the model\n'
     if not model_offers(grid.network):
-        files["synthetic-offers.csv"] = _csv(market_tables.OFFER_COLUMNS, synthetic_offers(grid))
+        files["synthetic-offers.csv"] = _csv(OFFER_COLUMNS, synthetic_offers(grid))
         offers = 'offers = "synthetic-offers.csv"  # made up, as the model has no costs\n'
         notes.append("the model has no costs, so the offers are synthetic, and so is every price")
     path = json.dumps(model.as_posix(), ensure_ascii=False)

@@ -19,7 +19,7 @@ from seams.cli.common import (
     warn,
 )
 from seams.cli.network import Flowgates, Model
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.tables.writer import Cell, Format
 
 commands = typer.Typer()
@@ -41,13 +41,15 @@ def screen(
     """Try every single outage, and list the pairs that ought to be flowgates."""
     from idc import screening
     from seams.cli.loading import balanced_point, load_factors, load_grid
-    from seams.formats.flowgate_table import COLUMNS
+    from seams.formats.grid.flowgates import COLUMNS
 
     grid = load_grid(model)
     network, power_flow = grid.network, load_factors(model, grid, []).power_flow
     monitored = screening.monitored_branches(power_flow, min_kv)
     if not len(monitored):
-        raise refusal(str(model), f"no branch of {min_kv:g} kV or above has a rating; see --min-kv")
+        raise input_error(
+            str(model), f"no branch of {min_kv:g} kV or above has a rating; see --min-kv"
+        )
     with progress("Screening", len(monitored)) as step:
         found = screening.screen(
             power_flow, balanced_point(grid), monitored, loading / 100, worst, step
@@ -134,23 +136,24 @@ def atc(
     from datetime import UTC, datetime
 
     from flowgates.flowgate import season_of
+    from flowgates.ratings import ratings_of
     from idc.capability import find_atc, find_capability
     from seams.cli.loading import balanced_point, load_factors, load_flowgates, load_grid
-    from seams.formats.baseline_tables import Context, read_reservations
+    from seams.formats.context import Context
+    from seams.formats.market.baselines import read_reservations
     from seams.formats.tables.times import parse_instant
     from tags.timing import HOUR
 
     if reservations and not at:
-        raise refusal("--at", "--reservations needs the hour")
+        raise input_error("--at", "--reservations needs the hour")
     grid, given = load_grid(model), conventions(decimal, timezone, date_order)
     hour = option("--at", lambda: parse_instant(at, date_order, given)) if at else None
     path = (
         option("--source", lambda: grid.location(source)),
         option("--sink", lambda: grid.location(sink)),
     )
-    factors = load_factors(
-        model, grid, load_flowgates(flowgates, grid, given, season_of(hour) if hour else None)
-    )
+    defined = load_flowgates(flowgates, grid, given, season_of(hour) if hour else None)
+    factors = load_factors(model, grid, defined)
     tdf = option("--sink", lambda: factors.tdf(*path))
     reserved = (
         read(reservations, lambda file: read_reservations(file, Context(grid), ()), given)
@@ -159,7 +162,12 @@ def atc(
     )
     start, base_mw = hour or datetime.fromtimestamp(0, UTC), factors.flow_mw(balanced_point(grid))
     found = find_capability(
-        factors, base_mw, (start, start + HOUR), reserved, counterflow=counterflow
+        factors,
+        ratings_of(defined),
+        base_mw,
+        (start, start + HOUR),
+        reserved,
+        counterflow=counterflow,
     )
     room = find_atc(factors, found.afc_mw, path, threshold)
     if not room:
@@ -183,17 +191,19 @@ def adjust(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Relieve an hour's inter-zonal congestion by adjustment bids, each portfolio in balance."""
+    from flowgates.ratings import ratings_of
     from seams.cli.loading import load_factors, load_flowgates, load_grid, usable
-    from seams.formats.interchange_tables import read_portfolios
+    from seams.formats.market.interchange import read_portfolios
     from seams.markets.interchange import adjustment
-    from seams.settlement.money import metered, to_cents
+    from seams.settlement.money import to_cents, to_decimal
 
     grid, given = load_grid(model), conventions(decimal)
-    factors = load_factors(model, grid, load_flowgates(flowgates, grid, given))
+    defined = load_flowgates(flowgates, grid, given)
+    factors = load_factors(model, grid, defined)
     entries = read(schedules, lambda file: read_portfolios(file, grid), given)
     if not entries:
-        raise refusal(str(schedules), "there is no schedule")
-    found = adjustment.adjust(factors, entries, default_price)
+        raise input_error(str(schedules), "there is no schedule")
+    found = adjustment.adjust(factors, ratings_of(defined), entries, default_price)
     if not charges:
         final = zip(entries, found.final_mw.tolist(), strict=True)
         rows = [(each.scheduler, each.location, each.mw, mw) for each, mw in final]
@@ -205,7 +215,7 @@ def adjust(
         for scheduler, flow_mw in found.flow_mw.items()
     )
     owed = [
-        (n, s, mw, price, to_cents(metered(mw) * metered(price)))
+        (n, s, mw, price, to_cents(to_decimal(mw) * to_decimal(price)))
         for n, s, mw, price in figures
         if price
     ]

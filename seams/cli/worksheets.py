@@ -20,7 +20,7 @@ from seams.cli.common import (
     write_new,
 )
 from seams.cli.long_tables import long_run, read_long
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Method
@@ -40,10 +40,10 @@ def curtail(
 ) -> None:
     """Share a TLR's relief among tags."""
     from idc.curtailment import curtail
-    from seams.formats.claim_table import read_claims
+    from seams.formats.tags.claim_table import read_claims
 
     if not 0 <= relief < 1e12:
-        raise refusal("--relief", f"{relief} is not a number of MW from zero up")
+        raise input_error("--relief", f"{relief} is not a number of MW from zero up")
     claims = read(file, read_claims, conventions(decimal))
     result = curtail(claims, relief if level.curtails else 0.0, cuts_firm=level.cuts_firm)
     if relief and not level.curtails:
@@ -67,7 +67,7 @@ def btc(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Buy-through charges. A positive amount is paid by the participant."""
-    from seams.formats.worksheets import read_usages
+    from seams.formats.settlement.worksheets import read_usages
     from seams.settlement.buy_through import settle_buy_through
 
     given = conventions(decimal, timezone, date_order)
@@ -86,7 +86,7 @@ def m2m(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Market-to-market payments, by hour."""
-    from seams.formats.m2m_hours import read_intervals
+    from seams.formats.operators.m2m_hours import read_intervals
     from seams.settlement.m2m import settle_m2m
 
     given = conventions(decimal, timezone, date_order)
@@ -107,14 +107,14 @@ def loop_flow(
 ) -> None:
     """Actual less scheduled flow on each interface, from IESO's report or a table."""
     from idc.loop_flow import summarise_loop_flow
-    from seams.formats.interface_flows import read_interface_flows
-    from seams.formats.loop_flow_chart import draw_loop_flow
+    from seams.formats.grid.loop_flow_chart import draw_loop_flow
+    from seams.formats.operators.interface_flows import read_interface_flows
 
     if chart and chart.suffix.lower() != ".svg":
-        raise refusal("--chart", "its name must end in .svg")
+        raise input_error("--chart", "its name must end in .svg")
     flows = read(file, read_interface_flows, conventions(decimal, timezone, date_order))
     if chart and not flows:
-        raise refusal(str(file), "it has no flows to draw")
+        raise input_error(str(file), "it has no flows to draw")
     if chart:
         write_new(chart, draw_loop_flow(flows).encode())
     rows = map(astuple, summarise_loop_flow(flows))

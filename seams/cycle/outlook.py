@@ -8,13 +8,13 @@ import numpy as np
 
 from flowgates.operating_point import OperatingPoint, Reading
 from idc.impacts import scheduled_mw
-from seams.cycle.run import open_interval
-from seams.cycle.seam import scheduled_at
+from seams.cycle.hosted_markets import scheduled_at
+from seams.cycle.run import run_merit_order
 from seams.cycle.snapshot import Snapshot
+from seams.markets.dispatch.offers import Offer
 from seams.markets.interchange.clearing import Cleared, Outlook
 from seams.markets.interchange.sellers import OwnSeller
 from seams.markets.interchange.terms import Interface
-from seams.markets.offers import Offer
 from tags.profile import Block
 from tags.tag import Segment, Tag
 from tags.timing import HOUR
@@ -37,7 +37,7 @@ def readings_of(point: OperatingPoint, at: datetime) -> list[Reading]:
     return units + [Reading("load", ba, mw, at) for ba, mw in load_mw.items()]
 
 
-def unhurried(offers: Mapping[str, Offer]) -> dict[str, Offer]:
+def without_ramp_limits(offers: Mapping[str, Offer]) -> dict[str, Offer]:
     """Far enough ahead, a unit's ramp from its present output does not bind."""
     return {name: replace(each, ramp_mw_per_minute=None) for name, each in offers.items()}
 
@@ -49,7 +49,7 @@ def outlook_of(
     reserve_share: float = _RESERVE_SHARE,
 ) -> Outlook:
     """`before` has the tags of the period before, from which the interfaces ramp."""
-    seam, names = open_interval(snapshot).seam, [each.name for each in interfaces]
+    seam, names = run_merit_order(snapshot).seam, [each.name for each in interfaces]
     flow_mw = seam.interconnection.outside_mw + sum(m.metered_loading_mw for m in seam.markets)
 
     def net_mw(of: Snapshot) -> dict[str, float]:
@@ -60,7 +60,7 @@ def outlook_of(
     return Outlook(
         snapshot.factors,
         [OwnSeller(market, reserve_share) for market in seam.markets],
-        snapshot.factors.limit_mw - flow_mw,
+        snapshot.limit_mw - flow_mw,
         snapshot.rules,
         net_mw(snapshot),
         net_mw(before) if before else {},

@@ -9,9 +9,11 @@ import numpy as np
 from flowgates.arrays import sum_by
 from flowgates.operating_point import OperatingPoint
 from flowgates.topology import listed
-from idc.impacts import Impacts, Transfer
+from idc.impacts import Impacts
 from idc.tlr.order import in_force
-from seams.cycle.quality import Assessment, assess
+from idc.transfers import Transfer
+from seams.cycle.assessment import Assessment, assess
+from seams.cycle.hosted_markets import HostedMarkets
 from seams.cycle.results import (
     FlowgateResult,
     MarketResult,
@@ -20,11 +22,10 @@ from seams.cycle.results import (
     TagResult,
     UnitResult,
 )
-from seams.cycle.seam import Seam
 from seams.cycle.snapshot import Snapshot
-from seams.markets.agreement import CoordinationResult
-from seams.markets.control import Interconnection
-from seams.markets.market import Market
+from seams.markets.dispatch.local_control import Interconnection
+from seams.markets.dispatch.market import Market
+from seams.markets.m2m.agreement import CoordinationResult
 from tags.profile import level_mw
 
 _NO_OVERLOAD_MW = 1e-3
@@ -36,7 +37,7 @@ def report(
     impacts: Impacts,
     metered: Sequence[Transfer],
     scheduled: Sequence[Transfer],
-    seam: Seam,
+    seam: HostedMarkets,
 ) -> Results:
     factors, rules, quality = snapshot.factors, snapshot.rules, assess(snapshot)
     authorities = factors.grid.authorities
@@ -74,11 +75,11 @@ def report(
 
 
 def _flowgates(
-    snapshot: Snapshot, point: OperatingPoint, seam: Seam, quality: Assessment
+    snapshot: Snapshot, point: OperatingPoint, seam: HostedMarkets, quality: Assessment
 ) -> Iterator[FlowgateResult]:
     factors, orders = snapshot.factors, in_force(snapshot.orders, snapshot.start)
     dispatched_mw, redispatch_mw = seam.interconnection.flow_mw(), np.zeros(len(factors.flowgates))
-    over_mw, price = dispatched_mw - factors.limit_mw, seam.interconnection.shadow_price()
+    over_mw, price = dispatched_mw - snapshot.limit_mw, seam.interconnection.shadow_price()
     for market in seam.markets:
         redispatch_mw[market.monitors] = market.most_relief_mw(np.flatnonzero(market.monitors))
     failed, hosted = (
@@ -91,15 +92,16 @@ def _flowgates(
     )
     parts = snapshot.agreement.parts if snapshot.agreement else {}
     for each, status, row in zip(factors.flowgates, factors.status, figures.tolist(), strict=True):
+        rating = snapshot.ratings[each.name]
         names = (
             each.name,
             each.monitor,
             status,
-            each.limit_mw,
+            rating.limit_mw,
             orders[each.name].level if each.name in orders else None,
         )
         if status != "ok":
-            yield FlowgateResult(*names, mark=each.mark)
+            yield FlowgateResult(*names, mark=rating.limit_type)
             continue
         *flows_mw, shadow_price = row
         if each.monitor in parts and each.monitor not in hosted:
@@ -110,7 +112,7 @@ def _flowgates(
             result,
             shadow_price=None if each.monitor in failed else shadow_price,
             telemetry=quality.at_buses(buses),
-            mark=each.mark,
+            mark=rating.limit_type,
         )
 
 

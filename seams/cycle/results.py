@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
 
-from flowgates.flowgate import Mark, Status
-from idc.impacts import Impacts
+from flowgates.flowgate import LimitType, Status
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
-from seams.markets.agreement import CoordinationResult
+from seams.markets.m2m.agreement import CoordinationResult
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class FlowgateResult:
     redispatch_mw: float | None = None  # the most relief that the monitor's offers could give
     shadow_price: float | None = None  # None too if its monitor's dispatch failed
     telemetry: Quality = Quality.GOOD
-    mark: Mark = "SOL"
+    mark: LimitType = "SOL"
 
 
 @dataclass(frozen=True)
@@ -89,19 +87,3 @@ class Results:
     warnings: tuple[str, ...]
     with_peers: bool = False  # its M2M is then settled from the convener's record
     par_deviations: tuple[ParDeviation, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Interval:
-    """The columns of `impacts` are in the order of `results.flowgates`."""
-
-    results: Results
-    impacts: Impacts
-
-    @cached_property
-    def column(self) -> dict[str, int]:
-        return {each.flowgate: at for at, each in enumerate(self.results.flowgates)}
-
-    @cached_property
-    def flowing_mw(self) -> dict[str, float]:
-        return {each.tag: each.flowing_mw for each in self.results.tags}

@@ -7,25 +7,26 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from flowgates.grid import Grid
-from flowgates.operating_point import OperatingPoint, operating_point
-from idc.impacts import Impacts, Transfer, find_impacts, transfer_of
+from flowgates.operating_point import OperatingPoint
+from idc.impacts import Impacts, find_impacts
 from idc.tlr.order import in_force, lowest_limit_mw
+from idc.transfers import Transfer, transfer_of
+from seams.cycle.hosted_markets import HostedMarkets, dispatch_in_merit_order, scheduled_at
+from seams.cycle.interval import Interval
 from seams.cycle.report import report
-from seams.cycle.results import Interval
-from seams.cycle.seam import Seam, open_seam, scheduled_at
 from seams.cycle.snapshot import Snapshot
-from seams.markets.agreement import Agreement, ByFlowgate
-from seams.markets.control import Interconnection
-from seams.markets.relief_curve import coordinate_by_relief_curves, optimise_interchange
+from seams.markets.dispatch.local_control import Interconnection
+from seams.markets.dispatch.sced import DispatchError
+from seams.markets.m2m.agreement import Agreement, ByFlowgate
+from seams.markets.m2m.relief_curve import coordinate_by_relief_curves, optimise_interchange
+from seams.markets.m2m.shadow_price import coordinate_by_shadow_prices
 from seams.markets.rules import Coordination
-from seams.markets.sced import DispatchError
-from seams.markets.shadow_price import coordinate_by_shadow_prices
 from tags.profile import ramped_mw
 from tags.tag import Tag
 
 
 @dataclass(frozen=True, eq=False)
-class Opened:
+class MeritOrderInterval:
     """An interval before any flowgate is kept."""
 
     snapshot: Snapshot
@@ -33,34 +34,34 @@ class Opened:
     impacts: Impacts
     metered: Sequence[Transfer]
     scheduled: Sequence[Transfer]
-    seam: Seam
+    seam: HostedMarkets
     warnings: tuple[str, ...]
 
 
-def open_interval(snapshot: Snapshot) -> Opened:
+def run_merit_order(snapshot: Snapshot) -> MeritOrderInterval:
     tags, warnings = _tags_on_the_grid(snapshot.factors.grid, snapshot.tags)
     snapshot = replace(snapshot, tags=tags)
 
     # Who loads each flowgate, as metered.
-    point = operating_point(snapshot.factors.grid, snapshot.readings).balanced()
+    point = snapshot.case.state
     metered = _metered_transfers(snapshot)
     impacts = find_impacts(snapshot.factors, point, metered)
 
     # What may flow in this interval, and each market serving that and its load in merit order.
     scheduled = scheduled_at(snapshot, snapshot.start)
-    return Opened(
+    return MeritOrderInterval(
         snapshot,
         point,
         impacts,
         metered,
         scheduled,
-        open_seam(snapshot, point, metered, scheduled),
+        dispatch_in_merit_order(snapshot, point, metered, scheduled),
         warnings,
     )
 
 
 def run_cycle(snapshot: Snapshot) -> Interval:
-    opened = open_interval(snapshot)
+    opened = run_merit_order(snapshot)
     seam, markets, warnings = opened.seam.interconnection, opened.seam.markets, opened.warnings
     try:
         if snapshot.agreement:
@@ -92,7 +93,7 @@ def coordinate(seam: Interconnection) -> None:
     coordinate_by_relief_curves(seam)
 
 
-def _keep_to(agreement: Agreement, opened: Opened) -> Interconnection:
+def _keep_to(agreement: Agreement, opened: MeritOrderInterval) -> Interconnection:
     factors, seam = opened.snapshot.factors, opened.seam.interconnection
     firm = np.full(len(factors.flowgates), seam.rules.shortage_cost)
 

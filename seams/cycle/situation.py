@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from idc.curtailment import Claim, step_of
+from idc.curtailment import Claim
+from idc.curtailment_order import step_of
 from idc.firm_flow import by_priority
-from idc.impacts import tdf_of
 from idc.tlr.order import Order, flowing_mw, in_force
-from idc.tlr.planning import Situation
-from seams.cycle.results import Interval
-from seams.markets.entitlements import Entitlement
+from idc.tlr.planning import FlowgateSituation
+from idc.transfers import tdf_of
+from seams.cycle.interval import Interval
+from seams.markets.m2m.entitlements import Entitlement
 from tags.tag import Tag
 from tags.timing import Timing
 
@@ -24,7 +25,7 @@ def situation_of(
     entitlements: Sequence[Entitlement],
     threshold: float,
     timing: Timing,
-) -> Situation:
+) -> FlowgateSituation:
     """For an `ok` flowgate. Its flow is carried forward over tags that have changed since."""
     results, gsf = interval.results, interval.impacts.gsf_on(column)
     flowgate, current = results.flowgates[column], in_force(orders, at)
@@ -33,7 +34,7 @@ def situation_of(
     moved_mw = sum(tdf_of(tag, gsf) * mw for tag, mw in changes_mw if mw)
     limits = {each.market: each for each in entitlements if each.flowgate == flowgate.flowgate}
     metered_under = in_force(orders, results.metered_at).get(flowgate.flowgate)
-    return Situation(
+    return FlowgateSituation(
         flowgate=flowgate.flowgate,
         monitor_bas=results.market_bas[flowgate.monitor],
         at=at,

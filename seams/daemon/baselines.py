@@ -12,8 +12,8 @@ from flowgates.operating_point import OperatingPoint, forecast_at, operating_poi
 from idc.firm_flow import allocate, firm_flows
 from idc.impacts import market_flows
 from seams.daemon.inputs import Inputs
-from seams.formats.baseline_tables import DayAhead
-from seams.markets.entitlements import Entitlement, FlowgateDispute, Historic, hour_of_week
+from seams.formats.market.baselines import DayAhead
+from seams.markets.m2m.entitlements import Entitlement, FlowgateDispute, Historic, hour_of_week
 from tags.timing import HOUR, hour_of
 
 
@@ -87,7 +87,7 @@ def firm_limits(inputs: Inputs, names: Sequence[str]) -> Iterator[FirmLimit]:
     for column in (factors.column.get(name) for name in names) if flows else ():
         if column is None or not factors.usable[column]:
             continue
-        flowgate = factors.flowgates[column]
+        flowgate = inputs.flowgates[column]
         mw = {market: table[:, column].tolist() for market, (_, table) in flows.items()}
         sharing, shares = {flowgate.monitor} | parties.get(flowgate.name, set()), {}
         if len(sharing) > 1 and sharing <= mw.keys() and flowgate.limit_mw is not None:

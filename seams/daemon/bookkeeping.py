@@ -7,12 +7,12 @@ from decimal import Decimal
 
 from sqlmodel import Session, col, select
 
-from seams.cycle.billing import Billable
-from seams.cycle.books import Books, Rules
+from seams.config import Config
 from seams.daemon.journals import DAY_AHEAD, FAILURES, POSITIONS, REAL_TIME, standing
 from seams.daemon.peers import records
 from seams.daemon.service import Work
-from seams.formats.config import Config
+from seams.settlement.billing import Billable
+from seams.settlement.books import Books, Rules
 from seams.settlement.corrections import Correction
 from seams.store import archive, tag_book
 from seams.store.codec import decode, get_blob

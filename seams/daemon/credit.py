@@ -7,10 +7,10 @@ import numpy as np
 from sqlmodel import col, select
 
 from idc.factors import Factors
-from idc.impacts import ROUND_OFF
+from idc.transfers import ROUND_OFF
+from seams.config import Config
 from seams.daemon.service import Work
-from seams.formats.config import Config
-from seams.settlement.money import metered, to_cents
+from seams.settlement.money import to_cents, to_decimal
 from seams.store.tables import CreditHold, Registration
 from tags.lifecycle import Record
 from tags.priority import FIRM
@@ -35,7 +35,7 @@ def hold_price(tag: Tag, ba: str, factors: Factors, config: Config) -> Decimal:
     tdf = factors.unchecked_tdf(tag.source, tag.sink, tag.borders)
     most = float(np.max(tdf[factors.monitor == market], initial=0.0))
     counts = most >= config.tlr.threshold - ROUND_OFF
-    return metered(most * config.buy_through.credit_price if counts else 0.0, 4)
+    return to_decimal(most * config.buy_through.credit_price if counts else 0.0, 4)
 
 
 def ineligible(tag: Tag, ba: str, members: frozenset[str]) -> str | None:
@@ -51,7 +51,7 @@ def held(record: Record, price: Decimal) -> Decimal:
     # A capacity tag could be activated in full at any time.
     reserves = record.terms.type is TagType.CAPACITY
     profile = record.terms.profile if reserves else record.market_profile
-    return to_cents(Decimal(0) if record.state.is_dead else price * metered(energy_mwh(profile)))
+    return to_cents(Decimal(0) if record.state.is_dead else price * to_decimal(energy_mwh(profile)))
 
 
 def _exposure(hold: CreditHold) -> Decimal:

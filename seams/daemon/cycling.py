@@ -6,12 +6,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from idc.impacts import Transfer, transfer_of
 from idc.losses import find_losses
 from idc.tlr.order import Order, flowing_mw, in_force
-from seams.cycle.billing import billable
-from seams.cycle.proxy_prices import price_proxies
-from seams.cycle.results import Interval, Results
+from idc.transfers import Transfer, transfer_of
+from seams.cycle.interval import Interval
+from seams.cycle.results import Results
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
 from seams.daemon import m2m_desk
@@ -20,7 +19,10 @@ from seams.daemon.inputs import Inputs
 from seams.daemon.journals import CLEARINGS, REAL_TIME
 from seams.daemon.service import Work
 from seams.daemon.watching import watch
-from seams.markets.m2m_life import Life, declined, with_approvals
+from seams.markets.m2m.approvals import with_approvals
+from seams.markets.m2m.events import M2MEvent, declined
+from seams.settlement.extraction import billable
+from seams.settlement.proxy_prices import price_proxies
 from seams.settlement.trading import Prices
 from seams.store import archive, tag_book
 from seams.store.archive import StoredInterval
@@ -42,6 +44,7 @@ def snapshot_of(
         start=start,
         end=end,
         factors=inputs.factors,
+        ratings=inputs.ratings,
         readings=inputs.telemetry,
         offers=inputs.live_offers,
         entitlements=with_approvals(entitlements_now(inputs), inputs.approvals, start),
@@ -105,7 +108,7 @@ def run_interval(work: Work, *, on_schedule: bool = False) -> StoredInterval:
 
 
 def store(
-    work: Work, interval: Interval, ids: dict[str, int], told: Sequence[Life] = ()
+    work: Work, interval: Interval, ids: dict[str, int], told: Sequence[M2MEvent] = ()
 ) -> StoredInterval:
     """Keep an interval, and do all that follows from it."""
     session, results, previous = work.write(), interval.results, work.latest()

@@ -9,8 +9,8 @@ from sqlmodel import Session
 
 from flowgates.arrays import Floats
 from flowgates.flowgate import Season, season_of
-from seams.cycle.results import Interval
-from seams.markets.entitlements import Historic, hour_of_week
+from seams.cycle.interval import Interval
+from seams.markets.m2m.entitlements import Historic, hour_of_week
 from seams.store import archive
 
 Pair = tuple[str, str]  # a flowgate and a market

@@ -11,12 +11,13 @@ from flowgates.arrays import sum_by
 from flowgates.grid import NO_MW
 from flowgates.operating_point import OperatingPoint
 from idc.firm_flow import by_priority
-from idc.impacts import MarketFlows, Transfer, market_flows, net_exports
+from idc.impacts import MarketFlows, market_flows
+from idc.transfers import Transfer, net_exports
 from seams.daemon.baselines import firm_limits, forecast_point
 from seams.daemon.cycling import transfers_then
 from seams.daemon.inputs import Inputs
 from seams.daemon.service import Work
-from seams.formats.baseline_tables import ReportedFlow
+from seams.formats.market.baselines import ReportedFlow
 from seams.store.archive import StoredInterval
 from tags.timing import HOUR, next_hour
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from sqlmodel import col, delete, exists, select
 
-from seams.cycle.billing import Billable
 from seams.daemon.access import DAEMON
 from seams.daemon.runs import final_runs, is_settled
 from seams.daemon.service import Service
@@ -15,6 +14,7 @@ from seams.daemon.tagging import take_tags
 from seams.daemon.tlr_desk import reissue_hourly
 from seams.formats.faults import InputError
 from seams.formats.source import open_source
+from seams.settlement.billing import Billable
 from seams.store import archive
 from seams.store.codec import decode
 from seams.store.tables import Blob, Input, IntervalRun, Reply

@@ -20,29 +20,35 @@ from flowgates.operating_point import (
     metered_points,
     operating_point,
 )
-from flowgates.outages import Outage, out_at, without_branches
+from flowgates.outages import Outage, out_at
 from flowgates.pars import ParGroup, TapCounts, taps_left
+from flowgates.ratings import Ratings, ratings_of
+from flowgates.topology import without_branches
 from idc.circulation import ring_members
 from idc.factors import Factors, compute_factors, with_marginal_units
 from idc.interfaces import Interfaces, find_interfaces, ties
-from idc.pars import Regulated, State, regulate
+from idc.pars import ParGroups, ParState, regulate
+from seams.config import Config
 from seams.daemon.errors import ConflictError
 from seams.daemon.kinds import SHAPES, Kind, read_table
 from seams.daemon.memo import Memo
-from seams.formats.baseline_tables import Context, MarginalUnit
-from seams.formats.config import Config
-from seams.formats.faults import refusal
-from seams.formats.flowgate_table import read_flowgates
-from seams.formats.market_tables import read_entitlements, read_offers, read_telemetry
+from seams.formats.context import Context
+from seams.formats.faults import input_error
+from seams.formats.grid.flowgates import read_flowgates
+from seams.formats.grid.outages import read_outages
+from seams.formats.grid.telemetry import read_telemetry
+from seams.formats.market.baselines import MarginalUnit
+from seams.formats.market.entitlements import read_entitlements
+from seams.formats.market.offers import read_offers
 from seams.formats.models import read_model
-from seams.formats.outage_table import read_outages
-from seams.formats.registry import Registry
 from seams.formats.source import Source
-from seams.markets.agreement import Agreement
-from seams.markets.entitlements import Entitlement
+from seams.formats.tags.registry import Registry
+from seams.markets.dispatch.offers import Offer, model_offers
 from seams.markets.interchange.terms import Interface
-from seams.markets.m2m_life import Approval, Life
-from seams.markets.offers import Offer, model_offers
+from seams.markets.m2m.agreement import Agreement
+from seams.markets.m2m.approvals import Approval
+from seams.markets.m2m.entitlements import Entitlement
+from seams.markets.m2m.events import M2MEvent
 from seams.store.codec import decode, digest, encode
 from tags.paths import PathRules, Prohibition
 
@@ -148,7 +154,7 @@ class Inputs:
     def _marginally(self, factors: Factors) -> Factors:
         return with_marginal_units(factors, dict(self._marginal)) if self._marginal else factors
 
-    def _regulate(self, factors: Factors) -> Regulated | None:
+    def _regulate(self, factors: Factors) -> ParGroups | None:
         found = regulate(factors, self.pars)
         return found and replace(found, interfaces=self._marginally(found.interfaces))
 
@@ -162,7 +168,7 @@ class Inputs:
         return taps_left(self.pars, counts, self.local.date())
 
     @property
-    def regulated(self) -> Regulated | None:
+    def regulated(self) -> ParGroups | None:
         if not self.pars:
             return None
         key = self._free, self.key("pars")
@@ -177,7 +183,7 @@ class Inputs:
         )
 
     @property
-    def par_states(self) -> tuple[State, ...]:
+    def par_states(self) -> tuple[ParState, ...]:
         regulated, spent = self.regulated, [name for name, n in self.taps_left.items() if n <= 0]
         return regulated.states(self.point, spent) if regulated else ()
 
@@ -263,6 +269,10 @@ class Inputs:
         return self.memo.get("listed", self._listing, build)
 
     @property
+    def ratings(self) -> Ratings:
+        return ratings_of(self.flowgates)
+
+    @property
     def scheduled_interfaces(self) -> Sequence[Interface]:
         known = self.grid.zone_of_location.keys() if self.has_model else set()
         return tuple(each for each in self.value("interfaces", ()) if set(each.border) <= known)
@@ -289,7 +299,7 @@ class Inputs:
         return tuple(self.value("forecast", ()))
 
     @property
-    def lives(self) -> Sequence[Life]:
+    def lives(self) -> Sequence[M2MEvent]:
         return tuple(self.value("lives", ()))
 
     @property
@@ -353,7 +363,7 @@ class Inputs:
                     raise NetworkError(f"ring {ring}: {error}") from None
             self.path_rules  # noqa: B018  (building them checks their names)
         except ValueError as error:
-            raise refusal(source.name, str(error)) from None
+            raise input_error(source.name, str(error)) from None
 
     def _read_table(self, kind: Kind, source: Source, owner: str | None) -> Any:
         match kind:
@@ -408,5 +418,5 @@ class Inputs:
             else:
                 kept[each.name] = each
                 continue
-            raise refusal(source.name, f"flowgate {each.name}: {cause}")
+            raise input_error(source.name, f"flowgate {each.name}: {cause}")
         return list(kept.values())

@@ -7,9 +7,8 @@ from typing import Generic, Protocol, TypeVar
 
 from sqlmodel import col, select
 
-from seams.cycle.proxy_prices import Clearing
 from seams.daemon.service import Work
-from seams.markets.interchange.terms import Bid
+from seams.markets.interchange.terms import Bid, Clearing
 from seams.settlement.trading import Failure, Position, Prices
 from seams.store.codec import decode, encode, put_blob, unpack_blob
 from seams.store.tables import Blob, Input

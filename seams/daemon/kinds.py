@@ -9,17 +9,19 @@ from flowgates.outages import Outage
 from flowgates.pars import ParGroup, TapCounts
 from idc.capability import PartyLimit
 from idc.firm_flow import Reservation, Resource
-from seams.formats import baseline_tables as tables
-from seams.formats.interchange_tables import read_interfaces, read_proxies
-from seams.formats.nyiso_interfaces import InterfaceReading, read_nyiso_interfaces
-from seams.formats.par_table import read_pars
+from seams.formats.context import Context
+from seams.formats.grid.pars import read_pars
+from seams.formats.market import baselines as tables
+from seams.formats.market.interchange import read_interfaces, read_proxies
+from seams.formats.operators.nyiso_interfaces import InterfaceReading, read_nyiso_interfaces
 from seams.formats.source import Source
-from seams.markets.agreement import Agreement
-from seams.markets.entitlements import Entitlement, FlowgateDispute, Historic
+from seams.markets.dispatch.offers import Offer
 from seams.markets.interchange.proxies import Proxy
 from seams.markets.interchange.terms import Interface
-from seams.markets.m2m_life import Approval, Life
-from seams.markets.offers import Offer
+from seams.markets.m2m.agreement import Agreement
+from seams.markets.m2m.approvals import Approval
+from seams.markets.m2m.entitlements import Entitlement, FlowgateDispute, Historic
+from seams.markets.m2m.events import M2MEvent
 
 Kind = Literal[
     "model",
@@ -58,7 +60,7 @@ SHAPES: dict[Kind, Any] = {
     "entitlements": Sequence[Entitlement],
     "telemetry": Sequence[Reading],
     "forecast": Sequence[Reading],
-    "lives": Sequence[Life],
+    "lives": Sequence[M2MEvent],
     "approvals": Sequence[Approval],
     "agreement": Agreement,
     "pars": Sequence[ParGroup],
@@ -77,7 +79,7 @@ SHAPES: dict[Kind, Any] = {
 }
 
 # Each takes a file and what was there before, and gives what then stands.
-_READERS: dict[Kind, Callable[[Source, tables.Context, Any], Any]] = {
+_READERS: dict[Kind, Callable[[Source, Context, Any], Any]] = {
     "pars": read_pars,
     "interfaces": read_interfaces,
     "proxies": read_proxies,
@@ -92,5 +94,5 @@ _READERS: dict[Kind, Callable[[Source, tables.Context, Any], Any]] = {
 }
 
 
-def read_table(kind: Kind, source: Source, context: tables.Context, earlier: Any) -> Any:
+def read_table(kind: Kind, source: Source, context: Context, earlier: Any) -> Any:
     return _READERS[kind](source, context, earlier)

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from seams.cycle.results import Results
 from seams.daemon.access import parties
 from seams.daemon.service import Work
-from seams.markets.m2m_life import Life, advance
+from seams.markets.m2m.events import M2MEvent, advance
 
 
-def note(work: Work, steps: Iterable[Life]) -> None:
+def note(work: Work, steps: Iterable[M2MEvent]) -> None:
     """Store steps, in order. The caller holds the pen."""
     inputs = work.inputs
     before = {(each.flowgate, each.market): each for each in inputs.lives}
@@ -28,7 +28,7 @@ def note(work: Work, steps: Iterable[Life]) -> None:
         work.keep("lives", list(lives.values()))
 
 
-def follow(work: Work, results: Results, told: Iterable[Life] = ()) -> None:
+def follow(work: Work, results: Results, told: Iterable[M2MEvent] = ()) -> None:
     """After an interval. `told` is what operators of other daemons have decided."""
     inputs, hosted = work.inputs, {each.market for each in results.markets}
     lives = {(each.flowgate, each.market): each for each in inputs.lives}
@@ -46,7 +46,7 @@ def follow(work: Work, results: Results, told: Iterable[Life] = ()) -> None:
         note(work, steps)
 
 
-def _is_news(told: Life, known: Life | None) -> bool:
+def _is_news(told: M2MEvent, known: M2MEvent | None) -> bool:
     if known is None or told.since > known.since:
         return True
     # Within one second, a refusal outranks what came by itself.

@@ -9,16 +9,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from idc.curtailment import step_of
-from idc.impacts import ROUND_OFF, tdf_of
+from idc.curtailment_order import step_of
 from idc.tlr.levels import Level
 from idc.tlr.order import in_force
-from seams.cycle import billing
+from idc.transfers import ROUND_OFF, tdf_of
 from seams.cycle.results import FlowgateResult
 from seams.daemon.credit import Credit, hold_price, ineligible
 from seams.daemon.service import Work
 from seams.daemon.usage_quotes import UsageQuote, latest_prices, quote_usage
-from seams.settlement.money import metered, to_cents
+from seams.settlement import billing
+from seams.settlement.money import to_cents, to_decimal
 from seams.settlement.trading import Prices
 from seams.store import archive
 from tags.profile import energy_mwh
@@ -118,7 +118,7 @@ def _quote(
             for hours, each in events.get(name, ())
         ]
         past_cost = peak_mw * sum(h * p * f for h, p, f in past if abs(f) >= threshold)
-        cost_now = to_cents(metered(mwh * tdf * (price or 0.0) * may_buy))
+        cost_now = to_cents(to_decimal(mwh * tdf * (price or 0.0) * may_buy))
         total += cost_now if buys and level and level.curtails else 0
         priority = tag.priority_on(bas)
         quotes.append(
@@ -133,7 +133,7 @@ def _quote(
                 shadow_price=price,
                 cost_now=cost_now,
                 past_event_hours=sum(hours for hours, _, _ in past),
-                past_cost=to_cents(metered(past_cost * may_buy)),
+                past_cost=to_cents(to_decimal(past_cost * may_buy)),
             )
         )
     monitors = dict.fromkeys(each.monitor for each in quotes)
@@ -196,7 +196,7 @@ def _advice(
             "none of its flowgates that the tag loads is near its limit or has had a TLR lately"
         )
     price = Decimal(0) if barred else hold_price(tag, ba, work.inputs.factors, work.config)
-    needed = to_cents(price * metered(energy_mwh(tag.profile)))
+    needed = to_cents(price * to_decimal(energy_mwh(tag.profile)))
     standing = quotes[0].monitor, not barred, not barred and tag.buys_through(bas, work.now)
     return ElectionAdvice(
         ba, bool(risky) and not barred, reason, bool(registered), needed, *standing

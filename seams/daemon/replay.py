@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from idc.impacts import Impacts
-from seams.cycle.billing import Billable, billable
 from seams.cycle.results import Results
 from seams.cycle.run import run_cycle
 from seams.daemon import cycling
 from seams.daemon.errors import NotFoundError
 from seams.daemon.service import Work
+from seams.settlement.billing import Billable
+from seams.settlement.extraction import billable
 from seams.store import archive, tag_book
 from seams.store.codec import adapter, decode, pack_impacts, unpack_impacts
 from seams.store.tables import IntervalRun

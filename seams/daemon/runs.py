@@ -7,13 +7,13 @@ from importlib.metadata import version
 
 from sqlmodel import Session, col, select
 
-from seams.cycle.billing import Billable
-from seams.cycle.books import Books, Gap, Rules
-from seams.cycle.changes import changes
 from seams.daemon.access import Caller, parties
 from seams.daemon.bookkeeping import Basis, basis_now, open_books, rules_of, with_trades
 from seams.daemon.errors import ConflictError, NotFoundError
 from seams.daemon.service import Work
+from seams.settlement.billing import Billable
+from seams.settlement.books import Books, Gap, Rules
+from seams.settlement.changes import changes
 from seams.settlement.choices import RunKind
 from seams.settlement.ledger import Line
 from seams.store.codec import decode, digest, encode, get_blob, put_blob

@@ -17,6 +17,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.interval import IntervalTrigger
 from sqlalchemy.exc import DBAPIError
 
+from seams.config import Server
 from seams.daemon import housekeeping, uploads
 from seams.daemon.access import DAEMON
 from seams.daemon.api.app import TRAFFIC, build_app
@@ -25,8 +26,7 @@ from seams.daemon.errors import ConflictError
 from seams.daemon.peers import records
 from seams.daemon.peers.convener import convene
 from seams.daemon.service import Service
-from seams.formats.config import Server
-from seams.formats.faults import InputError, refusal
+from seams.formats.faults import InputError, input_error
 from seams.store.database import NotLeaderError
 
 _log = logging.getLogger("seams")
@@ -42,7 +42,7 @@ def tls_context(server: Server) -> ssl.SSLContext | None:
         context.load_cert_chain(server.tls_certificate, server.tls_key, password="")
     except OSError as error:
         cause = f"with {server.tls_key}, not a usable certificate and key: {error}"
-        raise refusal(str(server.tls_certificate), cause) from None
+        raise input_error(str(server.tls_certificate), cause) from None
     return context
 
 
@@ -56,7 +56,7 @@ async def listening(service: Service, port: int) -> AsyncIterator[str]:
         try:
             await web.TCPSite(runner, host, port, ssl_context=tls).start()
         except OSError as error:
-            raise refusal(f"{host} port {port}", f"{error.strerror}; try --port") from None
+            raise input_error(f"{host} port {port}", f"{error.strerror}; try --port") from None
         place = f"[{host}]" if ":" in host else host
         yield f"{'https' if tls else 'http'}://{place}:{runner.addresses[0][1]}"
     finally:

@@ -13,13 +13,13 @@ from typing import Any
 from sqlmodel import Session, col, false, or_, select, true
 
 from idc.tlr.order import Order
+from seams.config import Config
 from seams.daemon.access import Caller, party_keys
 from seams.daemon.errors import ConflictError, NotFoundError
 from seams.daemon.inputs import Inputs, Reference
 from seams.daemon.kinds import SHAPES, Kind
 from seams.daemon.memo import Memo
 from seams.daemon.metrics import Metrics
-from seams.formats.config import Config
 from seams.store import archive, audit, tag_book
 from seams.store.archive import StoredInterval
 from seams.store.codec import digest, encode, get_blob

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 
-from seams.cycle.books import Gap
 from seams.cycle.quality import Quality
 from seams.daemon.access import Caller
 from seams.daemon.bookkeeping import open_books, rules_of
 from seams.daemon.service import Work
+from seams.settlement.books import Gap
 from seams.settlement.m2m import Method, Payment, settle_m2m
 
 

@@ -7,10 +7,10 @@ from seams.daemon.access import Role
 from seams.daemon.errors import ForbiddenError
 from seams.daemon.service import Work
 from seams.daemon.tag_desk import TagDesk
-from seams.formats.etag_xml import is_xml, read_etag_xml
 from seams.formats.faults import Faults
 from seams.formats.source import Source
-from seams.formats.tag_table import TagRows, differing_term, read_tag_rows
+from seams.formats.tags.etag_xml import is_xml, read_etag_xml
+from seams.formats.tags.tag_table import TagRows, differing_term, read_tag_rows
 from seams.store.codec import digest
 from tags.lifecycle import Record
 from tags.messages import Action, Change, Elect, Message, NewTag, Resolution, Verdict, Watch

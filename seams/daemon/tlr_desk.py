@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from idc.tlr.levels import Level
-from idc.tlr.order import Order
-from idc.tlr.planning import Situation, plan, reissue, reissue_due
-from idc.tlr.preview import PreviewDifference, Restriction, differences, restrictions, side_effects
+from idc.tlr.order import Order, Restriction
+from idc.tlr.planning import FlowgateSituation, plan, reissue, reissue_due
+from idc.tlr.preview import restrictions
+from idc.tlr.side_effects import side_effects
+from idc.tlr.staleness import PreviewDifference, differences
 from seams.cycle.quality import Quality
 from seams.cycle.situation import situation_of
 from seams.daemon.access import DAEMON, parties
@@ -55,7 +57,7 @@ class SideEffect:
 class Plan:
     stored: StoredInterval
     column: int
-    situation: Situation
+    situation: FlowgateSituation
     order: Order
 
     def notice(self, work: Work) -> Notice:
@@ -90,7 +92,7 @@ class Plan:
 
 def situation(
     work: Work, flowgate: str, *, numbers: bool = True
-) -> tuple[StoredInterval, int, Situation]:
+) -> tuple[StoredInterval, int, FlowgateSituation]:
     stored, now, config = work.interval(), work.now, work.config
     interval, column = stored.interval, stored.interval.column.get(flowgate)
     if column is None:

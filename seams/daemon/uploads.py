@@ -8,7 +8,7 @@ from seams.daemon import tagging
 from seams.daemon.access import DAEMON, Role
 from seams.daemon.kinds import Kind
 from seams.daemon.service import Service, Work
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.source import Source, open_source
 from seams.store import archive
 from seams.store.codec import digest
@@ -33,7 +33,7 @@ def take(
 ) -> int:
     work.hold(work.service.uploading)
     if effective_at and effective_at < work.now:
-        raise refusal("query", "it cannot take effect in the past", column="effective_at")
+        raise input_error("query", "it cannot take effect in the past", column="effective_at")
     owner = work.caller.organisation if work.caller.role in (Role.OPERATOR, Role.PEER) else None
     before = work.inputs_at(effective_at or work.now)
     after, content = before.read(kind, source, owner)

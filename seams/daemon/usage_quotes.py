@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from seams.cycle.trade_books import priced_ends
 from seams.daemon.journals import REAL_TIME
 from seams.daemon.service import Work
-from seams.settlement.money import metered, to_cents
+from seams.settlement.money import to_cents, to_decimal
+from seams.settlement.trade_books import priced_ends
 from seams.settlement.trading import Prices, usage
 from tags.profile import energy_mwh
 from tags.tag import Tag
@@ -33,7 +33,7 @@ def latest_prices(work: Work) -> list[Prices]:
 
 
 def quote_usage(tag: Tag, latest: Iterable[Prices]) -> list[UsageQuote]:
-    mwh, quotes = metered(energy_mwh(tag.profile)), []
+    mwh, quotes = to_decimal(energy_mwh(tag.profile)), []
     for prices in latest:
         if prices.bas.intersection(tag.bas) and {tag.source, tag.sink} <= prices.at.keys():
             ends = priced_ends(tag, prices)

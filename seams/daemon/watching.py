@@ -8,12 +8,12 @@ from decimal import Decimal
 from sqlmodel import col, select
 
 from idc.tlr.order import Order
-from seams.cycle import billing
-from seams.cycle.billing import Billable
 from seams.daemon.access import parties
 from seams.daemon.service import Work
 from seams.daemon.tag_desk import TagDesk
 from seams.daemon.tagging import request_change
+from seams.settlement import billing
+from seams.settlement.billing import Billable
 from seams.settlement.buy_through import settle_buy_through
 from seams.settlement.money import to_cents
 from seams.store import tag_book

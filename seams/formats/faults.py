@@ -25,7 +25,9 @@ class InputError(Exception):
         super().__init__("\n".join(map(str, self.faults)))
 
 
-def refusal(file: str, cause: str, row: int | None = None, column: str | None = None) -> InputError:
+def input_error(
+    file: str, cause: str, row: int | None = None, column: str | None = None
+) -> InputError:
     return InputError([Fault(file, cause, row, column)])
 
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from seams.formats.faults import Fault, refusal
+from seams.formats.faults import Fault, input_error
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,11 +72,11 @@ class Source:
         try:
             text = self._decode()
         except UnicodeDecodeError:
-            raise refusal(
+            raise input_error(
                 self.name, "not in an encoding that Seams reads; save it as UTF-8"
             ) from None
         if "\0" in text:
-            raise refusal(self.name, "not a text file")
+            raise input_error(self.name, "not a text file")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         return text.lstrip("\ufeff").rstrip("\x1a")
@@ -99,4 +99,4 @@ def open_source(path: Path, conventions: Conventions | None = None) -> Source:
     try:
         return Source(str(path), path.read_bytes(), conventions or Conventions())
     except OSError as error:
-        raise refusal(str(path), f"cannot be read: {error.strerror}") from None
+        raise input_error(str(path), f"cannot be read: {error.strerror}") from None

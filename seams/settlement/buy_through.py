@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from seams.settlement.money import (
     CENT,
-    NOTHING,
     SECONDS_PER_HOUR,
+    ZERO,
     exactly,
     seconds_between,
     to_cents,
@@ -83,7 +83,7 @@ def _rate(usage: Usage, threshold: Decimal) -> Decimal:
     """$/h, before any credit is scaled."""
     mw, tdf, shadow_price, priority, willing, lmp_difference = usage[4:]
     if not willing or priority >= FIRM or abs(tdf) < threshold:
-        return NOTHING
+        return ZERO
     return mw * tdf * shadow_price if lmp_difference is None else mw * lmp_difference
 
 
@@ -92,7 +92,7 @@ class _Period:
     """The usages of one flowgate that share a start and an end. Figures are in $/h."""
 
     seconds: Decimal
-    charges: Decimal = NOTHING
+    charges: Decimal = ZERO
     credits: list[tuple[str, Decimal]] = field(default_factory=list)
 
 
@@ -110,7 +110,7 @@ class _Account:
         """
         edges = sorted({edge for period in self.periods for edge in period})
         at = {edge: place for place, edge in enumerate(edges)}
-        charged, credited = [NOTHING] * len(at), [NOTHING] * len(at)
+        charged, credited = [ZERO] * len(at), [ZERO] * len(at)
         for (start, end), period in self.periods.items():
             credits = -sum([rate for _, rate in period.credits])
             for steps, rate in ((charged, period.charges), (credited, credits)):
@@ -124,7 +124,7 @@ class _Account:
         (at, shares), totals = self.sufficiency(), dict(self.charged)
         spans = zip(pairwise(at), shares, strict=False)
         paid_seconds = [
-            NOTHING,
+            ZERO,
             *accumulate(seconds_between(*span) * share for span, share in spans),
         ]
         for (start, end), period in self.periods.items():
@@ -140,12 +140,12 @@ def _accounts(usages: Iterable[Usage], threshold: Decimal) -> dict[str, _Account
         account, tag, rate = accounts[usage.flowgate], usage.tag, _rate(usage, threshold)
         if (period := account.periods.get(edges := usage[:2])) is None:
             period = account.periods[edges] = _Period(Decimal(seconds_between(*edges)))
-        if rate < NOTHING:
+        if rate < ZERO:
             period.credits.append((tag, rate))
-            account.charged.setdefault(tag, NOTHING)
+            account.charged.setdefault(tag, ZERO)
         else:
             period.charges += rate
-            account.charged[tag] = account.charged.get(tag, NOTHING) + rate * period.seconds
+            account.charged[tag] = account.charged.get(tag, ZERO) + rate * period.seconds
     return accounts
 
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from seams.settlement.money import NOTHING, exactly, to_cents
+from seams.settlement.money import ZERO, exactly, to_cents
 
 NO_AUTHOR = "(no author)"  # no organisation can have this name
 
@@ -92,7 +92,7 @@ class Posting:
 
 
 def total_of(lines: Iterable[Line]) -> Decimal:
-    return sum((line.amount for line in lines), NOTHING)
+    return sum((line.amount for line in lines), ZERO)
 
 
 def _by_account(lines: Iterable[Line]) -> list[list[Line]]:
@@ -131,7 +131,7 @@ def statements_of(lines: Iterable[Line]) -> list[Statement]:
 
 def post(lines: Iterable[Line]) -> list[Posting]:
     """What each party pays in, and what goes out to each market's account for that kind of line."""
-    balances: dict[tuple[str, str, str], Decimal] = defaultdict(lambda: NOTHING)
+    balances: dict[tuple[str, str, str], Decimal] = defaultdict(lambda: ZERO)
     for line in lines:
         balances[line.party, f"with {line.market}", line.currency] += line.amount
         balances[line.market, line.kind.value, line.currency] -= line.amount

@@ -9,7 +9,7 @@ from enum import StrEnum
 from functools import cache
 from typing import NamedTuple
 
-from seams.settlement.money import NOTHING, SECONDS_PER_HOUR, exactly, seconds_between, to_cents
+from seams.settlement.money import SECONDS_PER_HOUR, ZERO, exactly, seconds_between, to_cents
 
 
 class Method(StrEnum):
@@ -52,11 +52,11 @@ class Payment:
 class Sums:
     """One hour's figures, each times the seconds for which it stood."""
 
-    seconds: Decimal = NOTHING
-    excess_mw: Decimal = NOTHING
-    monitoring_price: Decimal = NOTHING
-    non_monitoring_price: Decimal = NOTHING
-    by_interval: Decimal = NOTHING  # the interval method sums this alone
+    seconds: Decimal = ZERO
+    excess_mw: Decimal = ZERO
+    monitoring_price: Decimal = ZERO
+    non_monitoring_price: Decimal = ZERO
+    by_interval: Decimal = ZERO  # the interval method sums this alone
 
     @property
     def owed_to_monitor(self) -> Decimal:

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 
 CENT = Decimal("0.01")
-NOTHING = Decimal("0.00")
+ZERO = Decimal("0.00")
 SECONDS_PER_HOUR = 3600
 
 _EXACT = Context(prec=120)
@@ -27,6 +27,6 @@ def seconds_between(start: datetime, end: datetime) -> int:
     return round((end - start).total_seconds())
 
 
-def metered(value: float, places: int = 6) -> Decimal:
+def to_decimal(value: float, places: int = 6) -> Decimal:
     """A computed figure as it is billed: to the digits that a statement's detail shows."""
     return Decimal(f"{value:z.{places}f}")

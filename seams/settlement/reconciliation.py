@@ -7,7 +7,7 @@ from decimal import Decimal
 from enum import StrEnum
 
 from seams.settlement.m2m import Coordinated, Method, hours_of
-from seams.settlement.money import NOTHING, SECONDS_PER_HOUR, exactly, to_cents
+from seams.settlement.money import SECONDS_PER_HOUR, ZERO, exactly, to_cents
 
 _SHOWN = Decimal("0.000001")
 
@@ -85,7 +85,7 @@ class Reconciliation:
 def hourly(intervals: Iterable[Coordinated], method: Method) -> list[Hour]:
     rows, hours = list(intervals), []
     billed, means = hours_of(rows, method), hours_of(rows, Method.HOURLY)
-    unentitled = (each._replace(entitlement_mw=NOTHING, approved_mw=NOTHING) for each in rows)
+    unentitled = (each._replace(entitlement_mw=ZERO, approved_mw=ZERO) for each in rows)
     with exactly():
         for key, whole in hours_of(unentitled, Method.HOURLY).items():
             flow_mw = whole.excess_mw / whole.seconds
@@ -103,7 +103,7 @@ def reconcile(ours: Sequence[Hour], theirs: Sequence[Hour]) -> Reconciliation:
     found = [each for key in keys for each in _differences(mine.get(key), others.get(key))]
     found.sort(key=lambda each: -abs(each.difference))
     causes = [
-        CauseTotal(cause, len(its), sum(its, NOTHING), sum(map(abs, its), NOTHING))
+        CauseTotal(cause, len(its), sum(its, ZERO), sum(map(abs, its), ZERO))
         for cause in Reason
         if (its := [each.difference for each in found if each.cause is cause])
     ]
@@ -111,8 +111,8 @@ def reconcile(ours: Sequence[Hour], theirs: Sequence[Hour]) -> Reconciliation:
     return Reconciliation(
         len(keys),
         len(keys) - len(disputed),
-        sum((each.amount for each in ours), NOTHING),
-        sum((each.amount for each in theirs), NOTHING),
+        sum((each.amount for each in ours), ZERO),
+        sum((each.amount for each in theirs), ZERO),
         sorted(causes, key=lambda each: -each.gross),
         found,
     )

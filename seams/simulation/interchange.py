@@ -15,15 +15,15 @@ from flowgates.grid import NO_MW
 from flowgates.operating_point import OperatingPoint, operating_point
 from idc.impacts import scheduled_mw
 from idc.interfaces import border_flowgates
-from seams.cycle.outlook import SECOND, outlook_of, readings_of, tags_of, unhurried
+from seams.cycle.hosted_markets import scheduled_at
+from seams.cycle.outlook import SECOND, outlook_of, readings_of, tags_of, without_ramp_limits
 from seams.cycle.results import Results
 from seams.cycle.run import run_cycle
-from seams.cycle.seam import scheduled_at
 from seams.cycle.snapshot import Snapshot
-from seams.markets.entitlements import Entitlement
+from seams.markets.dispatch.offers import Offer
 from seams.markets.interchange.clearing import clear
 from seams.markets.interchange.terms import Bid, Interface, Method
-from seams.markets.offers import Offer
+from seams.markets.m2m.entitlements import Entitlement
 from seams.markets.rules import Coordination
 
 METHODS: tuple[Method, ...] = ("import-export", "spread", "optimised")
@@ -86,7 +86,7 @@ def play(
     entitled = [Entitlement(f.name, market, 0) for f in factors.flowgates for market in who.markets]
     rules = replace(base.rules, coordination=Coordination.RELIEF_CURVE, hosted=None, protocols={})
     base = replace(
-        base, offers=unhurried(base.offers), entitlements=entitled, rules=rules, orders=()
+        base, offers=without_ramp_limits(base.offers), entitlements=entitled, rules=rules, orders=()
     )
     offering = {
         grid.market_of_bus(grid.network.units.bus[grid.network.unit_at[n]]) for n in base.offers

@@ -31,6 +31,7 @@ class Plant:
             start,
             start + scenario.step,
             inputs.factors,
+            inputs.ratings,
             readings,
             unhurried,
             (),

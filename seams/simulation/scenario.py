@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from flowgates.operating_point import Reading, forecast_at
+from seams.config import Config
 from seams.daemon.inputs import Inputs
 from seams.daemon.kinds import Kind
-from seams.formats.config import Config
-from seams.formats.faults import refusal
-from seams.formats.market_tables import read_telemetry
+from seams.formats.faults import input_error
+from seams.formats.grid.telemetry import read_telemetry
 from seams.formats.source import open_source
-from seams.formats.tag_table import read_tags
+from seams.formats.tags.tag_table import read_tags
 from tags.tag import Tag
 
 _KINDS: tuple[Kind, ...] = ("model", "flowgates", "offers", "entitlements", "pars")
@@ -41,7 +41,7 @@ class Scenario:
 
 def read_scenario(config: Config, name: str) -> Scenario:
     if config.inputs.model is None:
-        raise refusal(name, "inputs.model: a study needs a model")
+        raise input_error(name, "inputs.model: a study needs a model")
     inputs, warnings = Inputs.empty(config, _ANY_HOUR), []
     for kind in _KINDS:
         if path := getattr(config.inputs, kind):
@@ -49,7 +49,7 @@ def read_scenario(config: Config, name: str) -> Scenario:
             inputs = inputs.read(kind, source)[0]
             warnings += source.warnings
     if not inputs.live_offers:
-        raise refusal(name, "inputs.offers: a study needs offers, and the model has no costs")
+        raise input_error(name, "inputs.offers: a study needs offers, and the model has no costs")
     tags: list[Tag] = []
     if config.inputs.tags:
         source = open_source(config.inputs.tags, config.conventions)
@@ -68,7 +68,7 @@ def read_scenario(config: Config, name: str) -> Scenario:
         not readings
         or (readings[-1].at - readings[0].at).total_seconds() < config.server.cycle_seconds
     ):
-        raise refusal(source.name, "its readings must span at least one interval")
+        raise input_error(source.name, "its readings must span at least one interval")
     return Scenario(
         inputs, tags, readings, readings[0].at, readings[-1].at, warnings + source.warnings
     )

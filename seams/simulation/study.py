@@ -6,14 +6,15 @@ from decimal import Decimal
 from operator import add
 
 from idc.tlr.order import Order
-from idc.tlr.planning import Situation, plan, reissue, reissue_due
+from idc.tlr.planning import FlowgateSituation, plan, reissue, reissue_due
 from idc.tlr.recommendation import recommend
-from seams.cycle.billing import Billable, billable, coordinated, usages
-from seams.cycle.results import Interval
+from seams.cycle.interval import Interval
 from seams.cycle.run import run_cycle
 from seams.cycle.situation import situation_of
 from seams.cycle.snapshot import Snapshot
+from seams.settlement.billing import Billable, coordinated, usages
 from seams.settlement.buy_through import settle_buy_through
+from seams.settlement.extraction import billable
 from seams.settlement.m2m import settle_m2m
 from seams.simulation.coordinator import Coordinator
 from seams.simulation.plant import Plant
@@ -66,6 +67,7 @@ def _play(
                 start,
                 end,
                 inputs.factors,
+                inputs.ratings,
                 readings,
                 offers,
                 inputs.entitlements,
@@ -108,7 +110,7 @@ def _orders(
     inputs, config, at = scenario.inputs, scenario.inputs.config, interval.results.end
     issued: list[Order] = []
 
-    def situation(flowgate: str) -> Situation:
+    def situation(flowgate: str) -> FlowgateSituation:
         terms = inputs.entitlements, config.tlr.threshold, config.timing
         return situation_of(interval, interval.column[flowgate], at, tags, earlier + issued, *terms)
 

@@ -10,8 +10,10 @@ from sqlalchemy import bindparam
 from sqlmodel import Session, col, func, or_, select
 
 from idc.tlr.order import Order
-from seams.cycle.billing import Billable, billable
-from seams.cycle.results import Interval, Results
+from seams.cycle.interval import Interval
+from seams.cycle.results import Results
+from seams.settlement.billing import Billable
+from seams.settlement.extraction import billable
 from seams.store.codec import decode, encode, get_blob, pack_impacts, put_blob, unpack_impacts
 from seams.store.tables import Input, Instant, IntervalRun, Numbered, TlrOrder
 

@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import TypeAdapter
 from sqlmodel import Session, col, select
 
-from idc.impacts import Impacts, MarketFlows, Transfer
+from idc.impacts import Impacts, MarketFlows
+from idc.transfers import Transfer
 from seams.store.tables import Blob
 
 Value = TypeVar("Value")

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flowgates.flowgate import Element, Flowgate, place
+from flowgates.flowgate import Element, Flowgate
 from flowgates.network import NetworkError
-from tests.support.networks import Bus, Case, Line, Unit, random_case, triangle
+from flowgates.placement import place
+from tests.support.networks import Bus, Line, SmallGrid, Unit, random_case, triangle
 
 
 @given(st.integers(0, 1000))
@@ -25,7 +26,7 @@ def test_a_split_is_found_exactly_when_networkx_finds_one(seed):
 
 
 def test_many_outages_at_once():
-    case = Case([Bus(1), Bus(2, 1)], [Line(1, 2)] * 20, [Unit(1, 1)])
+    case = SmallGrid([Bus(1), Bus(2, 1)], [Line(1, 2)] * 20, [Unit(1, 1)])
     assert not case.grid().topology.splits(range(19))
     assert case.grid().topology.splits(range(20))
 

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from idc.curtailment import Claim, Standing, curtail, step_of
+from idc.curtailment import Claim, curtail
+from idc.curtailment_order import Standing, step_of
 from tests.support.files import CASES, rows_of
 
 EXAMPLES = [

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idc.firm_flow import Reservation, Resource, allocate, by_priority, firm_flows
-from tests.support.networks import Bus, Case, Line, Unit
+from tests.support.networks import Bus, Line, SmallGrid, Unit
 from tests.support.times import at
 
-SQUARE = Case(
+SQUARE = SmallGrid(
     [Bus(1), Bus(2), Bus(3, 100, area=2), Bus(4, 200, kind=3)],
     [Line(1, 2), Line(2, 3), Line(3, 4), Line(4, 1)],
     [Unit(1, 200, 300), Unit(2, 0, 100), Unit(3, 100, 100)],
@@ -48,7 +48,7 @@ def test_rule_2_only_designated_resources_serve_load():
 
 def test_rule_3_limits_stop_at_five_percent_and_the_rest_is_information():
     lines = [*SQUARE.lines[:3], Line(4, 5, 0.01), Line(5, 1, 0.09)]  # bus 5 has a GLDF of 2.5%
-    case = Case([*SQUARE.buses, Bus(5)], lines, [*SQUARE.units, Unit(5, 0, 400)])
+    case = SmallGrid([*SQUARE.buses, Bus(5)], lines, [*SQUARE.units, Unit(5, 0, 400)])
     assert flows(case)["1"] == pytest.approx([75 / 4 + 2.5, 12.5, 75 / 4, 12.5])
 
 

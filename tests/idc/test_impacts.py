@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from flowgates.operating_point import Reading, operating_point
-from idc.impacts import Transfer, find_impacts
+from idc.impacts import find_impacts
+from idc.transfers import Transfer
 from tests.support import oracle
-from tests.support.networks import Bus, Case, Line, Unit, random_case
+from tests.support.networks import Bus, Line, SmallGrid, Unit, random_case
 from tests.support.times import at
 
 seeds = st.integers(0, 10_000)
@@ -65,7 +66,7 @@ def test_nothing_depends_on_the_reference_bus_or_the_order_of_rows(seed):
     buses = [replace(bus, kind=3 if bus is swing else 1) for bus in case.buses]
     tables = (pick.sample(table, len(table)) for table in (buses, case.lines, case.units))
     rows, impacts = rows_of(case, flowgate, swing.number)
-    other_rows, other = rows_of(Case(*tables, case.dc_lines), flowgate, swing.number)
+    other_rows, other = rows_of(SmallGrid(*tables, case.dc_lines), flowgate, swing.number)
     assert other_rows == approx(rows, abs=1e-6)
     for mine, theirs in zip(impacts.market_flows.rows(0), other.market_flows.rows(0), strict=True):
         assert mine == approx(theirs, abs=1e-6)
@@ -95,7 +96,7 @@ def test_many_flowgates_across_blocks_and_threads():
 
 # A ring of four equal lines. A MW sent from bus 1, 2, 3 or 4 to bus 4 puts 1/4, -1/2, -1/4 or 0
 # on line 1-2.
-RING = Case(
+RING = SmallGrid(
     [Bus(1, kind=3), Bus(2), Bus(3, area=2), Bus(4, 100), Bus(5, 100, area=2)],
     [Line(1, 2), Line(2, 3), Line(3, 4), Line(4, 1), Line(3, 5)],
     [Unit(1, 120, 300), Unit(2, 40, 100), Unit(3, 40, 50)],
@@ -114,7 +115,7 @@ def test_market_flow_by_direction_and_a_tag_by_participation():
 
 def test_a_gldf_of_exactly_five_percent_counts_and_one_below_does_not():
     def forward_5_mw(x):
-        case = Case(
+        case = SmallGrid(
             [Bus(1, kind=3), Bus(2, 100)], [Line(1, 2, x), Line(1, 2, 0.01)], [Unit(1, 100)]
         )
         factors = case.factors(case.flowgate([0]))
@@ -137,7 +138,7 @@ def test_telemetry_gives_the_flows_of_a_model_with_those_values(seed):
         Reading("par", f"{shifter.start}_{shifter.end}_1", 3, now),
         Reading("dc_line", f"{start}_{end}_1", 50, now),
     ]
-    changed = Case(
+    changed = SmallGrid(
         [
             replace(b, load_mw=2 * b.load_mw, shunt_mw=2 * b.shunt_mw) if b.area == 2 else b
             for b in case.buses

@@ -11,7 +11,7 @@ from scipy import sparse
 from flowgates.operating_point import operating_point
 from idc.impacts import find_impacts
 from idc.solver import LdlSolver, PivotingSolver, factorise
-from tests.support.networks import Bus, Case, Line, Unit, triangle
+from tests.support.networks import Bus, Line, SmallGrid, Unit, triangle
 
 HEADER = "flowgate,role,from_bus,to_bus,circuit\n"
 
@@ -39,7 +39,7 @@ def test_a_contingency_that_splits_the_network_is_named_and_gets_no_numbers(seam
 
 
 def test_each_island_is_solved_alone_and_dead_buses_are_dropped(seams):
-    case = Case(
+    case = SmallGrid(
         [Bus(1, kind=3), Bus(2, 100, kind=3), Bus(3, kind=3), Bus(4, 50), Bus(5, 7)],
         [Line(1, 2), Line(3, 4), Line(4, 5, status=0)],
         [Unit(1, 103), Unit(3, 52), Unit(5, 9)],
@@ -52,7 +52,7 @@ def test_each_island_is_solved_alone_and_dead_buses_are_dropped(seams):
 
 def test_a_markets_units_serve_only_the_load_in_their_own_island():
     case = triangle()
-    case = Case(
+    case = SmallGrid(
         [*case.buses, Bus(8), Bus(9, 500)], [*case.lines, Line(8, 9)], [*case.units, Unit(8, 500)]
     )
     factors = case.factors(case.flowgate([2]))
@@ -61,7 +61,7 @@ def test_a_markets_units_serve_only_the_load_in_their_own_island():
 
 
 def test_what_is_out_of_service_shifts_nothing_s_identity(seams):
-    case = Case(
+    case = SmallGrid(
         [Bus(1, kind=3), Bus(2, 90)],
         [Line(1, 2, status=0), Line(2, 1, 0.1), Line(1, 2, 0.2)],
         [Unit(1, 500, status=0), Unit(1, 90)],
@@ -91,7 +91,9 @@ def test_losing_a_very_short_line_loses_no_precision():
 
 def test_a_negative_reactance_gives_a_factor_above_one(seams):
     # Susceptances of 10 and -2.5 in parallel: 10 / 7.5 of a transfer takes the first.
-    case = Case([Bus(1, kind=3), Bus(2, 30, 2)], [Line(1, 2, 0.1), Line(1, 2, -0.4)], [Unit(1, 30)])
+    case = SmallGrid(
+        [Bus(1, kind=3), Bus(2, 30, 2)], [Line(1, 2, 0.1), Line(1, 2, -0.4)], [Unit(1, 30)]
+    )
     files = (
         seams.file("c.m", case.text),
         "--flowgates",
@@ -111,7 +113,9 @@ def test_a_zero_pivot_falls_back_on_the_pivoting_solver():
 
 
 def test_reactances_that_cancel_are_refused(seams):
-    case = Case([Bus(1, kind=3), Bus(2, 30)], [Line(1, 2, 0.1), Line(1, 2, -0.1)], [Unit(1, 30)])
+    case = SmallGrid(
+        [Bus(1, kind=3), Bus(2, 30)], [Line(1, 2, 0.1), Line(1, 2, -0.1)], [Unit(1, 30)]
+    )
     assert "reactances cancel" in seams.refusal("flows", seams.file("case.m", case.text))
     three = replace(case, lines=[*case.lines, Line(1, 2)])
     assert three.factors(three.flowgate([0], [2])).status == ("unsolvable",)
@@ -143,12 +147,14 @@ def test_a_shifters_shift_leaves_with_it():
 
 
 def test_a_tap_scales_the_reactance(seams):
-    case = Case([Bus(1, kind=3), Bus(2, 90)], [Line(1, 2), Line(1, 2, tap=1.25)], [Unit(1, 90)])
+    case = SmallGrid(
+        [Bus(1, kind=3), Bus(2, 90)], [Line(1, 2), Line(1, 2, tap=1.25)], [Unit(1, 90)]
+    )
     assert seams.flows("case.m", case.text) == approx({"1 2 1": 50, "1 2 2": 40})
 
 
 def test_bus_numbers_are_names(seams):
-    case = Case(
+    case = SmallGrid(
         [Bus(999_999, kind=3), Bus(7, 8, shunt_mw=2)], [Line(999_999, 7)], [Unit(999_999, 1)]
     )
     assert seams.flows("case.m", case.text, "--slack", "reference") == {"999999 7 1": 10}

@@ -8,14 +8,15 @@ from flowgates.flowgate import Element
 from flowgates.operating_point import operating_point
 from flowgates.pars import Par, ParGroup
 from idc.circulation import find_loop_flows
-from idc.impacts import Transfer, find_impacts
+from idc.impacts import find_impacts
 from idc.interfaces import find_interfaces
 from idc.par_adviser import Goal, advise
 from idc.pars import regulate
+from idc.transfers import Transfer
 from tests.support import oracle
-from tests.support.networks import Bus, Case, Line, Unit, random_case
+from tests.support.networks import Bus, Line, SmallGrid, Unit, random_case
 
-THREE = Case(
+THREE = SmallGrid(
     [Bus(1, kind=3), Bus(2, 10, area=2), Bus(3, 80, area=3)],
     [Line(1, 2, shift_deg=1), Line(2, 3), Line(1, 3)],
     [Unit(1, 90), Unit(2, 0), Unit(3, 0)],
@@ -109,7 +110,7 @@ def test_the_adviser_finds_the_best_of_all_taps_of_two_pars(seed):
         Line(4, 1),
         Line(2, 4, 0.3),
     ]
-    case = Case([*THREE.buses, Bus(4, area=4)], lines, THREE.units)
+    case = SmallGrid([*THREE.buses, Bus(4, area=4)], lines, THREE.units)
     groups = [ParGroup(("1", str(bus)), (Par(Element(1, bus), -10, 10, 11),)) for bus in (2, 3)]
     regulated = regulate(case.factors(case.flowgate([3])), groups)
     deviation_mw = np.random.default_rng(seed).uniform(-60, 60, 2)

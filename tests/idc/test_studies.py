@@ -7,6 +7,7 @@ import pytest
 
 from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
+from flowgates.ratings import ratings_of
 from idc import screening
 from idc.capability import find_atc, find_capability
 from idc.factors import compute_factors
@@ -17,7 +18,7 @@ from seams.formats.models import read_model
 from seams.formats.source import open_source
 from tests.support import oracle
 from tests.support.files import shared
-from tests.support.networks import Bus, Case, Line, Unit, random_case, triangle
+from tests.support.networks import Bus, Line, SmallGrid, Unit, random_case, triangle
 from tests.support.times import at
 
 HOUR = at("14:00"), at("15:00")
@@ -30,7 +31,7 @@ def finding(case, flowgate, **options):
 
 def test_a_small_factor_is_retested_under_a_prior_outage():
     # Two lines of 0.1 beside one of 1.2: it takes 1/25, and 1/13 with one of them out.
-    case = Case(
+    case = SmallGrid(
         [Bus(1, kind=3), Bus(2, 50)], [Line(1, 2, 1.2), Line(1, 2), Line(1, 2)], [Unit(1, 50)]
     )
     found = finding(case, case.flowgate([0]))
@@ -74,7 +75,10 @@ def test_a_transfer_raised_by_its_atc_loads_the_limiting_flowgate_exactly(seed):
     ]
     factors = case.factors(*flowgates)
     found = find_capability(
-        factors, factors.flow_mw(operating_point(factors.grid).balanced()), HOUR
+        factors,
+        ratings_of(flowgates),
+        factors.flow_mw(operating_point(factors.grid).balanced()),
+        HOUR,
     )
     limiting, atc_mw = next(iter(find_atc(factors, found.afc_mw, ("1", "2"), 0).items()))
     area = {bus.number: bus.area for bus in case.buses}

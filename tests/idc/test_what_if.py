@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from flowgates.operating_point import operating_point
-from idc.impacts import Transfer
+from idc.transfers import Transfer
 from idc.what_if import loading_of, without_branch
 from tests.support import oracle
-from tests.support.networks import Bus, Case, Line, Unit, random_case
+from tests.support.networks import Bus, Line, SmallGrid, Unit, random_case
 
 TRANSFERS = [Transfer("A", "1", "2", 40), Transfer("B", "3", "1", 25)]
 
@@ -41,7 +41,7 @@ def test_it_equals_solving_without_the_branch(seed, buses):
 
 def test_a_loss_that_leaves_a_contingency_no_detour_is_islanding():
     """Bus 4 hangs on two lines, far from the flowgate. The line to bus 5 has no detour at all."""
-    case = Case(
+    case = SmallGrid(
         [Bus(1, kind=3), Bus(2), Bus(3, 80), Bus(4, 5), Bus(5, 5)],
         [Line(1, 2), Line(2, 3), Line(1, 3), Line(3, 4), Line(3, 4), Line(3, 5)],
         [Unit(1, 90)],

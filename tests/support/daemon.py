@@ -13,10 +13,10 @@ import urllib.request
 from contextlib import closing, contextmanager
 from copy import copy
 
+from seams.config import read_config
 from seams.daemon import uploads
 from seams.daemon.server import contending, listening
 from seams.daemon.service import Service, wall_clock
-from seams.formats.config import read_config
 from seams.simulation.demo import SimulatedClock
 from seams.store import tokens
 from seams.store.database import Database

@@ -41,7 +41,7 @@ class Unit:
 
 
 @dataclass(frozen=True)
-class Case:
+class SmallGrid:
     buses: list
     lines: list
     units: list
@@ -96,7 +96,7 @@ class Case:
 
 def triangle(**changes):
     """Equal lines; 90 MW from bus 1 to bus 3 go 60 directly and 30 round by bus 2."""
-    case = Case(
+    case = SmallGrid(
         [Bus(1, kind=3), Bus(2), Bus(3, 90)], [Line(1, 2), Line(2, 3), Line(1, 3)], [Unit(1, 90)]
     )
     return replace(case, **changes)
@@ -116,7 +116,7 @@ def random_case(seed, buses=14, *, odd=True):
         lines[-1] = replace(lines[-1], shift_deg=pick.uniform(-8, 8), tap=1.05)
         lines[3] = replace(lines[3], x=-0.004)
         lines.append(Line(numbers[0], numbers[5], status=0))
-    return Case(
+    return SmallGrid(
         [
             Bus(n, pick.uniform(5, 90), 1 + at % 3, 3 if at == 0 else 1, pick.choice([0, 2]))
             for at, n in enumerate(numbers)

@@ -5,23 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from flowgates.flowgate import Element, Flowgate
-from flowgates.operating_point import Reading
+from flowgates.operating_point import Reading, operating_point
+from flowgates.ratings import ratings_of
+from idc.case import Case
 from idc.factors import compute_factors
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
-from seams.markets.entitlements import Entitlement
+from seams.markets.m2m.entitlements import Entitlement
 from seams.markets.rules import Coordination, DispatchRules
 from tests.support.times import at
 
 
-def cycle(factors, offers, coordination, readings=()):
+def case_of(grid, flowgates):
+    state = operating_point(grid).balanced()
+    return Case(compute_factors(grid, flowgates), ratings_of(flowgates), state)
+
+
+def cycle(case, offers, coordination, readings=()):
     """Every market coordinates on every flowgate."""
+    factors = case.factors
     markets = factors.grid.authorities.markets
     entitlements = [
         Entitlement(each.name, market, 0) for each in factors.flowgates for market in markets
     ]
     given = (
         factors,
+        case.ratings,
         readings,
         offers,
         entitlements,
@@ -46,7 +55,7 @@ def candidates(grid, offers):
             flowgates.append(
                 Flowgate("{}_{}_{}".format(*ends, circuit), monitor, (Element(*ends, circuit),))
             )
-    results = cycle(compute_factors(grid, flowgates), offers, "none").flowgates
+    results = cycle(case_of(grid, flowgates), offers, "none").flowgates
     return [
         (each, free)
         for each, free in zip(flowgates, results, strict=True)
@@ -62,7 +71,7 @@ def congested(grid, found, seed):
         min(random.uniform(0.2, 0.8) * free.redispatch_mw, 0.5 * free.economic_mw)
         for _, free in chosen
     ]
-    return compute_factors(
+    return case_of(
         grid,
         [
             replace(each, limit_mw=free.economic_mw - mw)
@@ -71,19 +80,17 @@ def congested(grid, found, seed):
     )
 
 
-def share_won(factors, offers, protocol):
+def share_won(case, offers, protocol):
     """Of what one joint dispatch saves over local control. With nothing to save, all of it."""
-    alone, joint, found = (
-        cycle(factors, offers, each).cost for each in ("none", "joint", protocol)
-    )
+    alone, joint, found = (cycle(case, offers, each).cost for each in ("none", "joint", protocol))
     return (
         (alone - found) / (alone - joint) if alone - joint > 0.01 else float(found <= joint + 0.02)
     )
 
 
-def drift_mw(factors, offers, protocol):
+def drift_mw(case, offers, protocol):
     """The most that any unit moves once its dispatch is metered and nothing else has changed."""
-    first = cycle(factors, offers, protocol)
+    first = cycle(case, offers, protocol)
     readings = [Reading("unit", each.unit, each.mw, at("14:00")) for each in first.units]
-    second = cycle(factors, offers, protocol, readings)
+    second = cycle(case, offers, protocol, readings)
     return max(abs(one.mw - other.mw) for one, other in zip(first.units, second.units, strict=True))

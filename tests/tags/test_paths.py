@@ -1,7 +1,7 @@
 from dataclasses import replace
 from itertools import permutations
 
-from seams.formats.config import read_config
+from seams.config import read_config
 from seams.simulation.scenario import read_scenario
 from tags.paths import PathRules, Prohibition
 from tests.support.files import LAKE_ERIE

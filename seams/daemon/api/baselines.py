@@ -32,9 +32,9 @@ from seams.daemon.flow_report import FlowLine, moved_point, report_lines
 from seams.daemon.inputs import Inputs
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.source import Source
-from seams.markets.entitlements import Entitlement, Historic
+from seams.markets.m2m.entitlements import Entitlement, Historic
 from tags.timing import HOUR, hour_of
 
 routes = Routes()
@@ -217,7 +217,13 @@ def _capabilities(work: Work, query: Service) -> Iterator[tuple[Inputs, Capabili
         yield (
             inputs,
             find_capability(
-                factors, base_mw, period, *tables, counterflow=query.counterflow, firm=query.firm
+                factors,
+                inputs.ratings,
+                base_mw,
+                period,
+                *tables,
+                counterflow=query.counterflow,
+                firm=query.firm,
             ),
         )
 
@@ -243,7 +249,7 @@ def get_atc(work: Work, query: AtcQuery) -> list[Atc]:
             path = inputs.registry.location(query.source), inputs.registry.location(query.sink)
             inputs.registry.check_ends(*path)
         except ValueError as error:
-            raise refusal("query", str(error)) from None
+            raise input_error("query", str(error)) from None
         room = find_atc(inputs.factors, found.afc_mw, path, work.config.tlr.threshold)
         limiting = next(iter(room), None)
         rows.append(Atc(inputs.at, room[limiting] if limiting else None, limiting))

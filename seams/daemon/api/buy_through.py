@@ -8,7 +8,6 @@ from typing import Annotated
 from pydantic import Field, model_validator
 from sqlmodel import select
 
-from seams.cycle.books import Gap
 from seams.daemon import statements
 from seams.daemon.access import ORGANISATION, parties
 from seams.daemon.api.routing import (
@@ -30,6 +29,7 @@ from seams.daemon.credit import Credit, CreditStanding
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.service import Work
 from seams.daemon.statements import Bill
+from seams.settlement.books import Gap
 from seams.store.tables import Registration
 from tags.messages import Answer, Elect
 from tags.timing import HOUR, hour_of, next_hour

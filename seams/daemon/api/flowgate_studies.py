@@ -23,7 +23,7 @@ from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
 from seams.formats.source import Source
-from seams.markets.entitlements import FlowgateDispute
+from seams.markets.m2m.entitlements import FlowgateDispute
 
 routes = Routes()
 

@@ -24,9 +24,9 @@ from seams.daemon.journals import DAY_AHEAD, POSITIONS, REAL_TIME, standing
 from seams.daemon.peers.scheduling import look_ahead
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
-from seams.formats.baseline_tables import Context
-from seams.formats.faults import refusal
-from seams.formats.interchange_tables import read_day_ahead_prices, read_positions
+from seams.formats.context import Context
+from seams.formats.faults import input_error
+from seams.formats.market.interchange import read_day_ahead_prices, read_positions
 from seams.formats.source import Source
 from seams.markets.interchange.rights import Right, Shortfall, infeasibilities
 from seams.settlement.trading import RIGHTS, Position, Prices
@@ -78,7 +78,7 @@ def post_day_ahead_prices(work: Work, file: Source) -> Stored:
     found = read_day_ahead_prices(file, _context(work))
     for each in found:
         if each.end - each.start > DAY_AHEAD.longest:
-            raise refusal(file.name, "a price covers at most a day", column="end")
+            raise input_error(file.name, "a price covers at most a day", column="end")
         DAY_AHEAD.add(work, each)
     return Stored(len(found), file.warnings)
 
@@ -87,7 +87,7 @@ def post_day_ahead_prices(work: Work, file: Source) -> Stored:
 def run_day_ahead(work: Work, body: Period) -> Stored:
     """From a run of the SCED for each hour, on the forecast and the tags as they stand."""
     if body.end - body.start > DAY_AHEAD.longest:
-        raise refusal("body", "run at most a day at once", column="end")
+        raise input_error("body", "run at most a day at once", column="end")
     hour, found, warnings = hour_of(body.start), list[Prices](), list[str]()
     while hour < body.end:
         results = run_cycle(look_ahead(work, hour, hour + HOUR)).results
@@ -109,7 +109,7 @@ def post_positions(work: Work, file: Source) -> list[Position]:
     found = read_positions(file, _context(work), work.caller.party)
     for each in found:
         if each.end - each.start > POSITIONS.longest:
-            raise refusal(file.name, f"{each.name} covers more than 400 days", column="end")
+            raise input_error(file.name, f"{each.name} covers more than 400 days", column="end")
         earlier = standing(POSITIONS.between(work, each.start, each.end))
         same = [
             e
@@ -117,7 +117,7 @@ def post_positions(work: Work, file: Source) -> list[Position]:
             if (e.party, e.market, e.name) == (each.party, each.market, each.name)
         ]
         if any(other.start != each.start for other in same):
-            raise refusal(
+            raise input_error(
                 file.name, f"{each.name} already covers some of that time", column="start"
             )
         if work.caller.role is PARTICIPANT:
@@ -131,7 +131,7 @@ def post_positions(work: Work, file: Source) -> list[Position]:
                 cause = (
                     f"{each.name} is too late: its time has begun, or its day-ahead prices are out"
                 )
-                raise refusal(file.name, cause, column="start")
+                raise input_error(file.name, cause, column="start")
         POSITIONS.add(work, each)
     return found
 
@@ -148,7 +148,7 @@ def check_feasibility(work: Work, file: Source) -> Feasibility:
     """Whether the flowgates could carry these rights all at once, beside those already held."""
     tried = [each for each in read_positions(file, _context(work), None) if each.kind in RIGHTS]
     if not tried:
-        raise refusal(file.name, "the table has no obligation, option or flowgate right")
+        raise input_error(file.name, "the table has no obligation, option or flowgate right")
     start, end = min(each.start for each in tried), max(each.end for each in tried)
     rights = standing(POSITIONS.latest([*POSITIONS.between(work, start, end), *tried]))
     inputs, overloads = work.inputs.later(start), []
@@ -163,8 +163,9 @@ def check_feasibility(work: Work, file: Source) -> Feasibility:
                 if each.start <= at < each.end
             ]
             try:
-                found = infeasibilities(replace(inputs, at=at).factors, running, market)
+                then = replace(inputs, at=at)
+                found = infeasibilities(then.factors, then.ratings, running, market)
             except ValueError as error:
-                raise refusal(file.name, str(error)) from None
+                raise input_error(file.name, str(error)) from None
             overloads += [(at, each) for each in found]
     return Feasibility(not overloads, overloads)

@@ -10,16 +10,16 @@ from typing import Literal
 
 from sqlmodel import col, select
 
-from idc.curtailment import Step, step_of
+from idc.curtailment_order import Step, step_of
 from idc.tlr.levels import Level
-from seams.cycle import billing
-from seams.cycle.results import Interval
+from seams.cycle.interval import Interval
 from seams.daemon.api.routing import EVERYONE, Period, Routes, Text
 from seams.daemon.baselines import entitlements_now
 from seams.daemon.service import Work
-from seams.markets.agreement import CoordinationResult
-from seams.markets.entitlements import Entitlement
-from seams.markets.m2m_life import with_approvals
+from seams.markets.m2m.agreement import CoordinationResult
+from seams.markets.m2m.approvals import with_approvals
+from seams.markets.m2m.entitlements import Entitlement
+from seams.settlement import billing
 from seams.store import archive
 from seams.store.tables import IntervalRun
 from tags.tag import Tag

@@ -18,7 +18,7 @@ from seams.daemon.api.routing import (
 from seams.daemon.kinds import Kind
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
-from seams.formats.nyiso_interfaces import is_nyiso_report
+from seams.formats.operators.nyiso_interfaces import is_nyiso_report
 from seams.formats.source import Source
 
 routes = Routes()

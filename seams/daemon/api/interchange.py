@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from seams.cycle.proxy_prices import Clearing
 from seams.daemon.api.inputs import Receipt
 from seams.daemon.api.routing import (
     ADMINISTRATOR,
@@ -26,10 +25,10 @@ from seams.daemon.journals import BIDS, CHECKOUTS, CLEARINGS, Checkout, standing
 from seams.daemon.peers import checkout, scheduling
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
-from seams.formats.faults import refusal
-from seams.formats.interchange_tables import read_bids
+from seams.formats.faults import input_error
+from seams.formats.market.interchange import read_bids
 from seams.formats.source import Source
-from seams.markets.interchange.terms import Bid, Binding, Interface
+from seams.markets.interchange.terms import Bid, Binding, Clearing, Interface
 
 routes = Routes()
 
@@ -114,7 +113,7 @@ def post_bids(work: Work, file: Source) -> list[Bid]:
     for bid in bids:
         others = (e for e in standing(BIDS.between(work, bid.start, bid.end)) if e.name == bid.name)
         if any(each.start != bid.start for each in others):
-            raise refusal(file.name, f"bid {bid.name} already covers some of that time")
+            raise input_error(file.name, f"bid {bid.name} already covers some of that time")
         BIDS.add(work, bid)
     return bids
 
@@ -183,19 +182,19 @@ def take_clearing(work: Work, body: Clearing) -> scheduling.Taken:
     """The tags that a peer has cleared."""
     interfaces, grid = _convened(work), work.inputs.grid
     if not work.now - BIDS.longest < body.start < body.end <= body.start + CLEARINGS.longest:
-        raise refusal("body", "a clearing is for a period to come, of at most an hour")
+        raise input_error("body", "a clearing is for a period to come, of at most an hour")
     for tag in body.tags:
         ends = tag.source, tag.sink
         sound = len(tag.profile) == 1 and 0 < tag.profile[0].mw <= 1e6 and not tag.buy_through
         if not (sound and tag.start == body.start < tag.end <= body.start + CLEARINGS.longest):
-            raise refusal("body", f"tag {tag.name} is not one block of this period")
+            raise input_error("body", f"tag {tag.name} is not one block of this period")
         if not any(each.crossing(tag.bas) for each in interfaces) or ends != (
             tag.bas[0],
             tag.bas[-1],
         ):
             raise ForbiddenError(f"tag {tag.name} does not cross an interface that you clear")
         if not set(tag.bas) <= grid.zone_of_location.keys():
-            raise refusal("body", f"tag {tag.name} names a BA that is not in the model")
+            raise input_error("body", f"tag {tag.name} names a BA that is not in the model")
     return scheduling.take_clearing(work, body)
 
 

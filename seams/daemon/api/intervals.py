@@ -6,7 +6,7 @@ from datetime import datetime
 
 from sqlmodel import col
 
-from idc.impacts import Kind
+from idc.transfers import ImpactKind
 from seams.cycle.results import FlowgateResult, Results
 from seams.daemon import cycling, housekeeping
 from seams.daemon.access import parties
@@ -51,7 +51,7 @@ class IntervalEntry:
 
 @dataclass(frozen=True)
 class Impact:
-    kind: Kind
+    kind: ImpactKind
     source: str
     mw: float
 

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from flowgates.arrays import Floats
+from idc.case import limits_mw
 from idc.circulation import LoopFlows, find_loop_flows, ring_members
-from idc.impacts import Kind, Transfer
 from idc.par_adviser import Goal, Move, advise
-from idc.pars import State
+from idc.pars import ParState
+from idc.transfers import ImpactKind, Transfer
 from seams.daemon.api.inputs import Receipt
 from seams.daemon.api.routing import (
     ADMINISTRATOR,
@@ -28,7 +29,7 @@ from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.inputs import Inputs
 from seams.daemon.service import Work
 from seams.daemon.uploads import take
-from seams.formats.nyiso_interfaces import InterfaceReading
+from seams.formats.operators.nyiso_interfaces import InterfaceReading
 from seams.formats.source import Source
 from seams.store.archive import StoredInterval
 
@@ -52,7 +53,7 @@ class AdviceQuery(Strict):
 
 @dataclass(frozen=True)
 class LoopFlowCause:
-    kind: Kind | Literal["other"]
+    kind: ImpactKind | Literal["other"]
     source: str
     mw: float
 
@@ -80,7 +81,7 @@ class RingView:
 class ParView:
     par: str
     interface: str
-    state: State
+    state: ParState
     shift_deg: float
     min_deg: float
     max_deg: float
@@ -175,7 +176,7 @@ def post_pars(work: Work, file: Source) -> Receipt:
 
 
 @routes("PUT", "/pars/{interface}", ADMINISTRATOR, COORDINATOR, OPERATOR)
-def set_par_state(work: Work, interface: Text, body: StateRequest) -> list[State]:
+def set_par_state(work: Work, interface: Text, body: StateRequest) -> list[ParState]:
     """Say that an interface's PARs hold its schedule, or are free. Gives every group's state."""
     work.hold(work.service.uploading)
     work.write()
@@ -215,7 +216,7 @@ def get_tap_advice(work: Work, query: AdviceQuery) -> TapAdvice:
         .T
     )
     limit_mw, deviation_mw = (
-        regulated.free.limit_mw,
+        limits_mw(regulated.free, inputs.ratings),
         regulated.deviation_mw(inputs.point, _metered(work, stored)),
     )
     outside = np.abs(deviation_mw) > [group.dead_band_mw for group in regulated.groups]

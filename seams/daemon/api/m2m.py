@@ -33,8 +33,9 @@ from seams.daemon.peers import records, wire
 from seams.daemon.peers.link import Link, PeerError
 from seams.daemon.peers.session import Sessions
 from seams.daemon.service import Work
-from seams.markets.m2m_life import Approval, Life, Stage
-from seams.markets.prices import Price, market_prices
+from seams.markets.dispatch.prices import Price, market_prices
+from seams.markets.m2m.approvals import Approval
+from seams.markets.m2m.events import M2MEvent, Stage
 from seams.store.tables import Input
 
 routes = Routes()
@@ -45,7 +46,7 @@ _APPROVALS_KEPT = timedelta(days=7)
 
 @dataclass(frozen=True)
 class M2mView:
-    lives: list[Life]
+    lives: list[M2MEvent]
     approvals: list[Approval]
     peers: dict[str, str | None]  # what is wrong with each, if anything
 
@@ -91,7 +92,7 @@ def get_m2m(work: Work) -> M2mView:
     inputs, caller = work.inputs, work.caller
     monitors = {each.name: each.monitor for each in inputs.flowgates}
 
-    def concerns(each: Life | Approval) -> bool:
+    def concerns(each: M2MEvent | Approval) -> bool:
         return caller.sees_every_tag or caller.market in (each.market, monitors.get(each.flowgate))
 
     return M2mView(
@@ -102,7 +103,7 @@ def get_m2m(work: Work) -> M2mView:
 
 
 @routes("POST", "/m2m/{flowgate}/{market}", ADMINISTRATOR, COORDINATOR, OPERATOR)
-def step_m2m(work: Work, flowgate: Text, market: Text, body: StepRequest) -> Life:
+def step_m2m(work: Work, flowgate: Text, market: Text, body: StepRequest) -> M2MEvent:
     """Request coordination as the monitor, accept or refuse it as the neighbour, or close it.
 
     A market's coordinator may act for it.
@@ -128,7 +129,7 @@ def step_m2m(work: Work, flowgate: Text, market: Text, body: StepRequest) -> Lif
         stage is not Stage.REQUESTED and last is Stage.CLOSED
     ):
         raise ConflictError(f"the coordination is {last}")
-    life = Life(flowgate, market, stage, body.reason, work.now, by_operator=True)
+    life = M2MEvent(flowgate, market, stage, body.reason, work.now, by_operator=True)
     m2m_desk.note(work, [life])
     work.detail = f"{stage}: {body.reason}"
     return life

@@ -10,6 +10,7 @@ from pydantic.json_schema import JsonSchemaMode
 
 from seams.daemon.api.problems import Problem
 from seams.daemon.api.routing import Download, Route
+from seams.daemon.api.schema_names import PublishedNames
 from seams.store.codec import adapter
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -24,7 +25,9 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         wanted += [(route.gives, "serialization"), (route.query, "validation")]
         wanted += [(route.takes["body"], "validation")] if "body" in route.takes else []
     schemas, shared = TypeAdapter.json_schemas(
-        [(kind, mode, adapter(kind)) for kind, mode in wanted], ref_template=_REFERENCE
+        [(kind, mode, adapter(kind)) for kind, mode in wanted],
+        ref_template=_REFERENCE,
+        schema_generator=PublishedNames,
     )
 
     if clashes := [name for name in shared["$defs"] if "__" in name]:

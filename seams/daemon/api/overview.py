@@ -7,8 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
-from flowgates.flowgate import Mark, Status
-from idc.curtailment import Standing
+from flowgates.flowgate import LimitType, Status
+from idc.curtailment_order import Standing
 from idc.tlr.levels import Level
 from idc.tlr.order import flowing_mw, in_force
 from idc.tlr.planning import stack
@@ -52,7 +52,7 @@ class Loading:
     flowgate: str
     monitor: str
     status: Status
-    mark: Mark
+    mark: LimitType
     limit_mw: float | None
     flow_mw: float | None  # as metered
     dispatched_mw: float | None

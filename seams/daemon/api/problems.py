@@ -9,7 +9,7 @@ from aiohttp import web
 from pydantic import ValidationError
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError, TimeoutError
 
-from idc.tlr.preview import PreviewDifference
+from idc.tlr.staleness import PreviewDifference
 from seams.daemon.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.tlr_desk import StalePreviewError
 from seams.formats.faults import Fault, InputError

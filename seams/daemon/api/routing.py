@@ -13,8 +13,8 @@ from typing import Annotated, Any, Generic, TypeVar, get_type_hints
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
+from seams.config import Zone
 from seams.daemon.access import Role
-from seams.formats.config import Zone
 from seams.formats.source import Conventions, DateOrder, DecimalMark
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])

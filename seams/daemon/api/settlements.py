@@ -9,9 +9,6 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 from sqlmodel import col, select
 
-from seams.cycle.books import Gap, Rules
-from seams.cycle.changes import changes
-from seams.cycle.explanation import Explanation, explain
 from seams.daemon import runs, statements
 from seams.daemon.api import corrections, disputes
 from seams.daemon.api.buy_through import BILLED
@@ -36,10 +33,13 @@ from seams.daemon.replay import Replay, replay
 from seams.daemon.runs import Run, find_line, find_run, seen
 from seams.daemon.service import Work
 from seams.daemon.statements import Settlement
-from seams.formats import statement_files
-from seams.formats.m2m_hours import read_hours
+from seams.formats.operators.m2m_hours import read_hours
+from seams.formats.settlement import statement_files
 from seams.formats.source import Source
+from seams.settlement.books import Gap, Rules
+from seams.settlement.changes import changes
 from seams.settlement.choices import RunKind
+from seams.settlement.explanation import Explanation, explain
 from seams.settlement.ledger import Line, Posting, Statement, post, statements_of
 from seams.settlement.m2m import Method
 from seams.settlement.reconciliation import Reconciliation, hourly, reconcile

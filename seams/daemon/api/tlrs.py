@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from sqlmodel import col, select
 
 from idc.tlr.levels import Level
-from idc.tlr.order import Order
-from idc.tlr.preview import Restriction, restrictions
+from idc.tlr.order import Order, Restriction
+from idc.tlr.preview import restrictions
 from idc.tlr.recommendation import Recommendation, recommend
 from seams.cycle.quality import Quality
 from seams.daemon import tlr_desk

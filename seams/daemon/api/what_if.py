@@ -10,7 +10,9 @@ from flowgates.arrays import Floats
 from flowgates.flowgate import Element, Status
 from flowgates.grid import NO_MW, Grid
 from flowgates.outages import Outage
-from idc.impacts import Transfer, net_exports, reverse, scheduled_mw
+from idc.case import limits_mw
+from idc.impacts import scheduled_mw
+from idc.transfers import Transfer, net_exports, reverse
 from idc.what_if import Loading, loading_of, without_branch
 from seams.daemon.api.routing import (
     ADMINISTRATOR,
@@ -23,7 +25,7 @@ from seams.daemon.api.routing import (
 )
 from seams.daemon.cycling import transfers_then
 from seams.daemon.service import Work
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from tags.timing import HOUR
 
 routes = Routes()
@@ -62,7 +64,7 @@ def get_what_if(work: Work, query: Branch) -> WhatIf:
     element = Element(query.from_bus, query.to_bus, query.circuit)
     found = network.find_branch(query.from_bus, query.to_bus, query.circuit)
     if found is None or not inputs.grid.topology.live_branch[found[0]]:
-        raise refusal("query", f"the model has no branch {element} in service")
+        raise input_error("query", f"the model has no branch {element} in service")
     tags = transfers_then(work, latest, latest.interval.results.metered_at) if latest else []
     after, warnings = None, list[str]()
     if inputs.has_plain_factors:
@@ -74,7 +76,9 @@ def get_what_if(work: Work, query: Branch) -> WhatIf:
         warnings = [each for each in tried.grid.warnings if each not in inputs.grid.warnings]
 
     usable = np.array([each == "ok" for each in after.status], dtype=bool)
-    share = np.where(usable, after.flow_mw / np.maximum(factors.limit_mw, NO_MW), -np.inf)
+    share = np.where(
+        usable, after.flow_mw / np.maximum(limits_mw(factors, inputs.ratings), NO_MW), -np.inf
+    )
     share[factors.usable & ~usable] = np.inf
     page = query.of(np.argsort(-share, kind="stable").tolist())
     flow_mw, tagged_mw = factors.flow_mw(inputs.point), _tagged_mw(after)
@@ -86,7 +90,7 @@ def get_what_if(work: Work, query: Branch) -> WhatIf:
         return Effect(
             factors.flowgates[at].name,
             after.status[at],
-            factors.flowgates[at].limit_mw,
+            inputs.flowgates[at].limit_mw,
             float(flow_mw[at]) if factors.usable[at] else None,
             float(after.flow_mw[at]) if usable[at] else None,
             causes if usable[at] else {},

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 
 from idc.tlr.order import flowing_mw, in_force
 from seams.cycle.outlook import SECOND, scheduled_tag
-from seams.cycle.proxy_prices import Clearing
 from seams.daemon.access import DAEMON
 from seams.daemon.api.routing import Instant, Strict, Text
 from seams.daemon.errors import ConflictError, ForbiddenError
@@ -16,8 +15,8 @@ from seams.daemon.service import Service, Work
 from seams.daemon.tag_desk import TagDesk
 from seams.daemon.tagging import request_change
 from seams.markets.interchange.checkout import SAME_MW, Quantity, check_out, net_mw
-from seams.markets.interchange.terms import Interface
-from seams.settlement.money import metered
+from seams.markets.interchange.terms import Clearing, Interface
+from seams.settlement.money import to_decimal
 from seams.settlement.trading import Failure
 from seams.store import tag_book
 from tags.messages import Action, Change
@@ -105,7 +104,7 @@ def _agree(work: Work, interface: Interface, ours: Schedules, theirs: Schedules)
         if not excused and latest is not None:
             importing = (ours.tags[name].mw > 0) == inward
             about = name, tags[name].author, market, neighbour, *period
-            FAILURES.add(work, Failure(*about, metered(mw), importing, latest))
+            FAILURES.add(work, Failure(*about, to_decimal(mw), importing, latest))
 
 
 def _hold(work: Work, interface: Interface, start: datetime, end: datetime, cause: str) -> None:

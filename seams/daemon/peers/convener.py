@@ -18,10 +18,10 @@ from seams.daemon.peers.scheduling import clear_due
 from seams.daemon.peers.session import Session
 from seams.daemon.peers.stand_in import StandIn
 from seams.daemon.service import Service
-from seams.markets.agreement import Agreement, CoordinationResult, Part
-from seams.markets.control import Interconnection
+from seams.markets.dispatch.local_control import Interconnection
+from seams.markets.dispatch.sced import DispatchError
+from seams.markets.m2m.agreement import Agreement, CoordinationResult, Part
 from seams.markets.rules import Coordination
-from seams.markets.sced import DispatchError
 
 
 def convene(service: Service, start: datetime, end: datetime) -> None:

@@ -9,7 +9,7 @@ from urllib.parse import urlencode, urlsplit
 
 from pydantic import ValidationError
 
-from seams.formats.config import Peer
+from seams.config import Peer
 from seams.store.codec import adapter
 
 Reply = TypeVar("Reply")

@@ -9,12 +9,12 @@ from datetime import datetime
 
 from sqlmodel import Session, col, func, select
 
-from seams.cycle.billing import Billable
 from seams.daemon.access import DAEMON
 from seams.daemon.peers.link import Link, PeerError
 from seams.daemon.peers.wire import Record
 from seams.daemon.service import Service
-from seams.markets.agreement import CoordinationResult
+from seams.markets.m2m.agreement import CoordinationResult
+from seams.settlement.billing import Billable
 from seams.store.tables import M2mRecord
 
 _AT_ONCE = 500

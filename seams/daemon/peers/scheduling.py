@@ -10,9 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from flowgates.arrays import Floats
-from seams.cycle.outlook import SECOND, outlook_of, readings_of, tags_of, unhurried
-from seams.cycle.proxy_prices import Clearing
-from seams.cycle.seam import scheduled_at
+from seams.cycle.hosted_markets import scheduled_at
+from seams.cycle.outlook import SECOND, outlook_of, readings_of, tags_of, without_ramp_limits
 from seams.cycle.snapshot import Snapshot
 from seams.daemon import cycling
 from seams.daemon.access import DAEMON
@@ -24,10 +23,10 @@ from seams.daemon.peers.link import Link, PeerError
 from seams.daemon.peers.wire import Mw, Price
 from seams.daemon.service import Service, Work
 from seams.daemon.tag_desk import TagDesk
+from seams.markets.dispatch.sced import DispatchError
 from seams.markets.interchange.clearing import Outlook, clear
 from seams.markets.interchange.sellers import Answer, Seller
-from seams.markets.interchange.terms import Interface
-from seams.markets.sced import DispatchError
+from seams.markets.interchange.terms import Clearing, Interface
 from seams.store.codec import encode
 from tags.messages import NewTag
 from tags.timing import hour_of
@@ -73,7 +72,11 @@ def look_ahead(work: Work, start: datetime, end: datetime) -> Snapshot:
     flat = [replace(t, profile=tuple(replace(b, ramp_seconds=0) for b in t.profile)) for t in tags]
     readings = [*snapshot.readings, *readings_of(point, start)]
     return replace(
-        snapshot, tags=flat, readings=readings, offers=unhurried(snapshot.offers), agreement=None
+        snapshot,
+        tags=flat,
+        readings=readings,
+        offers=without_ramp_limits(snapshot.offers),
+        agreement=None,
     )
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from idc.tlr.order import in_force
-from seams.cycle.run import open_interval, run_cycle
+from seams.cycle.run import run_cycle, run_merit_order
 from seams.daemon import cycling
 from seams.daemon.access import DAEMON
 from seams.daemon.errors import ConflictError
 from seams.daemon.peers import wire
 from seams.daemon.service import Service
-from seams.markets.control import Position
+from seams.markets.dispatch.local_control import Position
 from seams.store import archive
 from seams.store.codec import encode
 
@@ -42,7 +42,7 @@ class Session:
             snapshot, self._ids = cycling.prepare(work, opening.start, opening.end)
             self._decisions = [each for each in work.inputs.lives if each.by_operator]
         self._snapshot = replace(snapshot, agreement=None)
-        self._opened = open_interval(self._snapshot)
+        self._opened = run_merit_order(self._snapshot)
         if len(self._opened.seam.markets) != 1:
             raise ConflictError("this daemon's market has no offers")
         (self._market,) = self._opened.seam.markets
@@ -142,10 +142,10 @@ class Session:
         monitored, shared, net_mw = {}, {}, flows.net_mw[flows.markets.index(market.name)]
         for column in self._columns[self._known].tolist():
             flowgate, name = factors.flowgates[column], factors.flowgates[column].name
-            if market.monitors[column] and np.isfinite(factors.limit_mw[column]):
+            if market.monitors[column] and np.isfinite(snapshot.limit_mw[column]):
                 owing = (each.market for each in orders[name].obligations) if name in orders else ()
                 monitored[name] = wire.Monitored(
-                    limit_mw=factors.limit_mw[column],
+                    limit_mw=snapshot.limit_mw[column],
                     outside_mw=outside_mw[column],
                     entitlements_mw=entitled.get(name, {}),
                     owed_mw={each: orders[name].owed_mw(each) for each in owing},

@@ -8,7 +8,7 @@ import numpy as np
 from flowgates.arrays import Floats
 from seams.daemon.peers import wire
 from seams.daemon.peers.link import PeerError
-from seams.markets.control import Position
+from seams.markets.dispatch.local_control import Position
 
 Send = Callable[[wire.Call], wire.Answer]
 

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 from pydantic import AwareDatetime, Field
 
 from seams.daemon.api.routing import Instant, Strict, Text
-from seams.markets.agreement import Agreement, CoordinationResult
-from seams.markets.m2m_life import Life
+from seams.markets.m2m.agreement import Agreement, CoordinationResult
+from seams.markets.m2m.events import M2MEvent
 from seams.markets.rules import Coordination
 
 Mw = Annotated[float, Field(ge=-1e7, le=1e7)]
@@ -37,7 +37,7 @@ class Shared(Strict):
 class Opening(Strict):
     monitored: dict[Text, Monitored]
     shared: dict[Text, Shared]
-    decisions: list[Life]
+    decisions: list[M2MEvent]
 
 
 class Open(Strict):
@@ -67,7 +67,7 @@ class Respond(Strict):
 class Commit(Strict):
     step: Literal["commit"] = "commit"
     agreement: Agreement
-    decisions: list[Life]
+    decisions: list[M2MEvent]
 
 
 class Call(Strict):

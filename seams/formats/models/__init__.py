@@ -4,7 +4,7 @@ import re
 from pathlib import PurePath
 
 from flowgates.network import Network
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.models.matpower import read_matpower
 from seams.formats.models.pandapower_json import read_pandapower
 from seams.formats.models.raw import read_raw
@@ -17,7 +17,7 @@ def read_model(source: Source) -> Network:
     """The format is told by the file's suffix or, where it has none that we know, its content."""
     text = source.text()
     if not text.strip():
-        raise refusal(source.name, "the file is empty")
+        raise input_error(source.name, "the file is empty")
     reader = _READERS.get(PurePath(source.name).suffix.lower())
     if reader:
         return reader(source, text)
@@ -27,4 +27,4 @@ def read_model(source: Source) -> Network:
         return read_matpower(source, text)
     if re.match(r"\s*(@!.*\n\s*)*[01][\s,]+\d", text):
         return read_raw(source, text)
-    raise refusal(source.name, "not a MATPOWER .m, PSS/E .raw or pandapower .json model")
+    raise input_error(source.name, "not a MATPOWER .m, PSS/E .raw or pandapower .json model")

@@ -14,7 +14,7 @@ import numpy as np
 
 from flowgates.network import Cost, Network, PiecewiseCost, PolynomialCost
 from flowgates.topology import components
-from seams.formats.faults import Faults, refusal
+from seams.formats.faults import Faults, input_error
 from seams.formats.models.assembly import (
     FIRST_STAR_BUS,
     BranchRecord,
@@ -91,11 +91,11 @@ def _tables_only(source: Source, text: str) -> str:
                     value["_module"] = "pandas.core.frame"
                 kept[name] = value
             elif not any(word in name for word in ("controller", "characteristic", "output")):
-                raise refusal(source.name, f"table {name} holds Python objects; remove them")
+                raise input_error(source.name, f"table {name} holds Python objects; remove them")
     except json.JSONDecodeError as error:
-        raise refusal(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
+        raise input_error(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
     except (KeyError, TypeError, AttributeError, RecursionError):
-        raise refusal(source.name, "not a network saved by pandapower's to_json") from None
+        raise input_error(source.name, "not a network saved by pandapower's to_json") from None
     return json.dumps(
         {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}
     )

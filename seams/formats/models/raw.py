@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from flowgates.network import Network
-from seams.formats.faults import Faults, refusal
+from seams.formats.faults import Faults, input_error
 from seams.formats.models import raw_dc_lines, raw_transformers
 from seams.formats.models.assembly import (
     FIRST_STAR_BUS,
@@ -73,16 +73,16 @@ def _read_heading(heading: Record) -> tuple[int, float]:
     is_change, base_mva = heading.whole(0, "IC"), heading.real(1, "SBASE", 100.0)
     revision = heading.whole(2, "REV")
     if faults.found:
-        raise refusal(faults.file, "not a PSS/E RAW heading: IC, SBASE, REV", heading.row)
+        raise input_error(faults.file, "not a PSS/E RAW heading: IC, SBASE, REV", heading.row)
     if revision not in _REVISIONS:
         stated = f"is RAW revision {revision}" if revision else "states no revision, so is older"
         remedy = "open it in PSS/E or PowerWorld and save it as revision 33"
         cause = f"the file {stated}, and Seams reads revisions 32 to 35; {remedy}"
-        raise refusal(faults.file, cause, heading.row, "REV")
+        raise input_error(faults.file, cause, heading.row, "REV")
     if is_change:
-        raise refusal(faults.file, "a change case is not a whole model", heading.row, "IC")
+        raise input_error(faults.file, "a change case is not a whole model", heading.row, "IC")
     if base_mva <= 0:
-        raise refusal(faults.file, "the MVA base is not positive", heading.row, "SBASE")
+        raise input_error(faults.file, "the MVA base is not positive", heading.row, "SBASE")
     return revision, base_mva
 
 

@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from seams.formats.periods import Periods
 from seams.formats.source import DecimalMark
+from seams.formats.tables.periods import Periods
 from seams.formats.tables.reader import Row, Table
 from seams.formats.tables.sheet import EvenRows, Line
 

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 from itertools import chain, islice, pairwise
 from typing import TypeVar
 
-from seams.formats.faults import Faults, InputError, refusal
+from seams.formats.faults import Faults, InputError, input_error
 from seams.formats.source import DateOrder, DecimalMark, Source
 from seams.formats.tables import numbers, times
 from seams.formats.tables.sheet import EvenRows, Line, Sheet, parts, sheets
@@ -75,7 +75,7 @@ class Table:
         for at, heading in enumerate(headings):
             name = layout.column(heading)
             if name and self.position.setdefault(name, at) != at:
-                raise refusal(source.name, "the column appears twice", header_row, name)
+                raise input_error(source.name, "the column appears twice", header_row, name)
         self.in_percent = {name for name, at in self.position.items() if "%" in headings[at]}
         self._check_unused(layout, headings, header_row)
         self.width = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
@@ -201,11 +201,13 @@ def _find_header(source: Source, layout: Layout) -> tuple[Sheet, Line]:
             break
     if len(found) > 1:
         names = " and ".join(repr(sheet.name) for sheet, _ in found)
-        raise refusal(source.name, f"sheets {names} each hold such a table; keep one")
+        raise input_error(source.name, f"sheets {names} each hold such a table; keep one")
     if found:
         return found[0]
     if nearest is None:
-        raise refusal(source.name, f"no header row with the columns {', '.join(layout.required)}")
+        raise input_error(
+            source.name, f"no header row with the columns {', '.join(layout.required)}"
+        )
     faults = Faults(source.name)
     for name in nearest[1]:
         faults.add("the column is missing", nearest[0], name)

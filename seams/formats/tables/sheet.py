@@ -11,7 +11,7 @@ from datetime import date, datetime, time
 from itertools import chain
 from typing import Any
 
-from seams.formats.faults import refusal
+from seams.formats.faults import input_error
 from seams.formats.source import Source
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -115,7 +115,7 @@ def _delimited_lines(source: Source, text: str, delimiter: str, first: int = 1) 
             yield row, list(map(clean, cells))
             row = reader.line_num + first
     except csv.Error as error:
-        raise refusal(source.name, f"{error}; is a quote left open?", row) from None
+        raise input_error(source.name, f"{error}; is a quote left open?", row) from None
 
 
 def _worksheets(source: Source) -> Iterator[Sheet]:
@@ -125,27 +125,27 @@ def _worksheets(source: Source) -> Iterator[Sheet]:
         if source.content.startswith(b"PK"):
             parts = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
             if sum(part.file_size for part in parts) > _LARGEST_UNPACKED:
-                raise refusal(source.name, "it unpacks to more than 1 GB; send it as CSV")
+                raise input_error(source.name, "it unpacks to more than 1 GB; send it as CSV")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             lines = ((at, list(map(_as_text, row))) for at, row in enumerate(rows, 1))
             yield Sheet(lines, name=name)
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise refusal(source.name, f"not a readable spreadsheet: {error}") from None
+        raise input_error(source.name, f"not a readable spreadsheet: {error}") from None
 
 
 def _json_lines(source: Source, text: str) -> Iterator[Line]:
     try:
         records = json.loads(text, parse_float=Exact, parse_int=Exact, parse_constant=str)
     except json.JSONDecodeError as error:
-        raise refusal(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
+        raise input_error(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
-        raise refusal(source.name, "JSON is nested too deeply") from None
+        raise input_error(source.name, "JSON is nested too deeply") from None
     if isinstance(records, dict):
         records = records.get("items", [records])
     if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
-        raise refusal(source.name, "a JSON table is a list of objects")
+        raise input_error(source.name, "a JSON table is a list of objects")
     names = list(dict.fromkeys(name for record in records for name in record))
     yield 0, names
     for row, record in enumerate(records, 1):

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import optimize
 
 from flowgates.arrays import Floats
+from flowgates.ratings import Ratings
+from idc.case import limits_mw
 from idc.factors import Factors
-from seams.markets.sced import DispatchError
+from seams.markets.dispatch.sced import DispatchError
 
 # $/MW of cutting a schedule that has no bid, and one under an existing right. They set the order.
 UNBID_COST, RIGHT_COST = 1e4, 1e6
@@ -34,14 +36,17 @@ class Adjusted:
     flow_mw: dict[str, Floats]  # that each scheduler pays the usage charge on
 
 
-def adjust(factors: Factors, entries: Sequence[Entry], default_price: float) -> Adjusted:
+def adjust(
+    factors: Factors, ratings: Ratings, entries: Sequence[Entry], default_price: float
+) -> Adjusted:
     """Move each portfolio within itself, at least cost by its bids, until every limit holds.
 
     Where the bids run out, schedules are cut, those under existing rights last, and the usage
     charge is `default_price`. The flowgates carry these schedules and nothing else.
     """
+    limit_mw = limits_mw(factors, ratings)
     gsf = np.array([factors.location_gsf[each.location] for each in entries]).T
-    preferred_mw, limited = np.array([each.mw for each in entries]), np.isfinite(factors.limit_mw)
+    preferred_mw, limited = np.array([each.mw for each in entries]), np.isfinite(limit_mw)
     # An existing right is a portfolio of its own, so nothing else is balanced against it.
     owners = [(each.scheduler, each.existing_right) for each in entries]
     member = np.array([[owner == its for owner in owners] for its in dict.fromkeys(owners)], float)
@@ -54,14 +59,14 @@ def adjust(factors: Factors, entries: Sequence[Entry], default_price: float) -> 
     toward = np.hstack([np.eye(len(entries)), -np.diag(np.sign(nearest_mw))])
     costs = np.r_[price, [RIGHT_COST if each.existing_right else UNBID_COST for each in entries]]
     moves = np.hstack([toward, -toward[:, : len(entries)]])
-    if not (gsf[limited] @ preferred_mw > factors.limit_mw[limited] + 1e-9).any():
+    if not (gsf[limited] @ preferred_mw > limit_mw[limited] + 1e-9).any():
         final_mw, usage_price = preferred_mw, np.zeros(len(limited))
     else:
         most_mw = np.r_[high_mw - preferred_mw, np.abs(nearest_mw), preferred_mw - low_mw]
         solved = optimize.linprog(
             np.r_[costs, -price] + 1e-7,
             A_ub=gsf[limited] @ moves,
-            b_ub=factors.limit_mw[limited] - gsf[limited] @ preferred_mw,
+            b_ub=limit_mw[limited] - gsf[limited] @ preferred_mw,
             A_eq=member @ moves,
             b_eq=np.zeros(len(member)),
             bounds=np.column_stack([np.zeros(len(most_mw)), most_mw]),

@@ -12,10 +12,10 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from idc.factors import Factors
+from seams.markets.dispatch.sced import run_to_optimum
 from seams.markets.interchange.sellers import Answer, Seller
 from seams.markets.interchange.terms import Bid, Binding, Interface
 from seams.markets.rules import DispatchRules
-from seams.markets.sced import run_to_optimum
 
 _MOST_EXCHANGES = 80
 _NO_SAVING = 0.05  # $/h

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowgates.ratings import Ratings
+from idc.case import limits_mw
 from idc.factors import Factors
 
 
@@ -24,7 +26,9 @@ class Shortfall:
     limit_mw: float
 
 
-def infeasibilities(factors: Factors, rights: Sequence[Right], market: str) -> list[Shortfall]:
+def infeasibilities(
+    factors: Factors, ratings: Ratings, rights: Sequence[Right], market: str
+) -> list[Shortfall]:
     """On a market's own flowgates. An option gives no counterflow, as it need not be used."""
     flow_mw = np.zeros(len(factors.flowgates))
     for right in rights:
@@ -33,8 +37,9 @@ def infeasibilities(factors: Factors, rights: Sequence[Right], market: str) -> l
             flow_mw += np.maximum(its_mw, 0.0) if right.kind == "option" else its_mw
         elif right.flowgate in factors.column:
             flow_mw[factors.column[right.flowgate]] += right.mw
-    over = np.flatnonzero((flow_mw > factors.limit_mw + 1e-6) & (factors.monitor == market))
+    limit_mw = limits_mw(factors, ratings)
+    over = np.flatnonzero((flow_mw > limit_mw + 1e-6) & (factors.monitor == market))
     return [
-        Shortfall(factors.flowgates[at].name, float(flow_mw[at]), float(factors.limit_mw[at]))
+        Shortfall(factors.flowgates[at].name, float(flow_mw[at]), float(limit_mw[at]))
         for at in over.tolist()
     ]

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from flowgates.arrays import Floats
-from seams.markets.market import Dispatch, Market
+from seams.markets.dispatch.market import Dispatch, Market
 
 
 @dataclass(frozen=True, eq=False)

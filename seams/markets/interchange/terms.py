@@ -1,9 +1,12 @@
 """Interfaces as they are scheduled, and bids to move power over them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 from typing import Literal
+
+from tags.tag import Tag
 
 Method = Literal["import-export", "spread", "optimised"]
 ProxyKind = Literal["ordinary", "non-competitive", "scheduled-line"]
@@ -63,3 +66,16 @@ class Binding:
     constraint: Literal["transfer", "ramp"]
     forward: bool
     shadow_price: float
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """What was scheduled over some interfaces for one period."""
+
+    start: datetime
+    end: datetime
+    method: str
+    interfaces: tuple[str, ...]
+    tags: tuple[Tag, ...]
+    prices: Mapping[str, float]  # look-ahead, of each market's energy
+    binding: Mapping[str, Binding]

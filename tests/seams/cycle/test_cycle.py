@@ -7,14 +7,15 @@ from pytest import approx
 
 from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
+from flowgates.ratings import ratings_of
+from seams.config import Config
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
 from seams.daemon.inputs import Inputs
-from seams.formats.config import Config
 from seams.formats.models import read_model
 from seams.formats.source import Source, open_source
-from seams.markets.entitlements import Entitlement
-from seams.markets.offers import model_offers
+from seams.markets.dispatch.offers import model_offers
+from seams.markets.m2m.entitlements import Entitlement
 from seams.markets.rules import Coordination, DispatchRules, Interchange
 from tests.support import ring, seeded
 from tests.support.files import matpower_case
@@ -27,7 +28,7 @@ def cycle(limit_mw, tags=(), **rules):
     files = ring.MODEL, ring.flowgates(limit_mw), ring.OFFERS, ring.ENTITLEMENTS
     for kind, text in zip(("model", "flowgates", "offers", "entitlements"), files, strict=True):
         inputs = inputs.read(kind, Source(kind, text.encode()))[0]
-    given = inputs.factors, (), inputs.live_offers, inputs.entitlements, tags, ()
+    given = inputs.factors, inputs.ratings, (), inputs.live_offers, inputs.entitlements, tags, ()
     rules = DispatchRules(**{"interchange": Interchange.TAGS} | rules)
     return run_cycle(Snapshot(at("14:00"), at("14:05"), *given, rules)).results
 
@@ -107,19 +108,25 @@ def test_relief_curves_reach_the_cost_of_a_joint_dispatch(seed):
     offers = model_offers(factors.grid.network)
     entitlements = [Entitlement(each.name, market, 0) for each in flowgates for market in "123"]
 
-    def run(factors, coordination):
-        given = factors, (), offers, entitlements, (), (), DispatchRules(coordination=coordination)
+    def run(flowgates, coordination):
+        given = (
+            case.factors(*flowgates),
+            ratings_of(flowgates),
+            (),
+            offers,
+            entitlements,
+            (),
+            (),
+            DispatchRules(coordination=coordination),
+        )
         return run_cycle(Snapshot(at("14:00"), at("14:05"), *given)).results
 
-    free = run(factors, Coordination.NONE).flowgates
+    free = run(flowgates, Coordination.NONE).flowgates
     limited = [
         replace(each, limit_mw=f.economic_mw - 8) for each, f in zip(flowgates, free, strict=True)
     ]
-    factors = case.factors(*limited)
-    joint, curves = (run(factors, each) for each in (Coordination.JOINT, Coordination.RELIEF_CURVE))
-    assert joint.cost > sum(
-        market.offer_cost for market in run(case.factors(), Coordination.NONE).markets
-    )
+    joint, curves = (run(limited, each) for each in (Coordination.JOINT, Coordination.RELIEF_CURVE))
+    assert joint.cost > sum(market.offer_cost for market in run([], Coordination.NONE).markets)
     assert curves.cost == approx(joint.cost, abs=0.5)
 
     # What the cycle says will flow is what a power flow of its dispatch gives.
@@ -133,9 +140,9 @@ def test_relief_curves_reach_the_cost_of_a_joint_dispatch(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_relief_curves_win_the_joint_saving_on_a_public_model_and_hold_still(seed, texas):
     grid, offers, found = texas
-    factors = seeded.congested(grid, found, seed)
-    assert seeded.share_won(factors, offers, "relief-curve") >= 0.99
-    assert seeded.drift_mw(factors, offers, "relief-curve") < 0.01
+    case = seeded.congested(grid, found, seed)
+    assert seeded.share_won(case, offers, "relief-curve") >= 0.99
+    assert seeded.drift_mw(case, offers, "relief-curve") < 0.01
 
 
 @pytest.fixture(scope="module")

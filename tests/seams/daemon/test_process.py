@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from pytest import approx
 
-from seams.formats.config import read_config
+from seams.config import read_config
 from seams.simulation.scenario import read_scenario
 from tests.support.daemon import daemon_process, eventually
 from tests.support.files import LAKE_ERIE, matpower_case, shared

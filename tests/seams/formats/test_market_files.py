@@ -5,13 +5,14 @@ from xml.etree import ElementTree
 import pytest
 from pytest import approx
 
-from seams.formats.config import read_config
+from seams.config import read_config
 from seams.formats.faults import InputError
-from seams.formats.flowgate_table import read_flowgates
-from seams.formats.market_tables import read_offers, read_telemetry
-from seams.formats.registry import Registry
+from seams.formats.grid.flowgates import read_flowgates
+from seams.formats.grid.telemetry import read_telemetry
+from seams.formats.market.offers import read_offers
 from seams.formats.source import Source
-from seams.formats.tag_table import read_tags
+from seams.formats.tags.registry import Registry
+from seams.formats.tags.tag_table import read_tags
 from tags.tag import Segment
 from tests.support.files import shared
 from tests.support.networks import Bus, Line, triangle

@@ -1,0 +1,65 @@
+"""Finds a flowgate's branches in one topology, or says why it cannot be computed there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flowgates.flowgate import FlowgateDefinition, Status
+from flowgates.grid import Grid
+from flowgates.topology import Topology
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A flowgate in one topology, by branch position. Only an `ok` one gets numbers."""
+
+    status: Status
+    weights: Mapping[int, float] = field(default_factory=dict)
+    outages: tuple[int, ...] = ()
+    warning: str | None = None
+
+
+def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
+    def refused(status: Status, cause: str) -> Placement:
+        return Placement(status, warning=f"flowgate {flowgate.name} is {status}: {cause}")
+
+    if flowgate.monitor not in grid.authorities.markets:
+        return refused("unmatched", f"its monitor, {flowgate.monitor}, is not in the model")
+    for name in (name for name in flowgate.lost_units if name not in grid.network.unit_at):
+        return refused("unmatched", f"the model has no unit {name}")
+    for name in set(flowgate.lost_dc_lines).difference(grid.network.dc_lines.name):
+        return refused("unmatched", f"the model has no DC line {name}")
+    found = {}
+    for element in flowgate.monitored + flowgate.contingent:
+        match = grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)
+        if match is None:
+            return refused("unmatched", f"the model has no branch {element}")
+        found[element] = match
+
+    live = grid.topology.live_branch
+    lost = {found[element][0] for element in flowgate.contingent if live[found[element][0]]}
+    outages = _leaving_stars_connected(lost, grid.topology) if lost else ()
+    if outages and grid.topology.splits(outages):
+        return refused("islanding", "its contingency splits the network, so it gets no numbers")
+
+    weights: dict[int, float] = {}
+    warning = None
+    for element in flowgate.monitored:
+        branch, direction = found[element]
+        if not live[branch]:
+            warning = f"flowgate {flowgate.name}: monitored branch {element} is out of service"
+        elif branch not in lost:
+            weights[branch] = weights.get(branch, 0.0) + direction * element.coefficient
+    return Placement("ok", weights, outages, warning)
+
+
+def _leaving_stars_connected(lost: set[int], topology: Topology) -> tuple[int, ...]:
+    """Losing a whole three-winding transformer is no split: leave its star on one idle leg."""
+    branches, star = topology.network.branches, topology.network.buses.star
+    outages = set(lost)
+    for bus in {int(branches.to_bus[branch]) for branch in lost if star[branches.to_bus[branch]]}:
+        legs = np.flatnonzero(topology.live_branch & (branches.to_bus == bus)).tolist()
+        if lost.issuperset(legs):
+            outages.remove(legs[0])
+    return tuple(sorted(outages))

@@ -1,0 +1,26 @@
+"""Ratings: how much each flowgate may carry. They change hourly, and no factor depends on them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from flowgates.flowgate import Flowgate, LimitType
+
+
+@dataclass(frozen=True)
+class Rating:
+    limit_mw: float | None  # None for a flowgate that is watched and not limited
+    limit_type: LimitType = "SOL"
+    trm_mw: float = 0.0  # transmission reliability margin
+    cbm_mw: float = 0.0  # capacity benefit margin
+
+
+# The rating of each flowgate at one time, by the flowgate's name.
+Ratings = Mapping[str, Rating]
+
+
+def ratings_of(flowgates: Iterable[Flowgate]) -> Ratings:
+    """Takes each flowgate's `limit_mw`, so choose its season first with `Flowgate.rated`."""
+    return {
+        flowgate.name: Rating(flowgate.limit_mw, flowgate.mark, flowgate.trm_mw, flowgate.cbm_mw)
+        for flowgate in flowgates
+    }

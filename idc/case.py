@@ -1,0 +1,34 @@
+"""A case: the grid's topology, its ratings and its state, which change at different speeds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowgates.arrays import Floats
+from flowgates.operating_point import OperatingPoint
+from flowgates.ratings import Ratings
+from idc.factors import Factors
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Only a new topology needs new factors. New ratings or a new state need no solve."""
+
+    factors: Factors  # the topology, with its shift factors on every flowgate
+    ratings: Ratings
+    state: OperatingPoint
+
+    @cached_property
+    def limit_mw(self) -> Floats:
+        return limits_mw(self.factors, self.ratings)
+
+    @cached_property
+    def flow_mw(self) -> Floats:
+        return self.factors.flow_mw(self.state)
+
+
+def limits_mw(factors: Factors, ratings: Ratings) -> Floats:
+    """The limit for each column of the factors. It is infinite with no limit or no factors."""
+    limits = (ratings[flowgate.name].limit_mw for flowgate in factors.flowgates)
+    return np.where(factors.usable, [np.inf if mw is None else mw for mw in limits], np.inf)

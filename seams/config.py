@@ -1,0 +1,353 @@
+"""The configuration file, in TOML. Paths in it are relative to it."""
+
+import difflib
+import ipaddress
+import json
+import os
+import re
+import tomllib
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from seams.formats.faults import Faults, InputError, input_error
+from seams.formats.source import Conventions, DateOrder, DecimalMark, find_timezone, open_source
+from seams.markets.rules import Coordination, DispatchRules, Interchange
+from seams.settlement.choices import Pricing
+from seams.settlement.ledger import LineKind, Terms
+from seams.settlement.m2m import Method
+from tags.timing import Timing
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context["folder"]) / path if info.context else path
+
+
+def _divides_an_hour(seconds: int) -> int:
+    if 3600 % seconds:
+        raise ValueError("an hour must be a whole number of cycles")
+    return seconds
+
+
+File = Annotated[Path, AfterValidator(_beside_config)]
+Zone = Annotated[ZoneInfo, BeforeValidator(lambda name: find_timezone(str(name)))]
+Code = Annotated[str, BeforeValidator(str)]
+Minutes = Annotated[int, Field(ge=0, le=10_000)]
+Price = Annotated[float, Field(gt=0, le=1e6)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
+
+
+def _database(where: str, info: ValidationInfo) -> str:
+    where = os.environ.get("SEAMS_DATABASE", where)  # so that a password need not be in the file
+    if "://" not in where:
+        return str(_beside_config(Path(where), info))
+    if not where.startswith(("postgresql://", "postgres://")):
+        raise ValueError("give a file's path, or a URL that starts postgresql://")
+    return where
+
+
+class Server(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(default=8640, ge=0, le=65535)
+    tls_certificate: File | None = None
+    tls_key: File | None = None
+    behind_tls_proxy: bool = False
+    database: Annotated[str, AfterValidator(_database)] = "seams.db"
+    cycle_seconds: Annotated[int, Field(gt=0), AfterValidator(_divides_an_hour)] = 300
+    stale_seconds: int = Field(default=600, gt=0, le=10**7)
+    retention_days: int = Field(default=90, gt=0, le=36500)
+    requests_per_second: int = Field(default=1000, gt=0)
+
+    @model_validator(mode="after")
+    def _private_or_encrypted(self) -> "Server":
+        if (self.tls_certificate is None) != (self.tls_key is None):
+            raise ValueError("tls_certificate and tls_key go together")
+        if not (self.tls_key or self.behind_tls_proxy or is_loopback(self.host)):
+            raise ValueError(
+                f"tokens would reach {self.host} unencrypted; give tls_certificate and tls_key, "
+                "or set behind_tls_proxy = true if a proxy provides TLS"
+            )
+        return self
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class InputFiles(Section):
+    model: File | None = None
+    flowgates: File | None = None
+    offers: File | None = None
+    entitlements: File | None = None
+    pars: File | None = None
+    interfaces: File | None = None
+    tags: File | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+
+class Dispatch(Section):
+    hosted: list[str] | None = None
+    shortage_cost: Price = DispatchRules.shortage_cost
+    energy_shortage_cost: Price = DispatchRules.energy_shortage_cost
+    interchange: Interchange = DispatchRules.interchange
+    shortage_steps: list[tuple[Price, Price]] = []  # MW and $/MWh, before the shortage cost
+    energy_shortage_steps: list[tuple[Price, Price]] = []
+    look_ahead: int = Field(default=DispatchRules.look_ahead, ge=0, le=8)
+    losses: bool = False
+
+    @model_validator(mode="after")
+    def _steps_rise(self) -> "Dispatch":
+        for name in ("shortage", "energy_shortage"):
+            prices = [price for _, price in getattr(self, f"{name}_steps")]
+            if (prices := [*prices, getattr(self, f"{name}_cost")]) != sorted(prices):
+                raise ValueError(f"the prices of {name}_steps must rise to {name}_cost")
+        return self
+
+
+Protocol = Literal["none", "shadow-price", "relief-curve"]
+
+
+class Peer(Section):
+    url: str
+    token_file: File
+    ca_file: File | None = None
+    timeout_seconds: float = Field(default=10, gt=0, le=120)
+
+    @model_validator(mode="after")
+    def _private_or_encrypted(self) -> "Peer":
+        check_url(self.url)
+        return self
+
+
+def check_url(url: str) -> None:
+    """A token goes only where nobody can read it on the way."""
+    parts = urlsplit(url)
+    if parts.scheme != "https" and not (
+        parts.scheme == "http" and is_loopback(parts.hostname or "")
+    ):
+        raise ValueError("a daemon's URL must be https://, or http:// on loopback")
+
+
+class M2m(Section):
+    protocol: Protocol = "relief-curve"
+    protocols: dict[str, Protocol] = {}  # with some neighbours
+    accept: Literal["automatic", "manual"] = "automatic"
+    exchanges: int = Field(default=DispatchRules.exchanges, ge=2, le=100)
+    settlement: Method = Method.HOURLY
+
+
+class Tlr(Section):
+    threshold: float = Field(default=0.05, gt=0, le=1)
+    coordinators: dict[str, list[str]] = {}  # the markets of each; by default a market has its own
+
+    def coordinator_of(self, market: str) -> str:
+        return next((name for name, its in self.coordinators.items() if market in its), market)
+
+
+class Prohibited(Section):
+    over: str = Field(pattern="^[^>]+>[^>]+$")
+    source: str | None = None
+    sink: str | None = None
+
+
+class Tags(Section):
+    folder: File | None = None
+    approval: Literal["automatic", "manual"] = "automatic"
+    low_share: float = Field(default=0.33, ge=0, le=1)
+    prohibited: list[Prohibited] = []
+
+
+class Deadlines(Section):
+    on_time_minutes: Minutes = Timing.on_time_minutes
+    answer_minutes: Minutes = Timing.answer_minutes
+    after_the_fact_minutes: Minutes = Timing.after_the_fact_minutes
+    past_hours: Minutes = Timing.past_hours
+    dynamic_past_hours: Minutes = Timing.dynamic_past_hours
+    tags_due_minute: int = Field(default=Timing.tags_due_minute, ge=0, lt=60)
+    list_minute: int = Field(default=Timing.list_minute, ge=0, lt=60)
+
+
+class Registry(Section):
+    entities: dict[str, Code] = {}
+    points: dict[str, Code] = {}
+    products: dict[str, Code] = {}
+
+
+class BuyThrough(Section):
+    answer: Literal["automatic", "manual"] = "automatic"
+    default_answer: dict[str, Literal["approve", "deny"]] = {}  # by BA; `deny` for the rest
+    credit_price: Price = 100.0
+    method: Pricing = Pricing.SHADOW_PRICE
+
+
+class Billing(Section):
+    currency: str = Field(default=Terms.currency, pattern="^[A-Z]{3}$")
+    exchange_rate: Decimal = Field(default=Terms.exchange_rate, gt=0, lt=10**6, decimal_places=9)
+    tax_name: str = Field(default=Terms.tax_name, min_length=1, max_length=40)
+    tax_rate: Decimal = Field(default=Terms.tax_rate, ge=0, lt=1, decimal_places=9)
+    taxed: tuple[Literal["buy-through", "usage", "hedge", "impact", "m2m", "par"], ...] = (
+        "buy-through",
+    )
+
+    @model_validator(mode="after")
+    def _rate_is_stated(self) -> "Billing":
+        if self.currency != Terms.currency and "exchange_rate" not in self.model_fields_set:
+            raise ValueError(
+                f"give exchange_rate; it is 1 if prices are in {self.currency} already"
+            )
+        return self
+
+    @property
+    def terms(self) -> Terms:
+        taxed = tuple(map(LineKind, self.taxed))
+        return Terms(self.currency, self.exchange_rate, self.tax_name, self.tax_rate, taxed)
+
+
+class Study(Section):
+    load: File | None = None
+
+
+_RULES = {
+    "timezone",
+    "markets",
+    "points",
+    "dispatch",
+    "m2m",
+    "tlr",
+    "deadlines",
+    "hubs",
+    "rings",
+    "firm_flow",
+}
+
+
+class Config(Section):
+    timezone: Zone = ZoneInfo("UTC")
+    server: Server = Field(default_factory=dict)  # type: ignore[assignment]
+    inputs: InputFiles = InputFiles()
+    markets: dict[str, list[Code]] = {}
+    points: dict[str, int] = {}
+    dispatch: Dispatch = Dispatch()
+    m2m: M2m = M2m()
+    tlr: Tlr = Tlr()
+    tags: Tags = Tags()
+    deadlines: Deadlines = Deadlines()
+    registry: Registry = Registry()
+    buy_through: BuyThrough = BuyThrough()
+    billing: dict[str, Billing] = {}  # by market
+    study: Study = Study()
+    hubs: dict[str, Annotated[dict[int, Price], Field(min_length=1)]] = {}  # a weight for each bus
+    peers: dict[str, Peer] = {}
+    rings: dict[str, list[str]] = {}  # markets or BAs, in order round the ring
+    firm_flow: dict[str, Literal["rules", "day-ahead"]] = {}  # each market's one method
+
+    @model_validator(mode="after")
+    def _one_market_among_peers(self) -> "Config":
+        if self.peers and (len(self.dispatch.hosted or ()) != 1 or self.own_market in self.peers):
+            raise ValueError("with peers, dispatch.hosted names one market, which is not a peer")
+        return self
+
+    @property
+    def own_market(self) -> str:
+        return (self.dispatch.hosted or [""])[0]
+
+    @property
+    def rules_json(self) -> str:
+        """All that a result can depend on, and no secret or path. It is stored with the inputs."""
+        rules = self.model_dump(mode="json", include=_RULES)
+        return json.dumps(rules | {"server": {"stale_seconds": self.server.stale_seconds}})
+
+    @property
+    def named_markets(self) -> list[str]:
+        coordinated = (market for markets in self.tlr.coordinators.values() for market in markets)
+        return [*coordinated, *self.peers, *self.m2m.protocols, *self.billing, *self.firm_flow]
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(**self.deadlines.model_dump())
+
+    @property
+    def conventions(self) -> Conventions:
+        """For the files that the configuration names."""
+        zone = self.timezone if "timezone" in self.model_fields_set else None
+        style = '{key} = "{value}" in the configuration'
+        return Conventions(zone, self.inputs.date_order, self.inputs.decimal, style)
+
+    @property
+    def dispatch_rules(self) -> DispatchRules:
+        dispatch = self.dispatch
+        return DispatchRules(
+            shortage_cost=dispatch.shortage_cost,
+            energy_shortage_cost=dispatch.energy_shortage_cost,
+            interchange=dispatch.interchange,
+            coordination=Coordination(self.m2m.protocol),
+            exchanges=self.m2m.exchanges,
+            hosted=None if dispatch.hosted is None else frozenset(dispatch.hosted),
+            limit_curve=tuple(
+                (mw, price / dispatch.shortage_cost) for mw, price in dispatch.shortage_steps
+            ),
+            energy_curve=tuple(
+                (mw, price / dispatch.energy_shortage_cost)
+                for mw, price in dispatch.energy_shortage_steps
+            ),
+            look_ahead=dispatch.look_ahead,
+            losses=dispatch.losses,
+            protocols={market: Coordination(each) for market, each in self.m2m.protocols.items()},
+        )
+
+
+def read_config(path: Path) -> Config:
+    """`path` may also be the folder that holds a `seams.toml`."""
+    source = open_source(path / "seams.toml" if path.is_dir() else path)
+    try:
+        document = tomllib.loads(source.text())
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        raise input_error(source.name, f"not valid TOML: {error}", line and int(line[1])) from None
+    try:
+        return Config.model_validate(document, context={"folder": Path(source.name).parent})
+    except ValidationError as error:
+        faults = Faults(source.name)
+        for each in error.errors():
+            faults.add(f"{'.'.join(map(str, each['loc'])) or 'peers'}: {_cause(each)}")
+        raise InputError(faults.found) from None
+
+
+def _cause(error: Any) -> str:
+    if error["type"] != "extra_forbidden":
+        return str(error["msg"]).removeprefix("Value error, ")
+    schema = Config.model_json_schema()
+    keys = {key: key for key in schema["properties"]}
+    for section, definition in schema["$defs"].items():
+        section = re.sub("(?<=[a-z])(?=[A-Z])", "_", section).lower()
+        keys |= {key: f"{key} in [{section}]" for key in definition.get("properties", ())}
+    close = difflib.get_close_matches(str(error["loc"][-1]), keys, 1)
+    return "no such key" + (f"; did you mean {keys[close[0]]}?" if close else "")
+
+
+def example_folder() -> Path:
+    """The Lake Erie example: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    shipped = package / "config" / "lake-erie"
+    return shipped if shipped.is_dir() else package.parent / "config" / "lake-erie"

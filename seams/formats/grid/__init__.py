@@ -1,0 +1,1 @@
+"""Tables about the grid: flowgates, outages, phase shifters and telemetry."""

@@ -1,0 +1,1 @@
+"""Tables that markets and traders send: offers, entitlements, bids and positions."""

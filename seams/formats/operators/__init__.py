@@ -1,0 +1,1 @@
+"""Files in the layouts that MISO, PJM, NYISO, IESO and SPP publish."""

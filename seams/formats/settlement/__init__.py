@@ -1,0 +1,1 @@
+"""Statements, and the tables from which settlement is worked out without a daemon."""

@@ -1,0 +1,1 @@
+"""e-Tags, as XML and as tables."""

@@ -1,0 +1,1 @@
+"""One market's security-constrained economic dispatch (SCED), its offers and its prices."""
