@@ -1,5 +1,6 @@
 """What is connected to what: islands, dead buses, and outages that split the network."""
 
+import hashlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,9 @@ from scipy.sparse import csgraph
 from flowgates.arrays import Flags, Ints, sum_by
 from flowgates.flowgate import Element
 from flowgates.network import Network, NetworkError
+
+# A branch with less reactance than this is treated as having none.
+ZERO_IMPEDANCE_PU = 1e-9
 
 # Up to this many outages, the odds that 64-bit loop labels cancel by chance are under 1e-14.
 _MOST_LABELLED_OUTAGES = 16
@@ -45,6 +49,32 @@ class Topology:
     def live_unit(self) -> Flags:
         units = self.network.units
         return units.in_service & (self.island[units.bus] >= 0)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that the factorisation of the DC power flow depends on.
+
+        It covers the branches' ends, which branches are live, their reactances, the islands and
+        the reference buses. Loads, unit outputs, phase shifts and ratings do not enter it. An
+        island with no swing bus takes its reference from its largest plant in service, so a
+        change of unit status there can move the reference and change the hash.
+        """
+        branches = self.network.branches
+        zero_impedance = np.abs(branches.reactance_pu) < ZERO_IMPEDANCE_PU
+        digest = hashlib.sha256()
+        for column in (
+            branches.from_bus,
+            branches.to_bus,
+            self.live_branch,
+            branches.reactance_pu[self.live_branch],
+            # A zero-impedance branch joins its buses into one node, unless it is a phase shifter.
+            self.live_branch & zero_impedance & branches.shifter,
+            self.island,
+            self.reference,
+        ):
+            digest.update(len(column).to_bytes(8))
+            digest.update(column.tobytes())
+        return digest.hexdigest()
 
     def splits(self, outages: Collection[int]) -> bool:
         """Whether taking out these live branches together would cut an island in two."""

@@ -1,5 +1,6 @@
 """The DC power flow of one topology, and shift factors on any weighted sum of its branches."""
 
+import copy
 from collections.abc import Collection
 from typing import Literal
 
@@ -9,13 +10,12 @@ from scipy import sparse
 from flowgates.arrays import Floats, sum_by
 from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint
-from flowgates.topology import components
+from flowgates.topology import ZERO_IMPEDANCE_PU, components
 from idc import kernels
 from idc.solver import factorise
 
 Slack = Literal["load", "reference"]
 
-_ZERO_IMPEDANCE_PU = 1e-9
 # A shift holds its two buses apart, so they cannot be joined. It gets this reactance instead.
 _IDEAL_SHIFTER_PU = 1e-7
 
@@ -33,7 +33,7 @@ class PowerFlow:
         branches, topology = grid.network.branches, grid.topology
         live = topology.live_branch.copy()
         live[list(outages)] = False
-        ideal = np.abs(branches.reactance_pu) < _ZERO_IMPEDANCE_PU
+        ideal = np.abs(branches.reactance_pu) < ZERO_IMPEDANCE_PU
         self.joins = live & ideal & ~branches.shifter
         reactance_pu = np.where(ideal, _IDEAL_SHIFTER_PU, branches.reactance_pu)
         self._susceptance_pu = np.where(live & ~self.joins, 1 / reactance_pu, 0.0)
@@ -54,6 +54,17 @@ class PowerFlow:
         )
         self._per_injection = self._join_factors()
         self._per_angle = (ordinary - self._per_injection @ self.incidence.T @ ordinary).tocsr()
+
+    def on(self, grid: Grid) -> "PowerFlow":
+        """Return the power flow of another grid, sharing this one's factorisation and outages.
+
+        Raises ValueError unless the two grids have the same `Topology.fingerprint`.
+        """
+        if grid.topology.fingerprint != self.grid.topology.fingerprint:
+            raise ValueError("the grid has a different topology, so it needs its own factorisation")
+        shared = copy.copy(self)
+        shared.grid = grid
+        return shared
 
     def flows(self, point: OperatingPoint, slack: Slack = "load") -> Floats:
         """MW on every branch. Any imbalance of an island goes to its loads or its reference bus."""
