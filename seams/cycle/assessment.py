@@ -13,37 +13,54 @@ from seams.cycle.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """Losses are spread over a whole island, so every flow in it uses every reading in it."""
+class TelemetryAssessment:
+    """The quality of each island's telemetry.
+
+    Losses are spread over a whole island, so every flow in it depends on every reading in it.
+    """
 
     grid: Grid
-    of_island: dict[int, Quality]
+    quality_of_island: dict[int, Quality]  # an island that is absent has good telemetry
     warnings: tuple[str, ...]
 
-    def at_buses(self, buses: list[int]) -> Quality:
+    def quality_at(self, buses: list[int]) -> Quality:
+        """Return the worst quality among the islands of these buses."""
         islands = set(self.grid.topology.island[buses].tolist())
-        return worst([self.of_island.get(island, Quality.GOOD) for island in islands])
+        return worst([self.quality_of_island.get(island, Quality.GOOD) for island in islands])
 
 
-def assess(snapshot: Snapshot) -> Assessment:
-    """Units in service and loads must be metered. Shifters and DC lines may stay as modelled."""
-    grid, oldest = snapshot.factors.grid, snapshot.start - timedelta(seconds=snapshot.stale_seconds)
-    read_at = {(each.kind, each.name): each.at for each in snapshot.readings}
-    of_island: dict[int, Quality] = {}
-    names: dict[Quality, list[str]] = {Quality.STALE: [], Quality.MISSING: []}
+def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
+    """Find the readings that are stale or missing.
+
+    Loads and units in service must have a reading. Phase shifters and DC lines need not.
+    """
+    grid = snapshot.factors.grid
+    stale_before = snapshot.start - timedelta(seconds=snapshot.stale_seconds)
+    reading_times = {(reading.kind, reading.name): reading.at for reading in snapshot.readings}
+    quality_of_island: dict[int, Quality] = {}
+    suspect_names: dict[Quality, list[str]] = {Quality.STALE: [], Quality.MISSING: []}
+
     for kind, points in metered_points(grid).items():
-        doubtful: dict[Quality, list[int]] = {quality: [] for quality in names}
+        suspect_positions: dict[Quality, list[int]] = {Quality.STALE: [], Quality.MISSING: []}
         for name, position in points.items():
-            at = read_at.get((kind, name))
-            needed = kind == "load" or (kind == "unit" and grid.topology.live_unit[position])
-            if (at is None and needed) or (at is not None and at < oldest):
-                quality = Quality.STALE if at else Quality.MISSING
-                names[quality].append(f"{kind} {name}")
-                doubtful[quality].append(position)
-        for quality, positions in doubtful.items():
-            for island in np.unique(grid.topology.island[buses_of(grid, kind, positions)]).tolist():
-                of_island[island] = worst([quality, of_island.get(island, quality)])
-    warnings = (
-        f"telemetry is {quality} for {listed(its)}" for quality, its in names.items() if its
+            read_at = reading_times.get((kind, name))
+            is_required = kind == "load" or (kind == "unit" and grid.topology.live_unit[position])
+            if read_at is None and is_required:
+                quality = Quality.MISSING
+            elif read_at is not None and read_at < stale_before:
+                quality = Quality.STALE
+            else:
+                continue
+            suspect_names[quality].append(f"{kind} {name}")
+            suspect_positions[quality].append(position)
+        for quality, positions in suspect_positions.items():
+            islands = np.unique(grid.topology.island[buses_of(grid, kind, positions)])
+            for island in islands.tolist():
+                quality_of_island[island] = worst([quality, quality_of_island.get(island, quality)])
+
+    warnings = tuple(
+        f"telemetry is {quality} for {listed(names)}"
+        for quality, names in suspect_names.items()
+        if names
     )
-    return Assessment(grid, of_island, tuple(warnings))
+    return TelemetryAssessment(grid, quality_of_island, warnings)

@@ -1,4 +1,4 @@
-"""One interval in full: its named results, and who loaded each flowgate."""
+"""The whole outcome of one interval: its results, and the impacts on each flowgate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +9,17 @@ from seams.cycle.results import Results
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """The columns of `impacts` are in the order of `results.flowgates`."""
+    """An interval that has been run. The columns of `impacts` follow `results.flowgates`."""
 
     results: Results
     impacts: Impacts
 
     @cached_property
     def column(self) -> dict[str, int]:
-        return {each.flowgate: at for at, each in enumerate(self.results.flowgates)}
+        """Each flowgate's column, by name."""
+        return {result.flowgate: column for column, result in enumerate(self.results.flowgates)}
 
     @cached_property
     def flowing_mw(self) -> dict[str, float]:
-        return {each.tag: each.flowing_mw for each in self.results.tags}
+        """Each tag's MW after curtailment, by name."""
+        return {result.tag: result.flowing_mw for result in self.results.tags}

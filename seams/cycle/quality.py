@@ -1,14 +1,16 @@
-"""How far an interval's telemetry can be trusted."""
+"""The quality of an interval's telemetry."""
 
 from enum import StrEnum
 
 
 class Quality(StrEnum):
-    # In order from best to worst.
+    """How far telemetry can be trusted, in order from best to worst."""
+
     GOOD = "good"
-    STALE = "stale"  # an old reading stood in
-    MISSING = "missing"  # the model's own value stood in
+    STALE = "stale"  # an old reading was used
+    MISSING = "missing"  # there was no reading, so the model's own value was used
 
 
 def worst(qualities: list[Quality]) -> Quality:
+    """Return the worst of some qualities, or `GOOD` if there are none."""
     return max(qualities, key=list(Quality).index, default=Quality.GOOD)

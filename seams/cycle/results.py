@@ -1,4 +1,4 @@
-"""What one interval comes to."""
+"""The results of one interval, by flowgate, market, unit and tag."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from seams.markets.m2m.agreement import CoordinationResult
 
 @dataclass(frozen=True)
 class FlowgateResult:
-    """Only an `ok` flowgate has numbers."""
+    """One flowgate's flows and price. They are None unless its status is `ok`."""
 
     flowgate: str
     monitor: str
@@ -24,20 +24,22 @@ class FlowgateResult:
     dispatched_mw: float | None = None  # in this interval, as dispatched
     overload_mw: float | None = None  # what dispatch could not relieve
     redispatch_mw: float | None = None  # the most relief that the monitor's offers could give
-    shadow_price: float | None = None  # None too if its monitor's dispatch failed
+    shadow_price: float | None = None  # also None if the monitor's dispatch failed
     telemetry: Quality = Quality.GOOD
     mark: LimitType = "SOL"
 
 
 @dataclass(frozen=True)
 class MarketResult:
+    """The cost and the prices of one market's dispatch."""
+
     market: str
     offer_cost: float  # $/h
     energy_price: float  # in its largest island, at that island's load
-    unserved_mw: float  # negative for generation that has nowhere to go
+    unserved_mw: float  # negative for excess generation
     telemetry: Quality = Quality.GOOD
-    failed: bool = False  # its units are in merit order, with no limit kept
-    # What its LMPs are made from: the energy price in each island, and its flowgates' prices.
+    failed: bool = False  # the solver failed, so its units are in merit order
+    # LMPs are computed from these two: energy prices by island, and shadow prices by flowgate.
     energy_prices: Mapping[int, float] = field(default_factory=dict)
     shadow_prices: Mapping[str, float] = field(default_factory=dict)
     advisory_prices: Mapping[datetime, float] = field(default_factory=dict)  # of energy
@@ -45,6 +47,8 @@ class MarketResult:
 
 @dataclass(frozen=True)
 class UnitResult:
+    """One unit's dispatched output and LMP, and its output at each advisory point."""
+
     unit: str
     market: str
     mw: float
@@ -54,14 +58,19 @@ class UnitResult:
 
 @dataclass(frozen=True)
 class TagResult:
+    """One tag's MW before and after curtailment."""
+
     tag: str
     scheduled_mw: float
-    flowing_mw: float  # as curtailed
+    flowing_mw: float
 
 
 @dataclass(frozen=True)
 class ParDeviation:
-    """The payer owes the product of the three figures, in $/h. Below zero, it is owed."""
+    """The effect on one priced flowgate of PARs that are off their target.
+
+    The payer owes the product of the three figures, in $/h. If that is negative, the payee owes.
+    """
 
     par: str  # the interface that the PARs regulate
     flowgate: str
@@ -74,10 +83,12 @@ class ParDeviation:
 
 @dataclass(frozen=True)
 class Results:
+    """Everything that one interval reports, except the impacts on each flowgate."""
+
     start: datetime
     end: datetime
     metered_at: datetime
-    cost: float | None  # $/h of offers and of shortages; none where the reader may not see it
+    cost: float | None  # $/h of offers and of shortages; None where the reader may not see it
     flowgates: tuple[FlowgateResult, ...]
     markets: tuple[MarketResult, ...]
     units: tuple[UnitResult, ...]
@@ -85,5 +96,5 @@ class Results:
     coordination: tuple[CoordinationResult, ...]
     market_bas: Mapping[str, frozenset[str]]
     warnings: tuple[str, ...]
-    with_peers: bool = False  # its M2M is then settled from the convener's record
+    with_peers: bool = False  # if so, M2M is settled from the convener's record
     par_deviations: tuple[ParDeviation, ...] = ()

@@ -1,4 +1,4 @@
-"""The cycle."""
+"""Runs one interval: impacts, merit-order dispatch, local control, M2M and then results."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 from flowgates.arrays import Floats
 from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint
+from idc.factors import Factors
 from idc.impacts import Impacts, find_impacts
 from idc.tlr.order import in_force, lowest_limit_mw
 from idc.transfers import Transfer, transfer_of
@@ -16,9 +17,11 @@ from seams.cycle.interval import Interval
 from seams.cycle.report import report
 from seams.cycle.snapshot import Snapshot
 from seams.markets.dispatch.local_control import Interconnection
+from seams.markets.dispatch.market import Market
 from seams.markets.dispatch.sced import DispatchError
 from seams.markets.m2m.agreement import Agreement, ByFlowgate
-from seams.markets.m2m.relief_curve import coordinate_by_relief_curves, optimise_interchange
+from seams.markets.m2m.optimised_interchange import optimise_interchange
+from seams.markets.m2m.relief_curve import coordinate_by_relief_curves
 from seams.markets.m2m.shadow_price import coordinate_by_shadow_prices
 from seams.markets.rules import Coordination
 from tags.profile import ramped_mw
@@ -27,108 +30,127 @@ from tags.tag import Tag
 
 @dataclass(frozen=True, eq=False)
 class MeritOrderInterval:
-    """An interval before any flowgate is kept."""
+    """The merit-order dispatch, before flowgate limits are enforced."""
 
-    snapshot: Snapshot
-    point: OperatingPoint
+    snapshot: Snapshot  # without any tag that the grid cannot carry
+    point: OperatingPoint  # the grid as metered
     impacts: Impacts
-    metered: Sequence[Transfer]
-    scheduled: Sequence[Transfer]
+    metered: Sequence[Transfer]  # the tags when the grid was metered
+    scheduled: Sequence[Transfer]  # the tags in the interval, after curtailment
     seam: HostedMarkets
     warnings: tuple[str, ...]
 
 
+def run_cycle(snapshot: Snapshot) -> Interval:
+    """Compute one interval from its inputs."""
+    merit_order = run_merit_order(snapshot)
+    hosted = merit_order.seam
+    interconnection = hosted.interconnection
+    warnings = merit_order.warnings
+    try:
+        if snapshot.agreement:
+            interconnection = _dispatch_to_agreement(snapshot.agreement, snapshot.factors, hosted)
+        else:
+            interconnection.control()
+            if snapshot.rules.coordination is Coordination.OPTIMISED_INTERCHANGE and hosted.markets:
+                optimise_interchange(interconnection, hosted.markets)
+            coordinate(interconnection)
+        for market in hosted.markets:
+            market.price_fixed_blocks()
+    except DispatchError as error:
+        interconnection.requests.clear()
+        interconnection.control()
+        warnings += (f"M2M failed, so each market keeps its own flowgates: {error}",)
+
+    results = report(
+        snapshot=merit_order.snapshot,
+        point=merit_order.point,
+        impacts=merit_order.impacts,
+        metered=merit_order.metered,
+        scheduled=merit_order.scheduled,
+        hosted=replace(hosted, interconnection=interconnection),
+    )
+    return Interval(replace(results, warnings=results.warnings + warnings), merit_order.impacts)
+
+
 def run_merit_order(snapshot: Snapshot) -> MeritOrderInterval:
+    """Find the metered impacts on each flowgate, and dispatch each market in merit order."""
     tags, warnings = _tags_on_the_grid(snapshot.factors.grid, snapshot.tags)
     snapshot = replace(snapshot, tags=tags)
-
-    # Who loads each flowgate, as metered.
     point = snapshot.case.state
     metered = _metered_transfers(snapshot)
     impacts = find_impacts(snapshot.factors, point, metered)
-
-    # What may flow in this interval, and each market serving that and its load in merit order.
     scheduled = scheduled_at(snapshot, snapshot.start)
     return MeritOrderInterval(
-        snapshot,
-        point,
-        impacts,
-        metered,
-        scheduled,
-        dispatch_in_merit_order(snapshot, point, metered, scheduled),
-        warnings,
+        snapshot=snapshot,
+        point=point,
+        impacts=impacts,
+        metered=metered,
+        scheduled=scheduled,
+        seam=dispatch_in_merit_order(snapshot, point, metered, scheduled),
+        warnings=warnings,
     )
-
-
-def run_cycle(snapshot: Snapshot) -> Interval:
-    opened = run_merit_order(snapshot)
-    seam, markets, warnings = opened.seam.interconnection, opened.seam.markets, opened.warnings
-    try:
-        if snapshot.agreement:
-            # Other daemons' markets have agreed their flows with ours.
-            seam = _keep_to(snapshot.agreement, opened)
-        else:
-            # Each market keeps its own flowgates; then neighbours give what is cheaper for them.
-            seam.control()
-            if snapshot.rules.coordination is Coordination.OPTIMISED_INTERCHANGE and markets:
-                optimise_interchange(seam, markets)
-            coordinate(seam)
-        for market in markets:
-            market.price_fixed_blocks()
-    except DispatchError as error:
-        seam.requests.clear()
-        seam.control()
-        warnings += (f"M2M failed, so each market keeps its own flowgates: {error}",)
-
-    closed = replace(opened.seam, interconnection=seam)
-    results = report(
-        opened.snapshot, opened.point, opened.impacts, opened.metered, opened.scheduled, closed
-    )
-    return Interval(replace(results, warnings=results.warnings + warnings), opened.impacts)
 
 
 def coordinate(seam: Interconnection) -> None:
-    """Each pair of markets by its own protocol, starting from local control."""
+    """Run M2M, each pair of markets by its own protocol. They must be under local control."""
     coordinate_by_shadow_prices(seam)
     coordinate_by_relief_curves(seam)
 
 
-def _keep_to(agreement: Agreement, opened: MeritOrderInterval) -> Interconnection:
-    factors, seam = opened.snapshot.factors, opened.seam.interconnection
-    firm = np.full(len(factors.flowgates), seam.rules.shortage_cost)
+def _dispatch_to_agreement(
+    agreement: Agreement, factors: Factors, hosted: HostedMarkets
+) -> Interconnection:
+    """Dispatch the hosted markets to the flows and prices agreed with other daemons' markets."""
+    interconnection = _with_peers_agreed_flows(agreement, factors, hosted)
 
-    def spread(values: ByFlowgate, missing: Floats | float = 0.0) -> Floats:
-        given = np.array([values.get(each.name, np.nan) for each in factors.flowgates])
-        return np.where(np.isnan(given), missing, given)
+    full_cost = np.full(len(factors.flowgates), interconnection.rules.shortage_cost)
+    for market in hosted.markets:
+        limit_mw = _agreed_flow_limit_mw(agreement, factors, market)
+        interconnection.request_relief(market.name, ~market.monitors, limit_mw, full_cost)
+    interconnection.control()
 
-    own = {market.name: market for market in opened.seam.markets}
+    for market in hosted.markets:
+        if part := agreement.parts.get(market.name):
+            is_agreed = np.isfinite(_by_column(factors, part.moved_mw, np.inf))
+            limit_mw = interconnection.room_mw(market, interconnection.flow_mw())
+            market.adopt(np.where(is_agreed, np.inf, limit_mw), _by_column(factors, part.price))
+    return interconnection
+
+
+def _with_peers_agreed_flows(
+    agreement: Agreement, factors: Factors, hosted: HostedMarkets
+) -> Interconnection:
+    """Return the interconnection with each peer's agreed flows in place of the assumed ones."""
+    hosted_names = {market.name for market in hosted.markets}
+    outside_mw = hosted.interconnection.outside_mw
     for name, part in agreement.parts.items():
-        if name not in own:
-            assumed_mw = opened.seam.assumed_mw.get(name, 0.0)
-            seam = replace(
-                seam, outside_mw=seam.outside_mw + spread(part.moved_mw, assumed_mw) - assumed_mw
-            )
-    for name, market in own.items():
-        room_mw = market.economic.loading_mw - spread(agreement.held_mw, -np.inf)
-        if name in agreement.parts:
-            agreed = {
-                each: agreement.parts[name].moved_mw[each] for each in agreement.parts[name].shared
-            }
-            room_mw = market.metered_loading_mw + spread(agreed, np.inf)
-        seam.ask(name, ~market.monitors, room_mw, firm)
-    seam.control()
-    for name, market in own.items():
-        if name in agreement.parts:
-            named = np.isfinite(spread(agreement.parts[name].moved_mw, np.inf))
-            market.adopt(
-                np.where(named, np.inf, seam.room_mw(market, seam.flow_mw())),
-                spread(agreement.parts[name].price),
-            )
-    return seam
+        if name not in hosted_names:
+            assumed_mw = hosted.assumed_mw.get(name, 0.0)
+            outside_mw = outside_mw + _by_column(factors, part.moved_mw, assumed_mw) - assumed_mw
+    return replace(hosted.interconnection, outside_mw=outside_mw)
+
+
+def _agreed_flow_limit_mw(agreement: Agreement, factors: Factors, market: Market) -> Floats:
+    """Return a market's agreed flows or, if it has no part, the limits that continue its relief."""
+    part = agreement.parts.get(market.name)
+    if part is None:
+        return market.economic.loading_mw - _by_column(factors, agreement.held_mw, -np.inf)
+    change_mw = {flowgate: part.moved_mw[flowgate] for flowgate in part.shared}
+    return market.metered_loading_mw + _by_column(factors, change_mw, np.inf)
+
+
+def _by_column(factors: Factors, values: ByFlowgate, default: Floats | float = 0.0) -> Floats:
+    """Return values by flowgate name as an array over all flowgates."""
+    given = np.array([values.get(flowgate.name, np.nan) for flowgate in factors.flowgates])
+    return np.where(np.isnan(given), default, given)
 
 
 def _tags_on_the_grid(grid: Grid, tags: Sequence[Tag]) -> tuple[list[Tag], tuple[str, ...]]:
-    """A tag was checked when it came, but the model may have changed since."""
+    """Return the tags that the grid can carry, and a warning for each of the others.
+
+    Every tag was checked when it was submitted, but the model may have changed since.
+    """
     causes = grid.barred_transfers((tag.source, tag.sink) for tag in tags)
     warnings = tuple(
         f"tag {tag.name} is left out: {causes[tag.source, tag.sink]}"
@@ -139,10 +161,15 @@ def _tags_on_the_grid(grid: Grid, tags: Sequence[Tag]) -> tuple[list[Tag], tuple
 
 
 def _metered_transfers(snapshot: Snapshot) -> list[Transfer]:
-    """The tags as they ran when the units were metered. The model's case holds them uncut."""
-    at = snapshot.metered_at or snapshot.start
-    orders = list(in_force(snapshot.orders, at).values()) if snapshot.metered_at else []
-    running = ((tag, ramped_mw(tag.profile, at)) for tag in snapshot.tags)
-    return [
-        transfer_of(tag, min(mw, lowest_limit_mw(tag, orders, at))) for tag, mw in running if mw
-    ]
+    """Return the tags' transfers at the time when the units were metered.
+
+    With no telemetry the model's own case is used, and it is taken to include the tags uncurtailed.
+    """
+    metered_at = snapshot.metered_at
+    at = metered_at or snapshot.start
+    orders = list(in_force(snapshot.orders, at).values()) if metered_at else []
+    transfers = []
+    for tag in snapshot.tags:
+        if mw := ramped_mw(tag.profile, at):
+            transfers.append(transfer_of(tag, min(mw, lowest_limit_mw(tag, orders, at))))
+    return transfers

@@ -1,4 +1,4 @@
-"""Everything that one interval is computed from."""
+"""The inputs of one interval."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,21 +21,23 @@ from tags.tag import Tag
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """Everything that one interval is computed from. The same snapshot gives the same results."""
+
     start: datetime
     end: datetime
     factors: Factors  # the topology, with its shift factors on every flowgate
     ratings: Ratings
-    readings: Sequence[Reading]  # the state
+    readings: Sequence[Reading]  # the telemetry
     offers: Mapping[str, Offer]
     entitlements: Sequence[Entitlement]
     tags: Sequence[Tag]
-    orders: Sequence[Order]  # in order of issue
+    orders: Sequence[Order]  # TLR orders, in order of issue
     rules: DispatchRules
-    stale_seconds: int = 600
+    stale_seconds: int = 600  # a reading older than this is stale
     forecast: Sequence[Reading] = ()  # of loads, and of wind units
-    declined: frozenset[tuple[str, str]] = frozenset()  # flowgates and markets not to coordinate
-    agreement: Agreement | None = None
-    regulated: ParGroups | None = None
+    declined: frozenset[tuple[str, str]] = frozenset()  # flowgates and markets with no M2M
+    agreement: Agreement | None = None  # with the markets of other daemons
+    regulated: ParGroups | None = None  # the PARs that regulate interfaces
 
     @cached_property
     def case(self) -> Case:
@@ -45,9 +47,11 @@ class Snapshot:
 
     @cached_property
     def limit_mw(self) -> Floats:
+        """The limit of each flowgate."""
         return limits_mw(self.factors, self.ratings)
 
     @property
     def metered_at(self) -> datetime | None:
-        """When the units were last read. With no such reading the model's own case stands."""
-        return max((each.at for each in self.readings if each.kind == "unit"), default=None)
+        """The time of the latest unit reading. If there is none, the model's own case is used."""
+        times = (reading.at for reading in self.readings if reading.kind == "unit")
+        return max(times, default=None)

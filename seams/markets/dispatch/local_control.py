@@ -1,4 +1,4 @@
-"""Local control: each market keeps its own flowgates, taking the others' flows as loop flow."""
+"""Local control: each market enforces its own flowgates, and treats others' flows as loop flow."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,121 +10,147 @@ from flowgates.arrays import Flags, Floats
 from seams.markets.rules import Coordination, DispatchRules
 
 _MOST_ROUNDS = 20
-_SETTLED_MW = 1e-4
+_CONVERGED_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """All that one market learns of another's dispatch."""
+    """All that one market learns about another market's dispatch.
 
-    cost: float  # $/h, from any fixed starting point, and without the present overloads
-    loading_mw: Floats  # its units' flow on each flowgate, likewise
+    Only changes in the cost and the flows matter, so each may be measured from any fixed base.
+    """
+
+    cost: float  # $/h, not counting overloads in the present interval
+    loading_mw: Floats  # the flow that the market's units put on each flowgate
     shadow_price: Floats
 
 
 class Party(Protocol):
-    """A market as the others see it, whether it is in this daemon or in another."""
+    """A market as the other markets see it, whether it is in this daemon or in another.
+
+    A flow limit is the most flow that the market's own units may put on a flowgate. It is
+    infinite where there is none.
+    """
 
     name: str
-    monitors: Flags
-    owed_room_mw: Floats
+    monitors: Flags  # the flowgates that it monitors
+    owed_room_mw: Floats  # the flow limits that its TLR relief obligations set
 
     @property
-    def economic(self) -> Position: ...
+    def economic(self) -> Position:
+        """The merit-order dispatch, before flowgate limits are enforced."""
 
     @property
-    def dispatch(self) -> Position: ...
+    def dispatch(self) -> Position:
+        """The present dispatch."""
 
-    def redispatch(self, room_mw: Floats, shortage_cost: Floats) -> None: ...
+    def redispatch(self, room_mw: Floats, shortage_cost: Floats) -> None:
+        """Dispatch within these flow limits, spending up to `shortage_cost` $/MWh on each."""
 
-    def respond(self, room_mw: Floats, prices: Sequence[Floats]) -> Sequence[Position]: ...
+    def respond(self, room_mw: Floats, prices: Sequence[Floats]) -> Sequence[Position]:
+        """Return the dispatch that it would choose at each of these sets of flowgate prices."""
 
-    def adopt(self, room_mw: Floats, price: Floats) -> None: ...
+    def adopt(self, room_mw: Floats, price: Floats) -> None:
+        """Take agreed flowgate prices as its own, without changing its units' output."""
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    """A neighbour is to keep its units' flow within `room_mw`, at a cost of up to `price`."""
+class ReliefRequest:
+    """A request that a market limit its flow on each flowgate, at a cost of up to `price` $/MWh."""
 
-    room_mw: Floats
+    flow_limit_mw: Floats
     price: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Interconnection:
-    """Markets in one interval. Dispatching one changes the flows that the rest see."""
+    """The markets in one interval. Dispatching one of them changes the flows that the rest see."""
 
     markets: Sequence[Party]
     limit_mw: Floats
-    outside_mw: Floats  # the flow from everything but their loadings
+    outside_mw: Floats  # the flow from everything except these markets' units
     rules: DispatchRules
-    # By protocol and market, the others' flowgates on which it has agreed to coordinate.
+    # By protocol and market, the other markets' flowgates on which it has agreed to coordinate.
     coordinates: Mapping[tuple[Coordination, str], Flags] = field(default_factory=dict)
-    requests: dict[str, Request] = field(default_factory=dict)  # those that stand, by market
+    requests: dict[str, ReliefRequest] = field(default_factory=dict)  # in force, by market
 
     def flow_mw(self) -> Floats:
+        """Return the total flow on each flowgate, as the markets are now dispatched."""
         return self.outside_mw + sum(market.dispatch.loading_mw for market in self.markets)
 
     def shadow_price(self) -> Floats:
-        """Each flowgate's, from its monitor."""
+        """Return each flowgate's shadow price in its monitoring market's dispatch."""
         price = np.zeros(len(self.limit_mw))
         for market in self.markets:
             price[market.monitors] = market.dispatch.shadow_price[market.monitors]
         return price
 
     def cost(self) -> float:
-        """$/h, from any fixed starting point."""
-        over_mw = np.maximum(self.flow_mw() - self.limit_mw, 0.0)
-        return sum(each.dispatch.cost for each in self.markets) + float(
-            self.rules.overload_cost(over_mw).sum()
-        )
+        """Return the total cost of dispatch and overloads in $/h, from an arbitrary fixed base."""
+        dispatch_cost = sum(market.dispatch.cost for market in self.markets)
+        overload_mw = np.maximum(self.flow_mw() - self.limit_mw, 0.0)
+        return dispatch_cost + float(self.rules.overload_cost(overload_mw).sum())
 
     def shares(self, market: str, *protocols: Coordination) -> Flags:
+        """Return the flowgates on which a market coordinates by these protocols, or by any."""
         shared = np.zeros(len(self.limit_mw), dtype=bool)
         for protocol in protocols or Coordination:
             shared |= self.coordinates.get((protocol, market), False)
         return shared & np.isfinite(self.limit_mw)
 
     def room_mw(self, market: Party, flow_mw: Floats) -> Floats:
-        """What the others leave a market on its own flowgates, and what they have asked of it."""
-        asked_mw = self.requests[market.name].room_mw if market.name in self.requests else np.inf
-        return np.where(
-            market.monitors, self.limit_mw - flow_mw + market.dispatch.loading_mw, asked_mw
-        )
+        """Return a market's flow limits, given the total flow on each flowgate.
 
-    def ask(self, market: str, on: Flags, room_mw: Floats, price: Floats) -> None:
-        """Replace the requests of a market on some flowgates."""
-        before = self.requests.get(market, Request(np.full(len(on), np.inf), np.zeros(len(on))))
-        self.requests[market] = Request(
-            np.where(on, room_mw, before.room_mw), np.where(on, price, before.price)
+        On a flowgate that it monitors, the market may use whatever the other flows leave. On any
+        other flowgate, only a relief request limits it.
+        """
+        request = self.requests.get(market.name)
+        requested_mw = request.flow_limit_mw if request else np.inf
+        available_mw = self.limit_mw - flow_mw + market.dispatch.loading_mw
+        return np.where(market.monitors, available_mw, requested_mw)
+
+    def request_relief(
+        self, market: str, flowgates: Flags, flow_limit_mw: Floats, price: Floats
+    ) -> None:
+        """Replace the relief requests made of a market on some flowgates, and leave the rest."""
+        count = len(flowgates)
+        before = self.requests.get(market, ReliefRequest(np.full(count, np.inf), np.zeros(count)))
+        self.requests[market] = ReliefRequest(
+            flow_limit_mw=np.where(flowgates, flow_limit_mw, before.flow_limit_mw),
+            price=np.where(flowgates, price, before.price),
         )
 
     def control(self) -> None:
-        """Dispatch the markets in turn, until none changes a flow that another must answer."""
-        answered: dict[str, Floats] = {}
+        """Dispatch the markets in turn, until none needs to respond to another's change of flow."""
+        last_limit_mw: dict[str, Floats] = {}
         flow_mw = self.flow_mw()
         for _ in range(_MOST_ROUNDS):
-            moved = False
+            any_redispatched = False
             for market in self.markets:
-                room_mw, cost = (
-                    self.room_mw(market, flow_mw),
-                    np.full(len(flow_mw), self.rules.shortage_cost),
-                )
-                if request := self.requests.get(market.name):
-                    cost = np.where(market.monitors, cost, request.price)
-                if market.name in answered and _still_holds(market, answered[market.name], room_mw):
+                limit_mw = self.room_mw(market, flow_mw)
+                old_limit_mw = last_limit_mw.get(market.name)
+                if old_limit_mw is not None and _is_still_optimal(market, old_limit_mw, limit_mw):
                     continue
                 before_mw = market.dispatch.loading_mw
-                market.redispatch(room_mw, cost)
+                market.redispatch(limit_mw, self._shortage_cost(market))
                 flow_mw = flow_mw + market.dispatch.loading_mw - before_mw
-                answered[market.name], moved = room_mw, True
-            if not moved:
+                last_limit_mw[market.name] = limit_mw
+                any_redispatched = True
+            if not any_redispatched:
                 return
 
+    def _shortage_cost(self, market: Party) -> Floats:
+        """Return the most that a market should spend on each of its flow limits, in $/MWh."""
+        full_cost = np.full(len(self.limit_mw), self.rules.shortage_cost)
+        request = self.requests.get(market.name)
+        return np.where(market.monitors, full_cost, request.price) if request else full_cost
 
-def _still_holds(market: Party, was_mw: Floats, room_mw: Floats) -> bool:
-    """Whether a dispatch made for one room is also the answer for another."""
-    loading_mw, binding = market.dispatch.loading_mw, market.dispatch.shadow_price > 0
-    was_mw, room_mw = (np.minimum(each, market.owed_room_mw) for each in (was_mw, room_mw))
-    same = np.isclose(room_mw[binding], was_mw[binding], rtol=0, atol=_SETTLED_MW)
-    return bool(same.all() and (loading_mw[~binding] <= room_mw[~binding] + _SETTLED_MW).all())
+
+def _is_still_optimal(market: Party, old_limit_mw: Floats, new_limit_mw: Floats) -> bool:
+    """Return whether the dispatch made for the old flow limits is also optimal for the new ones."""
+    old_limit_mw = np.minimum(old_limit_mw, market.owed_room_mw)
+    new_limit_mw = np.minimum(new_limit_mw, market.owed_room_mw)
+    binding = market.dispatch.shadow_price > 0
+    unchanged = np.isclose(new_limit_mw[binding], old_limit_mw[binding], rtol=0, atol=_CONVERGED_MW)
+    within_limit = market.dispatch.loading_mw[~binding] <= new_limit_mw[~binding] + _CONVERGED_MW
+    return bool(unchanged.all() and within_limit.all())

@@ -1,4 +1,4 @@
-"""Step offers, from a market or from a model's cost curves."""
+"""Units' stepped energy offers, as a market submits them or as made from a model's cost curves."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,17 +13,21 @@ from flowgates.network import Cost, Network, PiecewiseCost, PolynomialCost
 
 MOST_STEPS = 11
 
+_CostPoint = tuple[float, float]  # MW and $/h
+
 
 class Mode(StrEnum):
-    FLEXIBLE = "flexible"
-    SELF_SCHEDULED = "self-scheduled"  # runs at the top of its offer, whatever the price
-    FIXED_BLOCK = "fixed-block"  # likewise, but may set the price when it is needed
+    """How freely the dispatch may move a unit."""
+
+    FLEXIBLE = "flexible"  # runs anywhere within its offer
+    SELF_SCHEDULED = "self-scheduled"  # runs at the top of its offer, and never sets the price
+    FIXED_BLOCK = "fixed-block"  # runs at the top of its offer, and sets the price if it is needed
     WIND = "wind"  # runs anywhere from zero to its forecast
 
 
 @dataclass(frozen=True)
 class Offer:
-    """Step k runs from `mw[k]` to `mw[k + 1]` at `prices[k]`. Prices do not fall."""
+    """A unit's offer. Step k runs from `mw[k]` to `mw[k + 1]` at `prices[k]`, which never fall."""
 
     mw: tuple[float, ...]
     prices: tuple[float, ...]
@@ -33,47 +37,65 @@ class Offer:
 
     @property
     def is_constrained(self) -> bool:
+        """Whether the unit's mode or ramp rate may keep it from using its whole range."""
         return self.mode is not Mode.FLEXIBLE or self.ramp_mw_per_minute is not None
 
     @property
     def ramp_rate(self) -> float:
-        """From one point to the next. Only a flexible unit has a choice to make there."""
-        limited = self.mode is Mode.FLEXIBLE and self.ramp_mw_per_minute is not None
-        return self.ramp_mw_per_minute or 0.0 if limited else np.inf
+        """The ramp limit between look-ahead points, in MW/min. Only flexible units have one."""
+        if self.mode is Mode.FLEXIBLE and self.ramp_mw_per_minute is not None:
+            return self.ramp_mw_per_minute or 0.0
+        return np.inf
 
 
 def model_offers(network: Network) -> dict[str, Offer]:
-    """An offer for each unit in service that has a cost curve and a finite range."""
+    """Return an offer for each unit in service that has a cost curve and a finite range."""
     units = network.units
-    ranges = zip(units.min_mw.tolist(), units.max_mw.tolist(), strict=True)
-    return {
-        name: offer_from_cost(cost, low, max(low, high))
-        for name, cost, (low, high), live in zip(
-            units.name, units.cost, ranges, units.in_service, strict=True
-        )
-        if live and cost and np.isfinite(high - low)
-    }
+    offers = {}
+    for name, cost, min_mw, max_mw, in_service in zip(
+        units.name,
+        units.cost,
+        units.min_mw.tolist(),
+        units.max_mw.tolist(),
+        units.in_service,
+        strict=True,
+    ):
+        if in_service and cost and np.isfinite(max_mw - min_mw):
+            offers[name] = offer_from_cost(cost, min_mw, max(min_mw, max_mw))
+    return offers
 
 
 def offer_from_cost(cost: Cost, min_mw: float, max_mw: float) -> Offer:
-    """Linear and piecewise costs are kept exactly; a curve becomes equal steps through it."""
+    """Return the offer that follows a cost curve.
+
+    Linear and piecewise linear costs are followed exactly, and any other polynomial becomes equal
+    steps. A non-convex cost curve is made convex, so that offer prices never fall as output rises.
+    """
     if isinstance(cost, PiecewiseCost):
-        inside = sorted({mw for mw, _ in cost.points if min_mw < mw < max_mw})
+        inner_mw = sorted({mw for mw, _ in cost.points if min_mw < mw < max_mw})
     else:
-        steps = MOST_STEPS if any(cost.coefficients[:-2]) else 1
-        inside = [min_mw + (max_mw - min_mw) * step / steps for step in range(1, steps)]
-    # A dispatch would run a cheap late step before a dear early one, so dips are bridged.
-    hull: list[tuple[float, float]] = []
-    for mw in dict.fromkeys([min_mw, *inside, max_mw]):
-        point = mw, _cost_at(cost, mw)
+        is_curved = any(cost.coefficients[:-2])
+        steps = MOST_STEPS if is_curved else 1
+        inner_mw = [min_mw + (max_mw - min_mw) * step / steps for step in range(1, steps)]
+    breakpoints_mw = dict.fromkeys([min_mw, *inner_mw, max_mw])
+    hull = _lower_convex_hull([(mw, _cost_at(cost, mw)) for mw in breakpoints_mw])
+    return Offer(
+        mw=tuple(mw for mw, _ in hull),
+        prices=tuple(_slope(left, right) for left, right in pairwise(hull)),
+        minimum_cost=hull[0][1],
+    )
+
+
+def _lower_convex_hull(points: Sequence[_CostPoint]) -> list[_CostPoint]:
+    hull: list[_CostPoint] = []
+    for point in points:
         while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
             hull.pop()
         hull.append(point)
-    prices = tuple(_slope(*pair) for pair in pairwise(hull))
-    return Offer(tuple(mw for mw, _ in hull), prices, hull[0][1])
+    return hull
 
 
-def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
+def _slope(left: _CostPoint, right: _CostPoint) -> float:
     return (right[1] - left[1]) / (right[0] - left[0])
 
 
@@ -86,40 +108,49 @@ def _cost_at(cost: Cost, mw: float) -> float:
     points = sorted(dict(cost.points).items())
     if len(points) < 2:
         return points[0][1] if points else 0.0
-    # The first and last segments run on past their ends.
-    left, right = next((pair for pair in pairwise(points) if mw <= pair[1][0]), points[-2:])
+    # Beyond the ends of the curve, its first and last segments are extended.
+    segments_reaching = ((left, right) for left, right in pairwise(points) if mw <= right[0])
+    left, right = next(segments_reaching, points[-2:])
     return left[1] + (mw - left[0]) * _slope(left, right)
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
-    """The offers of one dispatch, as arrays. `step_unit` counts within `units`."""
+class OfferStack:
+    """The offers of one dispatch, as arrays over its units and over their steps."""
 
     units: Ints  # positions in the network
     min_mw: Floats
-    minimum_cost: float
-    step_unit: Ints
+    minimum_cost: float  # $/h, with every unit at its minimum
+    step_unit: Ints  # positions in `units`
     step_mw: Floats
     step_price: Floats
 
     @cached_property
     def range_mw(self) -> Floats:
+        """How far each unit can rise above its minimum."""
         return sum_by(self.step_unit, self.step_mw, len(self.units))
 
     def output_mw(self, cleared_mw: Floats) -> Floats:
+        """Return each unit's output, given the MW cleared of each step."""
         return self.min_mw + sum_by(self.step_unit, cleared_mw, len(self.units))
 
 
-def build_stack(network: Network, offers: Mapping[str, Offer], units: Sequence[int]) -> Stack:
-    """In order of name, so that no result depends on the order of a file."""
+def build_stack(network: Network, offers: Mapping[str, Offer], units: Sequence[int]) -> OfferStack:
+    """Return the stack of those of `units` that have an offer.
+
+    The units are sorted by name, so that no result depends on their order in a file.
+    """
     names = network.units.name
     offered = sorted((unit for unit in units if names[unit] in offers), key=names.__getitem__)
-    chosen = [offers[names[unit]] for unit in offered]
-    return Stack(
+    unit_offers = [offers[names[unit]] for unit in offered]
+    step_counts = [len(offer.prices) for offer in unit_offers]
+    step_mw = [high - low for offer in unit_offers for low, high in pairwise(offer.mw)]
+    step_price = [price for offer in unit_offers for price in offer.prices]
+    return OfferStack(
         units=np.array(offered, dtype=np.int64),
-        min_mw=np.array([offer.mw[0] for offer in chosen], dtype=float),
-        minimum_cost=sum(offer.minimum_cost for offer in chosen),
-        step_unit=np.repeat(np.arange(len(chosen)), [len(offer.prices) for offer in chosen]),
-        step_mw=np.array([b - a for offer in chosen for a, b in pairwise(offer.mw)], dtype=float),
-        step_price=np.array([price for offer in chosen for price in offer.prices], dtype=float),
+        min_mw=np.array([offer.mw[0] for offer in unit_offers], dtype=float),
+        minimum_cost=sum(offer.minimum_cost for offer in unit_offers),
+        step_unit=np.repeat(np.arange(len(unit_offers)), step_counts),
+        step_mw=np.array(step_mw, dtype=float),
+        step_price=np.array(step_price, dtype=float),
     )

@@ -1,4 +1,4 @@
-"""LMPs and their parts, at buses, zones and hubs."""
+"""Locational marginal prices (LMPs) and their components, at buses, zones and hubs."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from idc.factors import Factors
 
 @dataclass(frozen=True)
 class Price:
+    """One market's LMP at a location, which is the sum of the three components, in $/MWh."""
+
     location: str
     kind: str  # `zone`, `hub` or `bus`
     market: str
@@ -30,38 +32,65 @@ def market_prices(
     *,
     buses: bool,
 ) -> Iterator[Price]:
-    """A zone is a BA, weighted by load. A hub is priced by the market of its heaviest bus."""
-    grid, network = factors.grid, factors.grid.network
-    island, everywhere = grid.topology.island, np.arange(len(loss_factor))
-    energy = np.array(
-        [energy_prices.get(each, np.nan) for each in (*range(grid.topology.islands), -1)]
-    )[island]
-    columns = np.array([factors.column[name] for name in shadow_prices], dtype=np.int64)
-    congestion = -factors.bus_gsf(columns, everywhere) @ np.array(list(shadow_prices.values()))
-    parts = np.column_stack([energy, -energy * loss_factor, congestion])
+    """Yield a market's prices at its zones, at its hubs and, with `buses`, at each of its buses.
 
-    def price(location: str, kind: str, at: Ints, weights: Floats) -> Iterator[Price]:
-        known = np.isfinite(energy[at])
-        if weights[known].sum() > 0:
-            mean = np.average(parts[at[known]], axis=0, weights=weights[known]).tolist()
-            yield Price(location, kind, market, sum(mean), *mean)
+    A zone is a BA, with its buses weighted by load. A hub belongs to the market of its most
+    heavily weighted bus. `energy_prices` is by island, and `shadow_prices` by flowgate.
+    """
+    network = factors.grid.network
+    authorities = factors.grid.authorities
+    components = _bus_components(factors, energy_prices, shadow_prices, loss_factor)
+    has_price = np.isfinite(components[:, 0])
 
-    own = np.zeros(len(island), dtype=bool)
-    for area, ba in grid.authorities.ba_of_area.items():
-        if grid.authorities.market_of_ba[ba] == market:
-            own[inside := np.flatnonzero(network.buses.area == area)] = True
-            yield from price(ba, "zone", inside, network.buses.load_mw[inside])
+    def mean_price(location: str, kind: str, members: Ints, weights: Floats) -> Price | None:
+        priced = has_price[members]
+        if not weights[priced].sum() > 0:
+            return None
+        mean = np.average(components[members[priced]], axis=0, weights=weights[priced]).tolist()
+        energy, losses, congestion = mean
+        return Price(location, kind, market, sum(mean), energy, losses, congestion)
+
+    in_market = np.zeros(len(components), dtype=bool)
+    for area, ba in authorities.ba_of_area.items():
+        if authorities.market_of_ba[ba] == market:
+            members = np.flatnonzero(network.buses.area == area)
+            in_market[members] = True
+            if price := mean_price(ba, "zone", members, network.buses.load_mw[members]):
+                yield price
+
     for hub, weights in hubs.items():
-        inside = np.array([network.bus_at[bus] for bus in weights])
-        if own[network.bus_at[max(weights, key=weights.__getitem__)]]:
-            yield from price(hub, "hub", inside, np.array(list(weights.values())))
-    for bus in (
-        np.flatnonzero(own & np.isfinite(energy) & ~network.buses.star).tolist() if buses else ()
-    ):
-        yield Price(
-            str(network.buses.number[bus]),
-            "bus",
-            market,
-            float(parts[bus].sum()),
-            *parts[bus].tolist(),
-        )
+        members = np.array([network.bus_at[bus] for bus in weights])
+        heaviest = network.bus_at[max(weights, key=weights.__getitem__)]
+        if not in_market[heaviest]:
+            continue
+        if price := mean_price(hub, "hub", members, np.array(list(weights.values()))):
+            yield price
+
+    if buses:
+        for bus in np.flatnonzero(in_market & has_price & ~network.buses.star).tolist():
+            energy, losses, congestion = components[bus].tolist()
+            yield Price(
+                location=str(network.buses.number[bus]),
+                kind="bus",
+                market=market,
+                lmp=float(components[bus].sum()),
+                energy=energy,
+                losses=losses,
+                congestion=congestion,
+            )
+
+
+def _bus_components(
+    factors: Factors,
+    energy_prices: Mapping[int, float],
+    shadow_prices: Mapping[str, float],
+    loss_factor: Floats,
+) -> Floats:
+    """Return a row of energy, loss and congestion prices for each bus. Energy may be NaN."""
+    topology = factors.grid.topology
+    islands = [*range(topology.islands), -1]  # a bus that is in no island has island -1
+    energy = np.array([energy_prices.get(island, np.nan) for island in islands])[topology.island]
+    columns = np.array([factors.column[name] for name in shadow_prices], dtype=np.int64)
+    gsf = factors.bus_gsf(columns, np.arange(len(loss_factor)))
+    congestion = -gsf @ np.array(list(shadow_prices.values()))
+    return np.column_stack([energy, -energy * loss_factor, congestion])

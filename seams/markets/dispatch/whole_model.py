@@ -1,4 +1,4 @@
-"""A whole model dispatched as one market, within its branch ratings and any flowgates."""
+"""Dispatches a whole model as one market, within its branch ratings and any flowgate limits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,146 +9,190 @@ import numpy as np
 from flowgates.arrays import Floats, Ints, sum_by
 from flowgates.operating_point import OperatingPoint
 from idc.case import Case
-from idc.factors import Factors
 from idc.losses import find_losses
 from idc.power_flow import selector
-from seams.markets.dispatch.horizon import Point, stack_over
-from seams.markets.dispatch.offers import Offer, build_stack
-from seams.markets.dispatch.sced import TOLERANCE_MW, Problem, Sced, Terms
+from seams.markets.dispatch.horizon import Point, stack_over_horizon
+from seams.markets.dispatch.offers import Offer, OfferStack, build_stack
+from seams.markets.dispatch.problem import TOLERANCE_MW, Problem, Requirements
+from seams.markets.dispatch.sced import Sced
 from seams.markets.rules import DispatchRules
 
-_PRICED_AT_ONCE = 64
+_LIMITS_PRICED_AT_ONCE = 64  # bounds the memory that the buses' shift factors take
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """A limit that binds or is broken, named in the direction that it binds."""
+    """A limit that binds or is violated. A branch is named in the direction in which it binds."""
 
     name: str
     kind: str  # `branch` or `flowgate`
     flow_mw: float
     limit_mw: float
     shadow_price: float
-    shortage_mw: float
+    shortage_mw: float  # the flow over the limit
 
 
 @dataclass(frozen=True, eq=False)
 class ModelDispatch:
+    """The dispatch of a whole model, with the three components of each bus's LMP."""
+
     offer_cost: float  # $/h
-    shortage_cost: float
+    shortage_cost: float  # $/h of overloads and of imbalance
     unserved_mw: float
-    output_mw: Floats
-    energy_price: Floats  # at each bus
+    output_mw: Floats  # of each unit in the network
+    energy_price: Floats
     loss_price: Floats
     congestion_price: Floats
     constraints: tuple[Constraint, ...]
 
 
-class _RatingsAndFlowgates:
-    """Limits in three runs: each branch forward, each branch in reverse, each flowgate."""
+class _ModelLimits:
+    """The limits of a model: every branch forward, every branch in reverse, then every flowgate."""
 
-    def __init__(self, factors: Factors, fixed: OperatingPoint, units: Ints) -> None:
-        self._factors, self._fixed, self._units = factors, fixed, units
-        self.branches = len(factors.grid.topology.live_branch)
-        self.fixed_mw = self._flow_mw(fixed)
+    def __init__(self, case: Case, fixed: OperatingPoint, units: Ints) -> None:
+        """`fixed` is the operating point with the dispatched `units` at zero."""
+        grid = case.factors.grid
+        self._factors = case.factors
+        self._fixed = fixed
+        self._units = units
+        self._branch_count = len(grid.topology.live_branch)
+        self._bus_count = len(grid.topology.island)
+        self._first_flowgate = 2 * self._branch_count
+        rating_mw = np.where(grid.topology.live_branch, grid.network.branches.rating_mw, np.inf)
+        self.limit_mw = np.r_[rating_mw, rating_mw, case.limit_mw]
+        self.fixed_flow_mw = self._flow_mw(fixed)
 
     def _flow_mw(self, point: OperatingPoint) -> Floats:
         branch_mw = self._factors.power_flow.flows(point)
         return np.concatenate([branch_mw, -branch_mw, self._factors.flow_mw(point)])
 
     def loading_mw(self, output_mw: Floats) -> Floats:
-        all_mw = self._fixed.output_mw.copy()
-        all_mw[self._units] = output_mw
-        return self._flow_mw(replace(self._fixed, output_mw=all_mw)) - self.fixed_mw
+        all_output_mw = self._fixed.output_mw.copy()
+        all_output_mw[self._units] = output_mw
+        return self._flow_mw(replace(self._fixed, output_mw=all_output_mw)) - self.fixed_flow_mw
 
     def gsf(self, limits: Ints) -> Floats:
-        return self.at_buses(limits, self._factors.grid.network.units.bus[self._units]).T
+        return self._bus_gsf(limits, self._factors.grid.network.units.bus[self._units]).T
 
-    def at_buses(self, limits: Ints, buses: Ints) -> Floats:
-        factors, rated = self._factors, limits < 2 * self.branches
-        out = np.empty((len(buses), len(limits)))
-        out[:, ~rated] = factors.bus_gsf(limits[~rated] - 2 * self.branches, buses)
-        weights = selector(limits[rated] % self.branches, self.branches)
-        forward = factors.power_flow.factors(
-            weights, selector(buses, len(factors.grid.topology.island))
+    def _bus_gsf(self, limits: Ints, buses: Ints) -> Floats:
+        """Return shift factors, with a row for each bus and a column for each limit."""
+        is_branch = limits < self._first_flowgate
+        gsf = np.empty((len(buses), len(limits)))
+        gsf[:, ~is_branch] = self._factors.bus_gsf(limits[~is_branch] - self._first_flowgate, buses)
+        forward_gsf = self._factors.power_flow.factors(
+            selector(limits[is_branch] % self._branch_count, self._branch_count),
+            selector(buses, self._bus_count),
         )
-        out[:, rated] = np.where(limits[rated] < self.branches, forward, -forward)
-        return out
+        is_forward = limits[is_branch] < self._branch_count
+        gsf[:, is_branch] = np.where(is_forward, forward_gsf, -forward_gsf)
+        return gsf
 
-    def describe(self, limit: int) -> tuple[str, str]:
-        if limit >= 2 * self.branches:
-            return self._factors.flowgates[limit - 2 * self.branches].name, "flowgate"
-        start, end, circuit = self._factors.grid.network.branch_key(limit % self.branches)
-        ends = (start, end) if limit < self.branches else (end, start)
-        return f"{ends[0]}_{ends[1]}_{circuit}", "branch"
+    def congestion_price(self, shadow_price: Floats) -> Floats:
+        """Return the congestion component of the LMP at each bus."""
+        binding = np.flatnonzero(shadow_price > 0)
+        buses = np.arange(self._bus_count)
+        congestion_price = np.zeros(self._bus_count)
+        for first in range(0, len(binding), _LIMITS_PRICED_AT_ONCE):
+            batch = binding[first : first + _LIMITS_PRICED_AT_ONCE]
+            congestion_price -= self._bus_gsf(batch, buses) @ shadow_price[batch]
+        return congestion_price
+
+    def name(self, limit: int) -> str:
+        if limit >= self._first_flowgate:
+            return self._factors.flowgates[limit - self._first_flowgate].name
+        network = self._factors.grid.network
+        from_bus, to_bus, circuit = network.branch_key(limit % self._branch_count)
+        if limit < self._branch_count:
+            return f"{from_bus}_{to_bus}_{circuit}"
+        return f"{to_bus}_{from_bus}_{circuit}"
+
+    def kind(self, limit: int) -> str:
+        return "flowgate" if limit >= self._first_flowgate else "branch"
 
 
 def dispatch_model(case: Case, offers: Mapping[str, Offer], rules: DispatchRules) -> ModelDispatch:
-    """Serve the case's loads as they stand. A unit with no offer keeps its output."""
-    factors, point = case.factors, case.state
-    grid, topology = factors.grid, factors.grid.topology
-    stack = build_stack(grid.network, offers, np.flatnonzero(topology.live_unit).tolist())
-    # There is no time here, so ramps do not bind; a unit's mode still does.
-    unhurried = {
-        name: replace(offer, ramp_mw_per_minute=None) if offer.is_constrained else offer
-        for name, offer in offers.items()
-    }
-    timeless = Point(_ANY_TIME, _ANY_TIME, np.zeros(0), np.zeros(0))
-    stack = stack_over(stack, grid.network, unhurried, point.output_mw, [timeless], np.ones(1))[0]
-    output_mw = point.output_mw.copy()
-    output_mw[stack.units] = 0.0
-    fixed = replace(point, output_mw=output_mw)
-    limits = _RatingsAndFlowgates(factors, fixed, stack.units)
-    rating_mw = np.where(topology.live_branch, grid.network.branches.rating_mw, np.inf)
-    limit_mw = np.r_[rating_mw, rating_mw, case.limit_mw]
+    """Serve the case's loads at least cost. A unit with no offer stays at its present output."""
+    grid = case.factors.grid
+    topology = grid.topology
+    stack = _stack_without_ramps(case, offers)
+    fixed_output_mw = case.state.output_mw.copy()
+    fixed_output_mw[stack.units] = 0.0
+    fixed = replace(case.state, output_mw=fixed_output_mw)
+    limits = _ModelLimits(case, fixed, stack.units)
 
-    unit_bus, loss_factor = grid.network.units.bus[stack.units], np.zeros(len(topology.island))
+    unit_bus = grid.network.units.bus[stack.units]
     island_of_unit = topology.island[unit_bus]
     generation_mw = -sum_by(topology.island, fixed.injection_mw, topology.islands)
-    if rules.losses:  # on a straight line through their value in the model's own case
-        losses = find_losses(factors.power_flow, point)
-        loss_factor, case_mw = losses.bus_factor, point.output_mw[stack.units]
-        generation_mw += losses.island_mw - sum_by(
-            island_of_unit, case_mw * loss_factor[unit_bus], topology.islands
-        )
+    loss_factor = np.zeros(len(topology.island))
+    if rules.losses:  # they are linearised about the model's own case
+        losses = find_losses(case.factors.power_flow, case.state)
+        loss_factor = losses.bus_factor
+        unit_loss_mw = case.state.output_mw[stack.units] * loss_factor[unit_bus]
+        generation_mw += losses.island_mw - sum_by(island_of_unit, unit_loss_mw, topology.islands)
+
+    problem = Problem(
+        stack=stack,
+        balance_of_unit=island_of_unit,
+        balance_count=topology.islands,
+        limits=limits,
+        delivery_factor=1 - loss_factor[unit_bus],
+    )
+    limit_mw = limits.limit_mw
     energy_cost = np.full(topology.islands, rules.energy_shortage_cost)
-    terms = Terms(
+    requirements = Requirements(
         generation_mw=generation_mw,
         under_cost=energy_cost,
         over_cost=energy_cost,
-        room_mw=limit_mw - limits.fixed_mw,
+        flow_limit_mw=limit_mw - limits.fixed_flow_mw,
         shortage_cost=np.full(len(limit_mw), rules.shortage_cost),
-        stepped=np.zeros(len(limit_mw), dtype=bool),
+        uses_limit_curve=np.zeros(len(limit_mw), dtype=bool),
     )
-    dispatch = Sced(
-        Problem(stack, island_of_unit, topology.islands, limits, 1 - loss_factor[unit_bus])
-    ).solve(terms)
+    solution = Sced(problem).solve(requirements)
 
-    flow_mw = limits.fixed_mw + dispatch.loading_mw
+    output_mw = fixed_output_mw.copy()
+    output_mw[stack.units] = solution.output_mw
+    flow_mw = limits.fixed_flow_mw + solution.loading_mw
     shortage_mw = np.where(flow_mw > limit_mw + 10 * TOLERANCE_MW, flow_mw - limit_mw, 0.0)
-    binding = np.flatnonzero(dispatch.shadow_price > 0)
-    buses = np.arange(len(topology.island))
-    congestion_price = np.zeros(len(buses))
-    for first in range(0, len(binding), _PRICED_AT_ONCE):
-        some = binding[first : first + _PRICED_AT_ONCE]
-        congestion_price -= limits.at_buses(some, buses) @ dispatch.shadow_price[some]
-
-    dispatched_mw = output_mw.copy()
-    dispatched_mw[stack.units] = dispatch.output_mw
-    figures = flow_mw, limit_mw, dispatch.shadow_price, shortage_mw
+    imbalance_cost = energy_cost @ np.abs(solution.unserved_mw)
+    energy_price = solution.energy_price[topology.island]
     return ModelDispatch(
-        offer_cost=stack.minimum_cost + float(dispatch.cleared_mw @ stack.step_price),
-        shortage_cost=float(
-            rules.shortage_cost * shortage_mw.sum() + energy_cost @ np.abs(dispatch.unserved_mw)
-        ),
-        unserved_mw=float(dispatch.unserved_mw.sum()),
-        output_mw=dispatched_mw,
-        energy_price=dispatch.energy_price[topology.island],
-        loss_price=-dispatch.energy_price[topology.island] * loss_factor,
-        congestion_price=congestion_price,
+        offer_cost=stack.minimum_cost + float(solution.cleared_mw @ stack.step_price),
+        shortage_cost=float(rules.shortage_cost * shortage_mw.sum() + imbalance_cost),
+        unserved_mw=float(solution.unserved_mw.sum()),
+        output_mw=output_mw,
+        energy_price=energy_price,
+        loss_price=-energy_price * loss_factor,
+        congestion_price=limits.congestion_price(solution.shadow_price),
         constraints=tuple(
-            Constraint(*limits.describe(limit), *(float(each[limit]) for each in figures))
-            for limit in binding.tolist()
+            Constraint(
+                name=limits.name(limit),
+                kind=limits.kind(limit),
+                flow_mw=float(flow_mw[limit]),
+                limit_mw=float(limit_mw[limit]),
+                shadow_price=float(solution.shadow_price[limit]),
+                shortage_mw=float(shortage_mw[limit]),
+            )
+            for limit in np.flatnonzero(solution.shadow_price > 0).tolist()
         ),
     )
+
+
+def _stack_without_ramps(case: Case, offers: Mapping[str, Offer]) -> OfferStack:
+    """Return the offers of the units in service. A case has no time, so only their modes apply."""
+    grid = case.factors.grid
+    base = build_stack(grid.network, offers, np.flatnonzero(grid.topology.live_unit).tolist())
+    offers_without_ramps = {
+        name: replace(offer, ramp_mw_per_minute=None) if offer.is_constrained else offer
+        for name, offer in offers.items()
+    }
+    point = Point(_ANY_TIME, _ANY_TIME, generation_mw=np.zeros(0), load_flow_change_mw=np.zeros(0))
+    stack, _ = stack_over_horizon(
+        base,
+        network=grid.network,
+        offers=offers_without_ramps,
+        metered_mw=case.state.output_mw,
+        points=[point],
+        weights=np.ones(1),
+    )
+    return stack

@@ -1,25 +1,32 @@
-"""Checkout: two markets agree an interval's schedules before it starts."""
+"""Checkout: two markets compare and agree an interval's schedules before it starts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-SAME_MW = 1e-3
+SAME_MW = 1e-3  # quantities that differ by less than this agree
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """The MW that one market has scheduled for a tag over an interface."""
+
     mw: float  # positive in the interface's direction
-    excused: bool = False  # a coordinator or a clearing set it, and not its owner
+    excused: bool = False  # a coordinator or a clearing set it, rather than the tag's owner
 
 
 def check_out(ours: Mapping[str, Quantity], theirs: Mapping[str, Quantity]) -> dict[str, float]:
-    """Tag by tag, the lower quantity stands. A tag that one side lacks or has reversed is zero."""
-    agreed = {}
-    for name in sorted(ours.keys() | theirs.keys()):
-        one, other = (side[name].mw if name in side else 0.0 for side in (ours, theirs))
-        agreed[name] = min(one, other, key=abs) if one * other > 0 else 0.0
-    return agreed
+    """Return the agreed MW of each tag, which is the smaller of the two markets' quantities.
+
+    It is zero if one market lacks the tag, or has it in the opposite direction.
+    """
+    agreed_mw = {}
+    for tag in sorted(ours.keys() | theirs.keys()):
+        our_mw = ours[tag].mw if tag in ours else 0.0
+        their_mw = theirs[tag].mw if tag in theirs else 0.0
+        agreed_mw[tag] = min(our_mw, their_mw, key=abs) if our_mw * their_mw > 0 else 0.0
+    return agreed_mw
 
 
 def net_mw(side: Mapping[str, Quantity]) -> float:
-    return sum(each.mw for each in side.values())
+    """Return one market's net schedule over the interface."""
+    return sum(quantity.mw for quantity in side.values())

@@ -1,4 +1,4 @@
-"""Proxy bus prices: what a market pays or charges for power at a place outside it."""
+"""Proxy bus prices: what a market pays or charges for power at a location outside it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,16 +9,18 @@ from seams.markets.interchange.terms import ProxyKind
 
 @dataclass(frozen=True)
 class Proxy:
-    """The buses by which one market prices another BA. With none, that BA's units stand for it."""
+    """The buses at which a market prices another BA. A BA with no proxy is priced at its units."""
 
     market: str
     ba: str
-    weights: Mapping[int, float]
-    holding_weights: Mapping[int, float]  # in place of those while PARs hold, if it has any
+    weights: Mapping[int, float]  # by bus number
+    holding_weights: Mapping[int, float]  # if there are any, they apply while PARs regulate
 
 
 @dataclass(frozen=True)
 class ProxyPrice:
+    """The components of the LMP at a proxy bus, in $/MWh."""
+
     energy: float
     losses: float
     congestion: float  # positive raises the price
@@ -30,30 +32,40 @@ class ProxyPrice:
 
 @dataclass(frozen=True)
 class ProxyConstraint:
-    """What bound the interface when its schedules were set."""
+    """The limit that was binding on an interface when its schedules were set."""
 
     kind: Literal["transfer", "ramp", "market ramp"]
     importing: bool
-    look_ahead_lmp: float  # at the proxy, with this congestion
-    congestion: float  # external interface congestion
+    look_ahead_lmp: float  # at the proxy bus, including `congestion`
+    congestion: float  # the external interface congestion
 
 
 def proxy_price(
     dispatch: ProxyPrice, proxy: ProxyKind, constraint: ProxyConstraint | None, *, hourly: bool
 ) -> tuple[int | None, ProxyPrice]:
-    """The real-time price by 17.1.6 of NYISO's Services Tariff, and the rule's number there."""
+    """Return the number of the pricing rule that applies, and the real-time price that it gives.
+
+    The rules are those of section 17.1.6 of NYISO's Services Tariff. Where the tariff has no rule
+    the number is None, and the interface's congestion is added to the dispatch price.
+    """
     if constraint is None:
         return 1, dispatch
-    added = replace(dispatch, congestion=dispatch.congestion + constraint.congestion)
+    with_congestion = replace(dispatch, congestion=dispatch.congestion + constraint.congestion)
     if proxy == "ordinary":
-        return 2 + hourly, added
-    if constraint.kind not in (
-        ("transfer", "ramp") if proxy == "non-competitive" else ("transfer",)
-    ):
-        return None, added  # the tariff has no rule
+        return (3 if hourly else 2), with_congestion
+
+    kinds_with_a_rule = ("transfer", "ramp") if proxy == "non-competitive" else ("transfer",)
+    if constraint.kind not in kinds_with_a_rule:
+        return None, with_congestion
+
     if not constraint.importing:
-        return 5 + 2 * hourly, added if constraint.look_ahead_lmp < 0 else dispatch
+        export_rule = 7 if hourly else 5
+        return export_rule, (with_congestion if constraint.look_ahead_lmp < 0 else dispatch)
+
+    import_rule = 6 if hourly else 4
     if constraint.look_ahead_lmp > 0:
-        return 4 + 2 * hourly, added
-    zero = replace(dispatch, congestion=-dispatch.energy - dispatch.losses)
-    return 4 + 2 * hourly, dispatch if dispatch.lmp < 0 else zero
+        return import_rule, with_congestion
+    if dispatch.lmp < 0:
+        return import_rule, dispatch
+    zero_lmp = replace(dispatch, congestion=-dispatch.energy - dispatch.losses)
+    return import_rule, zero_lmp

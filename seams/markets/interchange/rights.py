@@ -1,4 +1,7 @@
-"""The test of simultaneous feasibility, under which congestion rent pays every right in full."""
+"""The simultaneous feasibility test of transmission rights.
+
+If a set of rights passes, congestion rent is enough to pay every one of them in full.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +15,8 @@ from idc.factors import Factors
 
 @dataclass(frozen=True)
 class Right:
+    """A financial transmission right, either from a source to a sink or on one flowgate."""
+
     kind: str  # `obligation`, `option` or `flowgate`
     mw: float
     source: str = ""
@@ -21,6 +26,8 @@ class Right:
 
 @dataclass(frozen=True)
 class Shortfall:
+    """A flowgate on which a set of rights implies more flow than the limit."""
+
     flowgate: str
     flow_mw: float
     limit_mw: float
@@ -29,17 +36,20 @@ class Shortfall:
 def infeasibilities(
     factors: Factors, ratings: Ratings, rights: Sequence[Right], market: str
 ) -> list[Shortfall]:
-    """On a market's own flowgates. An option gives no counterflow, as it need not be used."""
+    """Return the flowgates of `market` that the rights together would overload."""
     flow_mw = np.zeros(len(factors.flowgates))
     for right in rights:
-        if right.kind != "flowgate":
-            its_mw = right.mw * factors.tdf(right.source, right.sink)
-            flow_mw += np.maximum(its_mw, 0.0) if right.kind == "option" else its_mw
-        elif right.flowgate in factors.column:
-            flow_mw[factors.column[right.flowgate]] += right.mw
+        if right.kind == "flowgate":
+            if right.flowgate in factors.column:
+                flow_mw[factors.column[right.flowgate]] += right.mw
+            continue
+        impact_mw = right.mw * factors.tdf(right.source, right.sink)
+        # An option need not be exercised, so its counterflow does not count.
+        flow_mw += np.maximum(impact_mw, 0.0) if right.kind == "option" else impact_mw
+
     limit_mw = limits_mw(factors, ratings)
-    over = np.flatnonzero((flow_mw > limit_mw + 1e-6) & (factors.monitor == market))
+    overloaded = np.flatnonzero((flow_mw > limit_mw + 1e-6) & (factors.monitor == market))
     return [
-        Shortfall(factors.flowgates[at].name, float(flow_mw[at]), float(limit_mw[at]))
-        for at in over.tolist()
+        Shortfall(factors.flowgates[column].name, float(flow_mw[column]), float(limit_mw[column]))
+        for column in overloaded.tolist()
     ]

@@ -1,4 +1,4 @@
-"""A market as a clearing sees it: it answers prices with costs, flows and an export."""
+"""Markets as a clearing sees them: they answer prices with costs, flows and exports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,41 +12,49 @@ from seams.markets.dispatch.market import Dispatch, Market
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """A summary of the dispatch that a market would choose at some announced prices."""
+
     cost: float  # $/h above merit order
-    moved_mw: Floats  # on each flowgate, from the point that the clearing starts at
-    export_mw: float  # beyond its schedules
+    moved_mw: Floats  # the change of flow on each flowgate, from the forecast operating point
+    export_mw: float  # beyond its existing schedules; negative for an import
 
 
 class Seller(Protocol):
-    name: str
-    start: Answer  # in merit order
-    start_price: float
-    most_mw: tuple[float, float]  # that it will import, and export
+    """A market that takes part in a clearing, whether it is in this daemon or in another."""
 
-    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[Answer]: ...
+    name: str
+    start: Answer  # its merit-order dispatch
+    start_price: float  # its energy price in merit order
+    most_mw: tuple[float, float]  # the most that it will import, and the most that it will export
+
+    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[Answer]:
+        """Return what it would do at these flowgate prices, for each of the energy prices."""
 
 
 class OwnSeller:
-    """A market of this daemon. It trades in its largest island."""
+    """A market that this daemon dispatches. It trades only in its largest island."""
 
     def __init__(self, market: Market, reserve_share: float) -> None:
-        """It keeps that share of its generation in hand, up and down, against a wrong forecast."""
-        self.name, self._market = market.name, market
+        """`reserve_share` of its generation is reserved, up and down, against forecast error."""
+        self.name = market.name
+        self._market = market
         self._balance = int(np.argmax(market.generation_mw[0]))
-        self.start = self._told(market.economic)
+        self.start = self._to_answer(market.economic)
         self.start_price = float(market.economic.energy_price[self._balance])
         reserve_mw = reserve_share * abs(float(market.generation_mw[0, self._balance]))
-        down_mw, up_mw = market.reach_mw(self._balance)
+        down_mw, up_mw = market.dispatchable_range_mw(self._balance)
         self.most_mw = max(down_mw - reserve_mw, 0.0), max(up_mw - reserve_mw, 0.0)
 
-    def _told(self, dispatch: Dispatch) -> Answer:
-        market = self._market
-        return Answer(
-            dispatch.offer_cost - market.economic.offer_cost,
-            dispatch.loading_mw - market.metered_loading_mw,
-            -float(dispatch.unserved_mw[self._balance]),
-        )
-
     def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[Answer]:
-        trade = self._market.trade
-        return [self._told(trade(flowgate_price, self._balance, each)) for each in energy_prices]
+        """Return what it would do at these flowgate prices, for each of the energy prices."""
+        return [
+            self._to_answer(self._market.trade(flowgate_price, self._balance, energy_price))
+            for energy_price in energy_prices
+        ]
+
+    def _to_answer(self, dispatch: Dispatch) -> Answer:
+        return Answer(
+            cost=dispatch.offer_cost - self._market.economic.offer_cost,
+            moved_mw=dispatch.loading_mw - self._market.metered_loading_mw,
+            export_mw=-float(dispatch.unserved_mw[self._balance]),
+        )

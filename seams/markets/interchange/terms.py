@@ -1,4 +1,4 @@
-"""Interfaces as they are scheduled, and bids to move power over them."""
+"""Scheduled interfaces, the bids to move power over them, and the record of a clearing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,15 +14,15 @@ ProxyKind = Literal["ordinary", "non-competitive", "scheduled-line"]
 
 @dataclass(frozen=True)
 class Interface:
-    """Between BAs of two markets. The first one's market convenes its clearing."""
+    """A scheduled border between BAs of two markets. The first BA's market clears it."""
 
     border: tuple[str, str]
     method: Method
-    minutes: int = 60  # 60, 15, or 5 where it is controllable
-    deadline_minutes: int = 75  # before a period, for its bids
+    minutes: int = 60  # the scheduling period: 60, 15, or 5 if the interface is controllable
+    deadline_minutes: int = 75  # how long before a period its bids close
     limit_mw: float | None = None
     reverse_limit_mw: float | None = None
-    ramp_mw: float | None = None  # from one period to the next
+    ramp_mw: float | None = None  # the most that the net schedule may change between periods
     proxy: ProxyKind = "ordinary"
     hourly_fallback: bool = False
 
@@ -32,17 +32,21 @@ class Interface:
 
     @property
     def period_minutes(self) -> int:
+        """The scheduling period now in use, which is an hour during a fallback."""
         return 60 if self.hourly_fallback else self.minutes
 
     def crossing(self, path: tuple[str, ...]) -> int:
-        """1 for a path that crosses it forward, -1 in reverse, and otherwise 0."""
-        legs = list(pairwise(path))
-        return legs.count(self.border) - legs.count(self.border[::-1])
+        """Return 1 if a path crosses the interface forward, -1 if in reverse, and otherwise 0."""
+        borders = list(pairwise(path))
+        return borders.count(self.border) - borders.count(self.border[::-1])
 
 
 @dataclass(frozen=True)
 class Bid:
-    """It has a `spread`, or both of the other prices. Any part of it may clear."""
+    """A bid to move power along a path of BAs. Any part of it may clear.
+
+    It has either a `spread`, or both an `export_price` and an `import_price`.
+    """
 
     name: str
     party: str | None
@@ -51,17 +55,18 @@ class Bid:
     end: datetime
     mw: float
     spread: float | None = None  # the least by which the sink's price must exceed the source's
-    export_price: float | None = None  # the most that it pays the source
-    import_price: float | None = None  # the least that it takes from the sink
+    export_price: float | None = None  # the most that the bidder will pay the source market
+    import_price: float | None = None  # the least that the bidder will take from the sink market
 
     @property
     def is_wheel(self) -> bool:
+        """Whether the path passes through a BA between its source and its sink."""
         return len(self.path) > 2
 
 
 @dataclass(frozen=True)
 class Binding:
-    """An interface's limit, as it bound in a clearing."""
+    """An interface limit that was binding in a clearing."""
 
     constraint: Literal["transfer", "ramp"]
     forward: bool
@@ -70,12 +75,12 @@ class Binding:
 
 @dataclass(frozen=True)
 class Clearing:
-    """What was scheduled over some interfaces for one period."""
+    """The record of what was scheduled over some interfaces for one period."""
 
     start: datetime
     end: datetime
     method: str
     interfaces: tuple[str, ...]
     tags: tuple[Tag, ...]
-    prices: Mapping[str, float]  # look-ahead, of each market's energy
-    binding: Mapping[str, Binding]
+    prices: Mapping[str, float]  # look-ahead energy prices, by market
+    binding: Mapping[str, Binding]  # by interface

@@ -1,4 +1,4 @@
-"""MW beyond its entitlement that a market asks a monitoring market for, a day ahead."""
+"""Day-ahead approvals, which let a market flow more than its entitlement without paying."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from seams.markets.m2m.entitlements import Entitlement
 
 @dataclass(frozen=True)
 class Approval:
-    """MW beyond its entitlement that a market asks a monitor for, ahead of time."""
+    """A market's request for MW beyond its entitlement, and the monitoring market's answer."""
 
     id: int
     flowgate: str
@@ -17,20 +17,22 @@ class Approval:
     start: datetime
     end: datetime
     asked_mw: float
-    granted_mw: float | None = None  # None until the monitor answers
+    granted_mw: float | None = None  # None until the monitoring market answers
     reason: str = ""
 
 
 def with_approvals(
     entitlements: Sequence[Entitlement], approvals: Iterable[Approval], at: datetime
 ) -> list[Entitlement]:
+    """Return the entitlements, with the MW granted for the instant `at` added to `approved_mw`."""
     granted_mw: dict[tuple[str, str], float] = {}
-    for each in (each for each in approvals if each.start <= at < each.end):
-        pair = each.flowgate, each.market
-        granted_mw[pair] = granted_mw.get(pair, 0.0) + (each.granted_mw or 0.0)
+    for approval in approvals:
+        if approval.start <= at < approval.end:
+            pair = approval.flowgate, approval.market
+            granted_mw[pair] = granted_mw.get(pair, 0.0) + (approval.granted_mw or 0.0)
     return [
-        replace(each, approved_mw=each.approved_mw + mw)
-        if (mw := granted_mw.get((each.flowgate, each.market)))
-        else each
-        for each in entitlements
+        replace(entitlement, approved_mw=entitlement.approved_mw + mw)
+        if (mw := granted_mw.get((entitlement.flowgate, entitlement.market)))
+        else entitlement
+        for entitlement in entitlements
     ]

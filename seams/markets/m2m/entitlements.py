@@ -1,4 +1,4 @@
-"""Entitlements: the flow that a market may put on another's flowgate without paying."""
+"""Entitlements: the flow that a market may put on another market's flowgate without paying."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,34 +11,42 @@ Basis = Literal["agreed", "firm-flow", "history"]
 
 @dataclass(frozen=True)
 class Entitlement:
-    """Having one is also the market's agreement to coordinate on that flowgate."""
+    """A market's entitlement on a flowgate, which also commits the market to coordinate on it.
+
+    `basis` says how the figure is set for each hour. `entitlement_mw` applies when the basis is
+    `agreed`, and in any hour for which another basis gives no figure.
+    """
 
     flowgate: str
     market: str
     entitlement_mw: float
     approved_mw: float = 0.0  # granted a day ahead
     firm_limit_mw: float | None = None  # forward market flow above this is non-firm in a TLR
-    allocation_mw: float | None = None  # and above this, it is hourly non-firm
-    basis: Basis = "agreed"  # where another has no figure for an hour, `entitlement_mw` stands
+    allocation_mw: float | None = None  # forward market flow above this is hourly non-firm
+    basis: Basis = "agreed"
 
 
 @dataclass(frozen=True)
 class Historic:
-    """A market's mean flow on a flowgate in one season, by hour of the week from Monday 00:00."""
+    """A market's historic mean flow on a flowgate in one season."""
 
     flowgate: str
     market: str
     season: Season
-    mean_mw: dict[int, float]
+    mean_mw: dict[int, float]  # by hour of the week
 
 
 def hour_of_week(local: datetime) -> int:
+    """Return the hour of the week, from 0 at Monday 00:00 to 167 at Sunday 23:00."""
     return 24 * local.weekday() + local.hour
 
 
 @dataclass(frozen=True)
 class FlowgateDispute:
-    """A market's claim that it need not coordinate on a flowgate. It must until that is upheld."""
+    """A market's claim that it need not coordinate on a flowgate.
+
+    The market must go on coordinating until the claim is upheld.
+    """
 
     flowgate: str
     market: str

@@ -1,9 +1,9 @@
 """M2M by relief curves: markets say what relief costs, and capacity is shared at least total cost.
 
-Each exchange announces a price for every shared flowgate. A market answers with points of its
-cost of relief at prices around those: for each, its flows and its cost, and no unit's offer.
-Any blend of a market's points can be dispatched, so a small LP picks the cheapest blend that
-fits the limits, and its duals are the next prices. This is Dantzig-Wolfe decomposition.
+Each exchange announces a price for every shared flowgate. A market answers with points on its
+relief curve, at prices around the announced ones. A point gives flows and a cost, and reveals no
+unit's offer. Any blend of a market's points can be dispatched, so a small LP picks the cheapest
+blend that fits the limits, and its duals are the next prices. This is Dantzig-Wolfe decomposition.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,147 +11,167 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowgates.arrays import Flags, Floats, sum_by
+from flowgates.arrays import Flags, Floats
 from seams.markets.dispatch.local_control import Interconnection, Party, Position
-from seams.markets.dispatch.market import Market
-from seams.markets.dispatch.sced import TOLERANCE_MW
-from seams.markets.m2m.blend import Blend, Blender
-from seams.markets.rules import Coordination
+from seams.markets.dispatch.problem import TOLERANCE_MW
+from seams.markets.m2m.blend import Blend, BlendProgram, ReliefPoint
+from seams.markets.rules import Coordination, DispatchRules
 
-_SPREADS = (0.5, 0.8, 1.25, 2.0)
-_MOST_VARIED = 6  # flowgates whose price a market varies one at a time, dearest first
-_NO_SAVING = 1e-4  # $/h
-_INTERCHANGE_EXCHANGES = 40
+PRICE_MULTIPLES = (0.5, 0.8, 1.25, 2.0)  # of the announced price, tried in the first exchange
+NEGLIGIBLE_SAVING = 1e-4  # $/h
+_MOST_VARIED = 6  # the number of flowgates whose prices are varied one at a time in an exchange
+_NO_EXPORTS = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
-class _Side:
-    """A party to the exchange, as it stood when the exchange began."""
+class Participant:
+    """A market that takes part in the exchanges, with its dispatch and limits when they began."""
 
     market: Party
-    priced: Flags  # the shared flowgates that it monitors or has agreed to
+    priced: Flags  # the shared flowgates that it monitors or has agreed to coordinate on
     start: Position
-    room_mw: Floats  # on its other flowgates
+    flow_limit_mw: Floats  # infinite on the priced flowgates
 
-    def point(self, position: Position, seam: Interconnection) -> tuple[float, Floats]:
-        """Cost and flows, as changes. The blend itself counts overloads of shared flowgates."""
-        room_mw = np.minimum(self.room_mw, self.market.owed_room_mw)
-        over_mw = np.maximum(np.array([position.loading_mw, self.start.loading_mw]) - room_mw, 0.0)
-        now, before = seam.rules.overload_cost(over_mw).sum(axis=1)
-        moved_mw = (position.loading_mw - self.start.loading_mw) * self.priced
-        return position.cost - self.start.cost + float(now - before), moved_mw
+    @classmethod
+    def of(
+        cls, interconnection: Interconnection, market: Party, priced: Flags, flow_mw: Floats
+    ) -> "Participant":
+        """Record a market as it is dispatched now. `flow_mw` is each flowgate's total flow."""
+        limit_mw = np.where(priced, np.inf, interconnection.room_mw(market, flow_mw))
+        return cls(market, priced, start=market.dispatch, flow_limit_mw=limit_mw)
 
+    def relief_point(
+        self, position: Position, rules: DispatchRules, export_mw: Floats = _NO_EXPORTS
+    ) -> ReliefPoint:
+        """Return one of the market's dispatches as changes from the one that it started with.
 
-def _sides(seam: Interconnection, shared: Flags, agreed: dict[str, Flags]) -> list[_Side]:
-    flow_mw = seam.flow_mw()
-    return [
-        _Side(
-            market, priced, market.dispatch, np.where(priced, np.inf, seam.room_mw(market, flow_mw))
+        The cost includes overloads of the market's own limits. The blend counts those of the
+        shared flowgates.
+        """
+        limit_mw = np.minimum(self.flow_limit_mw, self.market.owed_room_mw)
+        loading_mw = np.array([position.loading_mw, self.start.loading_mw])
+        overload_mw = np.maximum(loading_mw - limit_mw, 0.0)
+        overload_cost, start_overload_cost = rules.overload_cost(overload_mw).sum(axis=1)
+        return ReliefPoint(
+            cost=position.cost - self.start.cost + float(overload_cost - start_overload_cost),
+            flow_change_mw=(position.loading_mw - self.start.loading_mw) * self.priced,
+            export_mw=export_mw,
         )
-        for market in seam.markets
-        if (priced := shared & (market.monitors | agreed[market.name])).any()
-    ]
 
 
-def coordinate_by_relief_curves(seam: Interconnection) -> None:
-    """Starts from local control."""
-    agreed = {each.name: seam.shares(each.name, Coordination.RELIEF_CURVE) for each in seam.markets}
-    shared = np.any([np.zeros(len(seam.limit_mw), dtype=bool), *agreed.values()], axis=0)
-    price = seam.shadow_price() * shared
+def coordinate_by_relief_curves(interconnection: Interconnection) -> None:
+    """Redispatch the markets that use this protocol. They must be under local control already."""
+    agreed = {
+        market.name: interconnection.shares(market.name, Coordination.RELIEF_CURVE)
+        for market in interconnection.markets
+    }
+    shared = np.zeros(len(interconnection.limit_mw), dtype=bool)
+    for flowgates in agreed.values():
+        shared |= flowgates
+    price = interconnection.shadow_price() * shared
     if not price.any():
         return
-    sides = _sides(seam, shared, agreed)
-    blender, blend = Blender(seam, shared, len(sides)), None
-    for at, side in enumerate(sides):
-        # Local control is always a blend, so M2M never costs more than that.
-        blender.add(at, [side.point(side.start, seam)], None)
-    asked: dict[int, bytes] = {}
-    for exchange in range(seam.rules.exchanges):
+
+    flow_mw = interconnection.flow_mw()
+    participants = []
+    for market in interconnection.markets:
+        priced = shared & (market.monitors | agreed[market.name])
+        if priced.any():
+            participants.append(Participant.of(interconnection, market, priced, flow_mw))
+
+    blend = _find_cheapest_blend(interconnection, participants, shared, price)
+    _dispatch_to_blend(interconnection, participants, blend)
+    _adopt_prices(interconnection, participants, blend)
+
+
+def _find_cheapest_blend(
+    interconnection: Interconnection,
+    participants: Sequence[Participant],
+    shared: Flags,
+    price: Floats,
+) -> Blend:
+    """Exchange prices and points until no market can lower the cost, or the exchanges run out."""
+    rules = interconnection.rules
+    program = BlendProgram(interconnection, shared, len(participants))
+    for index, participant in enumerate(participants):
+        # With these points local control is always a possible blend, so M2M never costs more.
+        program.add(index, [participant.relief_point(participant.start, rules)])
+
+    blend = None
+    last_announced: dict[int, bytes] = {}
+    for exchange in range(rules.exchanges):
         saving = 0.0
-        for at, side in enumerate(sides):
-            own = price * side.priced
-            if asked.get(at) == (key := own.round(6).tobytes()):
-                continue  # it would only say the same again
-            asked[at] = key
-            answers = side.market.respond(side.room_mw, [own, *_around(own, exchange)])
-            saving += blender.add(at, [side.point(each, seam) for each in answers], blend)
-        if blend and saving < _NO_SAVING:
+        for index, participant in enumerate(participants):
+            announced = price * participant.priced
+            fingerprint = announced.round(6).tobytes()
+            if last_announced.get(index) == fingerprint:
+                continue  # the market would only repeat its answer
+            last_announced[index] = fingerprint
+            prices = [announced, *trial_prices(announced, exchange)]
+            answers = participant.market.respond(participant.flow_limit_mw, prices)
+            points = [participant.relief_point(answer, rules) for answer in answers]
+            program.add(index, points)
+            if blend is not None:
+                saving += blend.saving(index, points[0])
+        if blend is not None and saving < NEGLIGIBLE_SAVING:
             break
-        blend = blender.cheapest()
-        price = blend.price
+        blend = program.solve()
+        price = blend.shadow_price
     assert blend is not None  # the first exchange always makes one
-    _share_out(seam, sides, blend)
+    return blend
 
 
-def _around(price: Floats, exchange: int) -> Iterator[Floats]:
-    """Wide of the announced prices at first, then ever closer."""
+def trial_prices(price: Floats, exchange: int) -> Iterator[Floats]:
+    """Yield flowgate prices around the announced ones, closer to them in each later exchange."""
     priced = np.flatnonzero(price)
-    if exchange == 0 and len(priced):
+    if not len(priced):
+        return
+    if exchange == 0:
         yield price * 0.0
-    varied = np.roll(priced[np.argsort(-price[priced])], -exchange * _MOST_VARIED)[:_MOST_VARIED]
-    for spread in np.power(_SPREADS, 0.75**exchange) if len(priced) else ():
-        yield price * spread
-        for column in varied if len(priced) > 1 else ():
-            one = price.copy()
-            one[column] *= spread
-            yield one
+    # Each exchange takes the next few flowgates, starting with the highest priced.
+    highest_first = priced[np.argsort(-price[priced])]
+    varied = np.roll(highest_first, -exchange * _MOST_VARIED)[:_MOST_VARIED]
+    for multiple in np.power(PRICE_MULTIPLES, 0.75**exchange):
+        yield price * multiple
+        if len(priced) > 1:
+            for column in varied:
+                trial = price.copy()
+                trial[column] *= multiple
+                yield trial
 
 
-def _share_out(seam: Interconnection, sides: Sequence[_Side], blend: Blend) -> None:
-    """A neighbour keeps to its share of a flowgate that is full. The monitor takes what is left."""
-    spare_mw = np.maximum(seam.limit_mw - seam.flow_mw() - sum(blend.moved_mw), 0.0)
-    spare_mw /= np.maximum(sum(side.priced.astype(int) for side in sides), 1)
-    firm = np.full(len(spare_mw), seam.rules.shortage_cost)
-    for side, moved_mw in zip(sides, blend.moved_mw, strict=True):
-        seam.ask(side.market.name, side.priced, side.start.loading_mw + moved_mw + spare_mw, firm)
-    seam.control()
+def _dispatch_to_blend(
+    interconnection: Interconnection, participants: Sequence[Participant], blend: Blend
+) -> None:
+    """Limit each non-monitoring market to its flow in the blend, plus a share of any headroom.
 
-    flow_mw = seam.flow_mw()
-    overloaded = flow_mw > seam.limit_mw + 100 * TOLERANCE_MW
-    price = np.where(overloaded, np.maximum(seam.shadow_price(), blend.price), blend.price)
-    for side in sides:
-        room_mw = np.where(side.priced, np.inf, seam.room_mw(side.market, flow_mw))
-        side.market.adopt(room_mw, price * side.priced)
-
-
-def optimise_interchange(seam: Interconnection, markets: Sequence[Market]) -> None:
-    """Move each market's generation to where trade is cheapest, within every flowgate."""
-    shared = np.isfinite(seam.limit_mw)
-    island = np.concatenate([market.island_of_balance for market in markets])
-    islands, flow_mw = int(island.max()) + 1, seam.flow_mw()
-    energy_price = sum_by(
-        island, np.concatenate([each.dispatch.energy_price for each in markets]), islands
+    The monitoring market may use whatever capacity the others leave.
+    """
+    headroom_mw = np.maximum(
+        interconnection.limit_mw - interconnection.flow_mw() - sum(blend.flow_change_mw), 0.0
     )
-    energy_price /= np.maximum(np.bincount(island), 1)
-    sides = [
-        _Side(each, shared, each.dispatch, np.where(shared, np.inf, seam.room_mw(each, flow_mw)))
-        for each in markets
-    ]
-    blender, blend, price = (
-        Blender(seam, shared, len(sides), islands),
-        None,
-        seam.shadow_price() * shared,
-    )
-    for at, side in enumerate(sides):
-        blender.add(at, [side.point(side.start, seam)], None)
-    for exchange in range(_INTERCHANGE_EXCHANGES):
-        saving = 0.0
-        for at, (market, side) in enumerate(zip(markets, sides, strict=True)):
-            own = energy_price[market.island_of_balance]
-            answers = market.respond(side.room_mw, [price, *_around(price, exchange)], own)
-            for spread in np.power(_SPREADS, 0.5 * 0.75**exchange):
-                answers += market.respond(side.room_mw, [price], own * spread)
-            exports_mw = [
-                sum_by(market.island_of_balance, -each.unserved_mw, islands) for each in answers
-            ]
-            saving += blender.add(
-                at, [side.point(each, seam) for each in answers], blend, exports_mw
-            )
-        if blend and saving < _NO_SAVING:
-            break
-        blend = blender.cheapest()
-        price, energy_price = blend.price, blend.energy_price
-    assert blend is not None  # the first exchange always makes one
-    for market, export_mw in zip(markets, blend.export_mw, strict=True):
-        market.generation_mw = market.generation_mw + export_mw[market.island_of_balance]
-    seam.control()
+    users = sum(participant.priced.astype(int) for participant in participants)
+    share_mw = headroom_mw / np.maximum(users, 1)
+    full_cost = np.full(len(share_mw), interconnection.rules.shortage_cost)
+    for participant, change_mw in zip(participants, blend.flow_change_mw, strict=True):
+        interconnection.request_relief(
+            participant.market.name,
+            flowgates=participant.priced,
+            flow_limit_mw=participant.start.loading_mw + change_mw + share_mw,
+            price=full_cost,
+        )
+    interconnection.control()
+
+
+def _adopt_prices(
+    interconnection: Interconnection, participants: Sequence[Participant], blend: Blend
+) -> None:
+    """Give every market the blend's prices, or the monitor's where higher on an overload."""
+    flow_mw = interconnection.flow_mw()
+    overloaded = flow_mw > interconnection.limit_mw + 100 * TOLERANCE_MW
+    higher_price = np.maximum(interconnection.shadow_price(), blend.shadow_price)
+    price = np.where(overloaded, higher_price, blend.shadow_price)
+    for participant in participants:
+        market = participant.market
+        limit_mw = np.where(participant.priced, np.inf, interconnection.room_mw(market, flow_mw))
+        market.adopt(limit_mw, price * participant.priced)

@@ -1,56 +1,75 @@
-"""M2M by shadow prices: the monitor sends its price and a relief request, the neighbour its own.
+"""M2M by shadow prices, the protocol in which markets exchange only prices and relief requests.
 
-A request grows while the monitor's price is the higher and shrinks while the neighbour's is.
-Each move is half the last, so the exchange ends; it need not end at the least total cost.
+The monitoring market sends its shadow price and a relief request, and the non-monitoring market
+answers with its own shadow price. The monitoring market bisects its request until the shadow
+prices converge, and withdraws it if total cost rose. Bisection always ends, but it need not end
+at the least total cost.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from seams.markets.dispatch.local_control import Interconnection
+from flowgates.arrays import Floats
+from seams.markets.dispatch.local_control import Interconnection, Party
 from seams.markets.rules import Coordination
 
-_SAME_PRICE = 0.01
+_PRICE_TOLERANCE = 0.01  # $/MWh
 
 
-def coordinate_by_shadow_prices(seam: Interconnection) -> None:
-    """Starts from local control."""
-
-    def shares(market: str) -> np.ndarray:
-        return seam.shares(market, Coordination.SHADOW_PRICE)
-
-    price = seam.shadow_price()
-    neighbours = [market for market in seam.markets if shares(market.name).any()]
-    asked = np.array([shares(market.name) & (price > 0) for market in neighbours])
-    if not asked.any():
+def coordinate_by_shadow_prices(interconnection: Interconnection) -> None:
+    """Redispatch the markets that use this protocol. They must be under local control already."""
+    price = interconnection.shadow_price()
+    shared = {
+        market.name: interconnection.shares(market.name, Coordination.SHADOW_PRICE)
+        for market in interconnection.markets
+    }
+    neighbours = [market for market in interconnection.markets if shared[market.name].any()]
+    # This and the arrays of relief have a row for each neighbour and a column for each flowgate.
+    requested = np.array([shared[market.name] & (price > 0) for market in neighbours])
+    if not requested.any():
         return
+    local_control_cost = interconnection.cost()
+    start_mw = _loading_mw(neighbours)
 
-    def loading_mw() -> np.ndarray:
-        return np.array([market.dispatch.loading_mw for market in neighbours])
+    def request(relief_mw: Floats, offered_price: Floats) -> None:
+        limit_mw = start_mw - relief_mw
+        for row, market in enumerate(neighbours):
+            interconnection.request_relief(
+                market.name, requested[row], limit_mw[row], offered_price[row]
+            )
+        interconnection.control()
 
-    def exchange(relief_mw: np.ndarray) -> None:
-        for market, *request in zip(neighbours, asked, start_mw - relief_mw, sent, strict=True):
-            seam.ask(market.name, *request)
-        seam.control()
+    # The best request lies between these two bounds.
+    low_mw = np.zeros(requested.shape)
+    high_mw = np.where(requested, _relief_needed_mw(interconnection), 0.0)
+    sent_price = np.where(requested, price, 0.0)
+    for _ in range(interconnection.rules.exchanges - 1):
+        relief_mw = (low_mw + high_mw) / 2
+        request(relief_mw, sent_price)
+        price = interconnection.shadow_price()
+        neighbour_price = np.array([market.dispatch.shadow_price for market in neighbours])
+        given_mw = np.clip(start_mw - _loading_mw(neighbours), 0.0, relief_mw)
+        is_economic = requested & (price > 0) & (price >= neighbour_price - _PRICE_TOLERANCE)
+        low_mw = np.where(is_economic, relief_mw, np.minimum(low_mw, given_mw))
+        high_mw = np.where(is_economic, high_mw, given_mw)
+        sent_price = np.where(is_economic, price, sent_price)
+    request(low_mw, sent_price)
 
-    # No request need pass all that the monitor is giving, or failing to give, by itself.
-    own_mw = np.maximum(seam.flow_mw() - seam.limit_mw, 0.0)
-    for market in seam.markets:
+    # Relief on one flowgate can load another, so the requests together may have raised the cost.
+    if interconnection.cost() > local_control_cost:
+        no_request_mw = np.full(requested.shape, -np.inf)
+        request(no_request_mw, sent_price)
+
+
+def _loading_mw(markets: Sequence[Party]) -> Floats:
+    return np.array([market.dispatch.loading_mw for market in markets])
+
+
+def _relief_needed_mw(interconnection: Interconnection) -> Floats:
+    """Return each flowgate's overload plus the relief that its monitoring market is giving."""
+    needed_mw = np.maximum(interconnection.flow_mw() - interconnection.limit_mw, 0.0)
+    for market in interconnection.markets:
         given_mw = market.economic.loading_mw - market.dispatch.loading_mw
-        own_mw += np.where(market.monitors, np.maximum(given_mw, 0.0), 0.0)
-    alone = seam.cost()
-    start_mw, sent = loading_mw(), np.where(asked, price, 0.0)
-    agreed_mw, too_much_mw = np.zeros(asked.shape), np.where(asked, own_mw, 0.0)
-
-    for _ in range(seam.rules.exchanges - 1):
-        relief_mw = (agreed_mw + too_much_mw) / 2
-        exchange(relief_mw)
-        price, given_mw = seam.shadow_price(), np.clip(start_mw - loading_mw(), 0.0, relief_mw)
-        answers = np.array([market.dispatch.shadow_price for market in neighbours])
-        worth_it = asked & (price > 0) & (price >= answers - _SAME_PRICE)
-        agreed_mw = np.where(worth_it, relief_mw, np.minimum(agreed_mw, given_mw))
-        too_much_mw = np.where(worth_it, too_much_mw, given_mw)
-        sent = np.where(worth_it, price, sent)
-    exchange(agreed_mw)
-    # Requests on flowgates that pull against each other can do more harm than good.
-    if seam.cost() > alone:
-        exchange(np.full(asked.shape, -np.inf))
+        needed_mw += np.where(market.monitors, np.maximum(given_mw, 0.0), 0.0)
+    return needed_mw

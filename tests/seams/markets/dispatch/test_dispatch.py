@@ -43,7 +43,7 @@ def test_the_pjm_five_bus_case(seams):
     # Li and Bo, "Small test systems for power system economic studies", 2010.
     result = dispatched(seams, matpower_case("case5"))
     assert result["cost"] == approx(17479.90, abs=0.005)
-    lmps = [each["lmp"] for each in result["prices"]]
+    lmps = [bus["lmp"] for bus in result["prices"]]
     assert lmps == approx([16.98, 26.38, 30.00, 39.94, 10.00], abs=0.005)
 
 
@@ -53,8 +53,10 @@ def test_a_contingency_flowgate_binds(seams):
     table = "flowgate,role,from_bus,to_bus,limit_mw\nF,monitored,1,3,70\nF,contingent,1,2,"
     result = dispatched(seams, model, "--flowgates", seams.file("f.csv", table))
     assert result["cost"] == approx(70 * 20 + 20 * 50)
-    assert [(each["name"], each["shadow_price"]) for each in result["constraints"]] == [("F", 30)]
-    assert [each["lmp"] for each in result["prices"]] == approx([20, 50, 50])
+    assert [(limit["name"], limit["shadow_price"]) for limit in result["constraints"]] == [
+        ("F", 30)
+    ]
+    assert [bus["lmp"] for bus in result["prices"]] == approx([20, 50, 50])
 
 
 def test_the_shortage_cost_caps_a_price(seams):
@@ -78,7 +80,7 @@ def test_each_island_has_its_own_price_and_equal_offers_share(seams):
         [Unit(1, 0, 100), Unit(2, 0, 200), Unit(3, 0, price=-5)],
     )
     result = dispatched(seams, seams.file("c.m", case.text))
-    assert [(each["mw"], each["lmp"]) for each in result["units"]] == [(30, 20), (60, 20), (10, -5)]
+    assert [(unit["mw"], unit["lmp"]) for unit in result["units"]] == [(30, 20), (60, 20), (10, -5)]
 
 
 def test_a_model_with_no_costs_needs_offers(seams):

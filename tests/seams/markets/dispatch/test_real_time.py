@@ -31,22 +31,24 @@ def dispatched(first, second, limit_mw=None, forecast=(), case=PAIR, **rules):
     flowgate = case.flowgate([0], limit_mw=limit_mw)
     factors = case.factors(flowgate)
     offers = dict(zip(factors.grid.network.units.name, (first, second), strict=True))
-    given = (
-        factors,
-        ratings_of([flowgate]),
-        (),
-        offers,
-        (),
-        (),
-        (),
-        DispatchRules(interchange=Interchange.TAGS, **rules),
+    snapshot = Snapshot(
+        start=at("14:00"),
+        end=at("14:05"),
+        factors=factors,
+        ratings=ratings_of([flowgate]),
+        readings=(),
+        offers=offers,
+        entitlements=(),
+        tags=(),
+        orders=(),
+        rules=DispatchRules(interchange=Interchange.TAGS, **rules),
+        forecast=[Reading(kind, name, value, at(clock)) for kind, name, clock, value in forecast],
     )
-    forecast = [Reading(kind, name, value, at(clock)) for kind, name, clock, value in forecast]
-    return run_cycle(Snapshot(at("14:00"), at("14:05"), *given, forecast=forecast)).results
+    return run_cycle(snapshot).results
 
 
 def outputs(results):
-    return approx([each.mw for each in results.units])
+    return approx([unit.mw for unit in results.units])
 
 
 def price(results):
@@ -103,7 +105,7 @@ def test_wind_runs_up_to_its_forecast_and_backs_off_for_a_flowgate():
     assert outputs(dispatched(wind, offer(0, 200, 30))) == [60, 40]  # with none, as it is now
     assert outputs(dispatched(wind, offer(0, 200, 30), forecast=forecast)) == [85, 15]
     results = dispatched(wind, offer(0, 200, 30), 70, forecast)
-    assert [each.lmp for each in results.units] == approx([-5, 30])
+    assert [unit.lmp for unit in results.units] == approx([-5, 30])
 
 
 def test_a_limit_is_broken_along_its_demand_curve():
@@ -149,7 +151,7 @@ def test_marginal_losses(seams):
         seams.file("o.csv", "unit,from_mw,to_mw,price\n1_1,0,200,48"),
     )
     result = json.loads(seams("dispatch", *files, "--losses", "--format", "json").out)
-    assert [list(each.values())[1:] for each in result["prices"]] == [
+    assert [list(row.values())[1:] for row in result["prices"]] == [
         approx([48, 50, -2, 0]),
         approx([50, 50, 0, 0]),
     ]
@@ -190,7 +192,10 @@ def test_congestion_rent_is_shadow_prices_times_limits(seed):
     lmp = result.energy_price + result.congestion_price
     rent = lmp @ network.buses.load_mw - lmp[network.units.bus] @ result.output_mw
     assert rent == approx(
-        sum(each.shadow_price * (each.limit_mw + each.shortage_mw) for each in result.constraints),
+        sum(
+            limit.shadow_price * (limit.limit_mw + limit.shortage_mw)
+            for limit in result.constraints
+        ),
         abs=1e-3,
     )
     shuffled = whole(replace(case, units=case.units[::-1]))
