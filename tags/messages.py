@@ -1,4 +1,4 @@
-"""What can be said about a tag. Its state is worked out from the set of these, in any order."""
+"""The messages about a tag. Its state is computed from them, whatever order they arrive in."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,11 +10,13 @@ from tags.profile import Profile
 from tags.tag import Tag
 
 NEW_TAG_REQUEST = 0
-# A tag authority numbers its own requests from 1, so ours start far above.
+# A tag authority numbers its own requests from 1, so those made here start far above that.
 FIRST_LOCAL_REQUEST = 1_000_001
 
 
 class Action(StrEnum):
+    """The kind of change that a request makes to a tag."""
+
     ADJUST = "adjust"  # set the MW of some periods; this also activates a capacity tag
     EXTEND = "extend"
     CANCEL = "cancel"  # before it starts
@@ -24,7 +26,8 @@ class Action(StrEnum):
 
 
 class Verdict(StrEnum):
-    # Of two with one time stamp the first here stands.
+    """The outcome of a request. Of two with the same time stamp, the first here prevails."""
+
     WITHDRAWN = "withdrawn"
     DENIED = "denied"
     EXPIRED = "expired"
@@ -33,6 +36,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class NewTag:
+    """The request that creates a tag."""
+
     tag: str
     at: datetime
     terms: Tag
@@ -41,6 +46,8 @@ class NewTag:
 
 @dataclass(frozen=True)
 class Change:
+    """A numbered request to change a tag."""
+
     tag: str
     at: datetime
     request: int
@@ -52,6 +59,8 @@ class Change:
 
 @dataclass(frozen=True)
 class Resolution:
+    """The verdict on one request."""
+
     tag: str
     at: datetime
     request: int
@@ -62,7 +71,7 @@ class Resolution:
 
 @dataclass(frozen=True)
 class Elect:
-    """The author asks to buy through one more BA."""
+    """The author's election to buy through one more BA."""
 
     tag: str
     at: datetime
@@ -72,7 +81,7 @@ class Elect:
 
 @dataclass(frozen=True)
 class Answer:
-    """A BA's answer to an election. Credit is held at `hold_price` for each MWh of the tag."""
+    """A BA's answer to an election. It reserves `hold_price` of credit for each MWh of the tag."""
 
     tag: str
     at: datetime
@@ -86,7 +95,10 @@ class Answer:
 
 @dataclass(frozen=True)
 class Watch:
-    """The author's triggers. Prices are $ for each MWh of the schedule, over all flowgates."""
+    """The author's thresholds for alerts, and the price at which the tag is to be terminated.
+
+    Prices are in $ for each MWh of the schedule, summed over all flowgates.
+    """
 
     tag: str
     at: datetime

@@ -1,4 +1,4 @@
-"""Contract paths on the graph of BAs."""
+"""Checks contract paths against the ties between BAs and the prohibited circuitous paths."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,20 +9,22 @@ import networkx as nx
 
 from tags.tag import Tag
 
-Path = tuple[str, ...]
+Path = tuple[str, ...]  # BAs, from source to sink
+Chain = tuple[tuple[str, ...], str]  # the names of some tags, and what is wrong with them together
 
 _LONGEST_CHAIN = 4
 
 
 @dataclass(frozen=True)
 class Prohibition:
-    """A circuitous path: over this border in this direction, from that source or to that sink."""
+    """A ban on crossing a border in one direction, from a given source or to a given sink."""
 
     over: tuple[str, str]
     source: str | None = None
     sink: str | None = None
 
     def forbids(self, path: Path) -> bool:
+        """Return whether the ban applies to a path."""
         ends_match = self.source in (None, path[0]) and self.sink in (None, path[-1])
         return ends_match and self.over in pairwise(path)
 
@@ -33,56 +35,79 @@ class Prohibition:
 
 
 class PathRules:
+    """The rules that a contract path must meet on one grid."""
+
     def __init__(
         self, ties: Iterable[tuple[str, str, bool]], prohibitions: Sequence[Prohibition]
     ) -> None:
         """`ties` has the two BAs of each tie line, and whether it is in service."""
-        self._built, self._live, self._prohibitions = nx.Graph(), nx.Graph(), prohibitions
+        self._prohibitions = prohibitions
+        self._all_ties = nx.Graph()
+        self._live_ties = nx.Graph()
         for first, second, in_service in ties:
-            self._built.add_edge(first, second)
+            self._all_ties.add_edge(first, second)
             if in_service:
-                self._live.add_edge(first, second)
+                self._live_ties.add_edge(first, second)
 
     def fault(self, path: Path) -> str | None:
+        """Return why a contract path is not allowed, or None if it is."""
         for first, second in pairwise(path):
-            if self._built.has_edge(first, second) and not self._live.has_edge(first, second):
+            if not self._all_ties.has_edge(first, second):
+                return f"{first} and {second} are not adjacent{self._route_hint(first, second)}"
+            if not self._live_ties.has_edge(first, second):
                 return f"every tie between {first} and {second} is out of service"
-            if not self._built.has_edge(first, second):
-                return f"{first} and {second} are not adjacent{self._way_round(first, second)}"
-        if rule := self._prohibited(path):
-            return f"{'>'.join(path)} is a prohibited circuitous path: {rule}"
+        if prohibition := self._prohibition_of(path):
+            return f"{'>'.join(path)} is a prohibited circuitous path: {prohibition}"
         return None
 
-    def _way_round(self, first: str, second: str) -> str:
-        if first in self._live and second in self._live and nx.has_path(self._live, first, second):
-            return f"; one way is {'>'.join(nx.shortest_path(self._live, first, second))}"
+    def _route_hint(self, first: str, second: str) -> str:
+        ties = self._live_ties
+        if first in ties and second in ties and nx.has_path(ties, first, second):
+            return f"; one way is {'>'.join(nx.shortest_path(ties, first, second))}"
         return ", and no ties connect them"
 
-    def _prohibited(self, path: Path) -> Prohibition | None:
+    def _prohibition_of(self, path: Path) -> Prohibition | None:
         return next((rule for rule in self._prohibitions if rule.forbids(path)), None)
 
-    def chains(self, tags: Iterable[Tag]) -> Iterator[tuple[tuple[str, ...], str]]:
-        """Tags of one author that run end to end at one time, and together do what one may not."""
-        # Tags that differ only in name and MW make the same chains, so one stands for them all.
-        starting: dict[tuple[str, str], dict[tuple[Path, datetime, datetime], Tag]] = {}
-        for tag in tags:
-            if tag.author and len(tag.bas) > 1:
-                alike = starting.setdefault((tag.author, tag.bas[0]), {})
-                alike.setdefault((tag.bas, tag.start, tag.end), tag)
+    def chains(self, tags: Iterable[Tag]) -> Iterator[Chain]:
+        """Yield each chain of tags that together make a prohibited path or a loop.
 
-        def extend(chain: tuple[Tag, ...], path: Path) -> Iterator[tuple[tuple[str, ...], str]]:
+        The tags of a chain have one author, overlap in time, and each starts where the last ends.
+        """
+        starting_at = _by_author_and_first_ba(tags)
+
+        def extend(chain: tuple[Tag, ...], path: Path) -> Iterator[Chain]:
             names = tuple(tag.name for tag in chain)
             if len(chain) > 1 and path[0] == path[-1]:
-                if names[0] == min(names):  # a loop is found from each of its tags
+                if names[0] == min(names):  # a loop is found from each of its tags; report it once
                     yield names, f"together they return to their source: {'>'.join(path)}"
-            elif len(chain) > 1 and (rule := self._prohibited(path)):
+            elif len(chain) > 1 and (rule := self._prohibition_of(path)):
                 yield names, f"together they make the prohibited path {'>'.join(path)}: {rule}"
             elif len(chain) < _LONGEST_CHAIN:
-                start, end = max(tag.start for tag in chain), min(tag.end for tag in chain)
-                for tag in starting.get((chain[0].author or "", path[-1]), {}).values():
+                start = max(tag.start for tag in chain)
+                end = min(tag.end for tag in chain)
+                for tag in starting_at.get((chain[0].author, path[-1]), ()):
                     if tag.start < end and start < tag.end and tag.bas[-1] not in path[1:]:
                         yield from extend((*chain, tag), path + tag.bas[1:])
 
-        for alike in starting.values():
-            for tag in alike.values():
+        for first_tags in starting_at.values():
+            for tag in first_tags:
                 yield from extend((tag,), tag.bas)
+
+
+def _by_author_and_first_ba(tags: Iterable[Tag]) -> dict[tuple[str | None, str], list[Tag]]:
+    """Group the tags that have an author and cross a border.
+
+    Tags with the same author, path and times make the same chains, so only the first is included.
+    """
+    grouped: dict[tuple[str | None, str], list[Tag]] = {}
+    seen: set[tuple[str, Path, datetime, datetime]] = set()
+    for tag in tags:
+        bas = tag.bas
+        if not tag.author or len(bas) < 2:
+            continue
+        key = tag.author, bas, tag.start, tag.end
+        if key not in seen:
+            seen.add(key)
+            grouped.setdefault((tag.author, bas[0]), []).append(tag)
+    return grouped

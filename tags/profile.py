@@ -1,10 +1,11 @@
-"""A tag's MW over time."""
+"""Energy profiles: a tag's MW over time."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
+from operator import attrgetter
 
 MOST_BLOCKS = 10_000
 MOST_MW = 100_000
@@ -13,7 +14,7 @@ MOST_RAMP_SECONDS = 3600
 
 @dataclass(frozen=True)
 class Block:
-    """`mw` from `start` until just before `end`. A ramp straddles each edge, half on each side."""
+    """A constant MW from `start` until just before `end`. A ramp is centred on each edge."""
 
     start: datetime
     end: datetime
@@ -21,7 +22,7 @@ class Block:
     ramp_seconds: int = 0
 
     def __post_init__(self) -> None:
-        # Times with the very same zone object compare many times faster.
+        # Times that share one time zone object compare many times faster.
         object.__setattr__(self, "start", self.start.astimezone(UTC))
         object.__setattr__(self, "end", self.end.astimezone(UTC))
 
@@ -30,7 +31,7 @@ Profile = tuple[Block, ...]  # in order of time, with no overlap
 
 
 def level_mw(profile: Profile, at: datetime) -> float:
-    """The block's MW, which is what is dispatched, curtailed and billed."""
+    """Return the MW at an instant, ignoring ramps. This is dispatched, curtailed and billed."""
     for block in profile:
         if at < block.end:
             return block.mw if block.start <= at else 0.0
@@ -38,76 +39,93 @@ def level_mw(profile: Profile, at: datetime) -> float:
 
 
 def ramped_mw(profile: Profile, at: datetime) -> float:
-    """The MW on the wires. A ramp moves energy across an edge, and neither adds nor loses any."""
+    """Return the MW that flow at an instant, with ramps. Ramps do not change the total energy."""
+    return sum(block.mw * _share_flowing(block, at) for block in profile)
 
-    def risen(edge: datetime, ramp_seconds: int) -> float:
-        if ramp_seconds == 0:
-            return float(at >= edge)
-        return min(1.0, max(0.0, 0.5 + (at - edge).total_seconds() / ramp_seconds))
 
-    return sum(
-        block.mw * (risen(block.start, block.ramp_seconds) - risen(block.end, block.ramp_seconds))
-        for block in profile
-    )
+def _share_flowing(block: Block, at: datetime) -> float:
+    ramped_up = _ramp_progress(block.start, block.ramp_seconds, at)
+    ramped_down = _ramp_progress(block.end, block.ramp_seconds, at)
+    return ramped_up - ramped_down
+
+
+def _ramp_progress(edge: datetime, ramp_seconds: int, at: datetime) -> float:
+    """Return how far a ramp that is centred on `edge` has got at an instant, from 0 to 1."""
+    if ramp_seconds == 0:
+        return float(at >= edge)
+    return min(1.0, max(0.0, 0.5 + (at - edge).total_seconds() / ramp_seconds))
 
 
 def peak_mw(profile: Profile, start: datetime, end: datetime) -> float:
-    return max((each.mw for each in profile if each.start < end and start < each.end), default=0.0)
+    """Return the highest MW in a period."""
+    levels_mw = (block.mw for block in profile if block.start < end and start < block.end)
+    return max(levels_mw, default=0.0)
 
 
 def energy_mwh(profile: Profile) -> float:
+    """Return the energy of the whole profile."""
     return sum(block.mw * (block.end - block.start).total_seconds() for block in profile) / 3600
 
 
-def without(profile: Iterable[Block], start: datetime, end: datetime) -> Profile:
-    """The profile with a period cut out."""
-    blocks = list(profile)
-    before = [replace(each, end=min(each.end, start)) for each in blocks if each.start < start]
-    after = [replace(each, start=max(each.start, end)) for each in blocks if each.end > end]
+def without_period(profile: Profile, start: datetime, end: datetime) -> Profile:
+    """Return the profile with a period cut out of it."""
+    before = [replace(block, end=min(block.end, start)) for block in profile if block.start < start]
+    after = [replace(block, start=max(block.start, end)) for block in profile if block.end > end]
     return (*before, *after)
 
 
 def overlay(profile: Iterable[Block], changes: Iterable[Block]) -> Profile:
-    """The profile with each change's period set to that change's MW."""
+    """Return the profile with each change's period set to that change's MW."""
     return tuple(
-        replace(block, start=span.start, end=span.end)
-        for was, now, span in _spans(tuple(profile), tuple(changes))
-        if (block := now or was)
+        replace(block, start=start, end=end)
+        for start, end, original, change in _aligned(tuple(profile), tuple(changes))
+        if (block := change or original)
     )
 
 
-def _spans(first: Profile, second: Profile) -> Iterator[tuple[Block | None, Block | None, Block]]:
-    """Each period in which neither profile changes: the block of each there, and the period."""
-    edges = sorted({edge for block in first + second for edge in (block.start, block.end)})
-    ends = [[block.end for block in profile] for profile in (first, second)]
-
-    def block_at(which: int, at: datetime) -> Block | None:
-        position = bisect_right(ends[which], at)
-        later = (first, second)[which][position : position + 1]
-        return later[0] if later and later[0].start <= at else None
-
-    for start, end in pairwise(edges):
-        yield block_at(0, start), block_at(1, start), Block(start, end, 0.0)
-
-
-def lower_of(profile: Profile, limits: Profile) -> Profile:
+def apply_limits(profile: Profile, limits: Profile) -> Profile:
+    """Return the profile, lowered to each limit for that limit's period."""
     if not limits:
         return profile
     return tuple(
-        replace(block, start=span.start, end=span.end, mw=min(block.mw, (limit or block).mw))
-        for block, limit, span in _spans(profile, limits)
+        replace(block, start=start, end=end, mw=min(block.mw, limit.mw) if limit else block.mw)
+        for start, end, block, limit in _aligned(profile, limits)
         if block
     )
 
 
 def differences(old: Profile, new: Profile) -> Profile:
-    """The changes that make `old` into `new`."""
+    """Return the changes that turn `old` into `new`. A period that `new` lacks is set to zero."""
     return tuple(
-        replace(now or span, start=span.start, end=span.end)
-        for was, now, span in _spans(old, new)
-        if (was or span).mw != (now or span).mw
+        replace(new_block, start=start, end=end) if new_block else Block(start, end, 0.0)
+        for start, end, old_block, new_block in _aligned(old, new)
+        if _mw_of(old_block) != _mw_of(new_block)
     )
 
 
 def rises(profile: Profile, changes: Profile) -> bool:
-    return any(now and now.mw > (was or span).mw for was, now, span in _spans(profile, changes))
+    """Return whether the changes would raise the profile's MW at any time."""
+    return any(
+        change and change.mw > _mw_of(original)
+        for _, _, original, change in _aligned(profile, changes)
+    )
+
+
+def _mw_of(block: Block | None) -> float:
+    return block.mw if block else 0.0
+
+
+def _aligned(
+    first: Profile, second: Profile
+) -> Iterator[tuple[datetime, datetime, Block | None, Block | None]]:
+    """Yield each period in which neither profile changes, with the block of each in that period."""
+    edges = sorted({edge for block in first + second for edge in (block.start, block.end)})
+    for start, end in pairwise(edges):
+        yield start, end, _block_at(first, start), _block_at(second, start)
+
+
+def _block_at(profile: Profile, at: datetime) -> Block | None:
+    index = bisect_right(profile, at, key=attrgetter("end"))
+    if index < len(profile) and profile[index].start <= at:
+        return profile[index]
+    return None

@@ -105,8 +105,8 @@ def test_a_tag_flows_at_the_lower_of_its_level_and_its_limit_until_a_reload():
 )
 def test_how_far_a_change_may_reach_into_the_past(kind, late_by, allowed):
     messages = [
-        replace(each, at=at("14:00") + late_by)
-        for each in change(1, "14:00", "adjust", "14:00", "15:00", 9)
+        replace(message, at=at("14:00") + late_by)
+        for message in change(1, "14:00", "adjust", "14:00", "15:00", 9)
     ]
     found = record(
         "999:00", APPROVED, *messages, new=replace(NEW, terms=replace(TERMS, type=TagType(kind)))
