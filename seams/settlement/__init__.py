@@ -1,1 +1,1 @@
-"""Money: buy-through, M2M and PAR settlement, statements and reconciliation."""
+"""Settlement of buy-through, M2M, PARs and trading, with statements and reconciliation."""

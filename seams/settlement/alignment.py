@@ -1,8 +1,8 @@
-"""Tag blocks, prices, factors and TLR times, each on its own clock, aligned by the second."""
+"""Aligns tags, prices, factors and TLR times from separate files into buy-through usages."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
@@ -13,13 +13,15 @@ from tags.priority import FIRM
 
 
 class Step(NamedTuple):
+    """A value that applies from `start` until just before `end`."""
+
     start: datetime
     end: datetime
     value: Decimal
 
 
 class Series:
-    """A figure over time. Its steps do not overlap, and between them it is unknown."""
+    """A value over time. Its steps do not overlap, and between them the value is unknown."""
 
     def __init__(self, steps: Sequence[Step] = ()) -> None:
         self._steps = sorted(steps)
@@ -27,31 +29,33 @@ class Series:
         self._edges = sorted({edge for step in steps for edge in (step.start, step.end)})
 
     def edges(self, start: datetime, end: datetime) -> list[datetime]:
+        """Return the instants strictly inside a period at which a step starts or ends."""
         return self._edges[bisect_right(self._edges, start) : bisect_left(self._edges, end)]
 
     def at(self, instant: datetime) -> Decimal | None:
-        before = bisect_right(self._starts, instant) - 1
-        covered = before >= 0 and instant < self._steps[before].end
-        return self._steps[before].value if covered else None
+        """Return the value at an instant, or None if it is unknown."""
+        index = bisect_right(self._starts, instant) - 1
+        is_covered = index >= 0 and instant < self._steps[index].end
+        return self._steps[index].value if is_covered else None
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """One block of a tag, as curtailed."""
+    """One block of a tag, after curtailment."""
 
     tag: str
     start: datetime
     end: datetime
     mw: Decimal
     priority: int
-    elected: frozenset[str] | None  # the BAs that it buys through; none for any
+    elected: frozenset[str] | None  # the BAs that it buys through; None for all of them
     path: frozenset[str]
     transfer: tuple[str, str] | None = None  # source and sink
 
 
 @dataclass(frozen=True)
 class Event:
-    """A time at TLR level 3a or higher."""
+    """A period in which a flowgate was under a TLR at level 3a or higher."""
 
     flowgate: str
     monitor: str
@@ -61,6 +65,8 @@ class Event:
 
 @dataclass(frozen=True)
 class Missing:
+    """A gap: a period that could be billed, but that lacks a price or a factor."""
+
     flowgate: str
     what: str
     start: datetime
@@ -71,7 +77,10 @@ class Missing:
         return f"{self.flowgate} has no {self.what} {period}"
 
 
-Factors = Mapping[tuple[str, str | tuple[str, str] | None], Series]  # by flowgate, tag or transfer
+# TDFs, by flowgate and either a tag's name or a source and sink.
+Factors = Mapping[tuple[str, str | tuple[str, str] | None], Series]
+
+_UNKNOWN = Series()
 
 
 def align(
@@ -81,28 +90,47 @@ def align(
     factors: Factors,
     unlisted_price: Decimal | None = None,
 ) -> tuple[list[Usage], list[Missing]]:
-    """A gap is a time that could be billed, and that has no price or no factor."""
-    usages, gaps, unknown = [], set[Missing](), Series()
+    """Return the usages to bill and the gaps, splitting time wherever any input changes.
+
+    `prices` is by flowgate. If `unlisted_price` is given, it applies wherever there is no price.
+    """
+    usages = []
+    gaps: set[Missing] = set()
     for event in events:
-        flowgate, priced = event.flowgate, prices.get(event.flowgate, unknown)
-        for block in (each for each in schedules if _buys_through(each, event)):
-            tdfs = factors.get((flowgate, block.tag)) or factors.get(
-                (flowgate, block.transfer), unknown
-            )
-            period = max(block.start, event.start), min(block.end, event.end)
-            for start, end in pairwise(
-                sorted({*period, *priced.edges(*period), *tdfs.edges(*period)})
-            ):
-                price, tdf = priced.at(start), tdfs.at(start)
-                price = unlisted_price if price is None else price
+        flowgate = event.flowgate
+        price_series = prices.get(flowgate, _UNKNOWN)
+        for block in schedules:
+            if not _buys_through(block, event):
+                continue
+            tdf_series = _tdf_series(factors, flowgate, block)
+            first = max(block.start, event.start)
+            last = min(block.end, event.end)
+            edges = {first, last, *price_series.edges(first, last), *tdf_series.edges(first, last)}
+            for start, end in pairwise(sorted(edges)):
+                tdf = tdf_series.at(start)
+                price = price_series.at(start)
+                if price is None:
+                    price = unlisted_price
                 if price is not None and tdf is not None:
-                    terms = block.mw, tdf, price, block.priority
-                    usages.append(Usage(start, end, flowgate, block.tag, *terms, True))
+                    usages.append(  # keywords would slow this loop over millions of rows
+                        Usage(
+                            start,
+                            end,
+                            flowgate,
+                            block.tag,
+                            block.mw,
+                            tdf,
+                            price,
+                            block.priority,
+                            True,
+                        )
+                    )
+                # A missing figure is no gap if the other one shows that there is nothing to bill.
                 if price is None and (tdf is None or abs(tdf) >= THRESHOLD):
                     gaps.add(Missing(flowgate, "price", start, end))
                 if tdf is None and price != 0:
                     gaps.add(Missing(flowgate, f"factor for {block.tag}", start, end))
-    return usages, list(_joined(gaps))
+    return usages, _join_adjoining(gaps)
 
 
 def _buys_through(block: Schedule, event: Event) -> bool:
@@ -116,17 +144,22 @@ def _buys_through(block: Schedule, event: Event) -> bool:
     )
 
 
-def _joined(gaps: set[Missing]) -> Iterator[Missing]:
-    last = None
-    for gap in sorted(gaps, key=lambda each: (each.flowgate, each.what, each.start)):
+def _tdf_series(factors: Factors, flowgate: str, block: Schedule) -> Series:
+    """Return the TDFs given for the tag itself, or else those for its source and sink."""
+    return factors.get((flowgate, block.tag)) or factors.get((flowgate, block.transfer), _UNKNOWN)
+
+
+def _join_adjoining(gaps: set[Missing]) -> list[Missing]:
+    joined: list[Missing] = []
+    for gap in sorted(gaps, key=lambda gap: (gap.flowgate, gap.what, gap.start)):
+        last = joined[-1] if joined else None
         if (
             last
-            and (last.flowgate, last.what) == (gap.flowgate, gap.what)
+            and last.flowgate == gap.flowgate
+            and last.what == gap.what
             and gap.start <= last.end
         ):
-            gap = Missing(gap.flowgate, gap.what, last.start, max(last.end, gap.end))
-        elif last:
-            yield last
-        last = gap
-    if last:
-        yield last
+            joined[-1] = replace(last, end=max(last.end, gap.end))
+        else:
+            joined.append(gap)
+    return joined

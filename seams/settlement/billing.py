@@ -1,15 +1,14 @@
-"""From stored intervals, tags and TLR orders to the rows that settlement takes.
+"""Turns stored intervals, tags and TLR orders into the rows that settlement takes.
 
-The three change on different clocks, so an interval is cut wherever any of them does.
+The three change at different times, so an interval is split wherever any of them changes.
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import cache
-from itertools import pairwise
 
 from idc.tlr.order import Order, flowing_mw, in_force
 from idc.transfers import tdf_of
@@ -21,26 +20,28 @@ from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import ZERO, to_decimal
 from seams.settlement.par import Deviation
+from seams.settlement.periods import Period, split_period
 from tags.tag import Tag
 from tags.timing import HOUR, hour_of
 
-Period = tuple[datetime, datetime]
-_Flow = tuple[datetime, datetime, Decimal]
+_FACTOR_PLACES = 9  # the decimal places to which a factor is billed
 
 
 @dataclass(frozen=True)
 class PricedFlowgate:
+    """A flowgate that had a shadow price in an interval, with the factors for billing tags."""
+
     flowgate: str
     monitor: str
     monitor_bas: frozenset[str]
     shadow_price: float
-    gsf: Mapping[str, float]
+    gsf: Mapping[str, float]  # by location
     telemetry: Quality = Quality.GOOD
 
 
 @dataclass(frozen=True)
 class Billable:
-    """The little of an interval that money depends on."""
+    """The figures of one interval that settlement depends on."""
 
     start: datetime
     end: datetime
@@ -52,50 +53,46 @@ class Billable:
 
 
 def within(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Billable]:
-    """Intervals in order of running, cut to a period. A later run ends the one before it."""
-    kept, until = [], end
-    for each in reversed(intervals):
-        whole = start <= each.start and each.end <= until
-        cut = (
-            each if whole else replace(each, start=max(each.start, start), end=min(each.end, until))
-        )
+    """Return the intervals cut to a period, with no overlaps.
+
+    They must be in the order in which they ran. Each one ends when a later run starts.
+    """
+    latest_first = []
+    until = end
+    for interval in reversed(intervals):
+        cut = interval
+        if interval.start < start or until < interval.end:
+            cut = replace(interval, start=max(interval.start, start), end=min(interval.end, until))
         if cut.start < cut.end:
-            kept.append(cut)
-        until = min(until, each.start)
-    return kept[::-1]
+            latest_first.append(cut)
+        until = min(until, interval.start)
+    return latest_first[::-1]
 
 
-def gaps(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Period]:
-    """The parts of a period that no interval covers. They have no price, which is not zero."""
-    edges = [start, *(edge for each in intervals for edge in (each.start, each.end)), end]
-    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+def uncovered_periods(
+    intervals: Sequence[Billable], start: datetime, end: datetime
+) -> list[Period]:
+    """Return the parts of a period that none of the intervals from `within` covers."""
+    starts = [start, *(interval.end for interval in intervals)]
+    ends = [*(interval.start for interval in intervals), end]
+    return [(since, until) for since, until in zip(starts, ends, strict=True) if since < until]
 
 
 def chargeable(
     interval: Billable, orders: Sequence[Order]
 ) -> Iterator[tuple[datetime, datetime, PricedFlowgate, list[Order]]]:
-    """Each time that a flowgate was priced under a TLR 3a or higher, with the orders then."""
-    changes = (order.effective_at for order in orders)
-    for start, end in pieces(interval.start, interval.end, changes) if interval.priced else ():
+    """Yield each part of an interval in which a priced flowgate was under a TLR 3a or higher.
+
+    A part is its start, its end, the flowgate, and all the TLR orders that were then in force.
+    """
+    if not interval.priced:
+        return
+    order_times = (order.effective_at for order in orders)
+    for start, end in split_period(interval.start, interval.end, order_times):
         current = in_force(orders, start)
         for priced in interval.priced:
             if priced.flowgate in current and current[priced.flowgate].level.curtails:
                 yield start, end, priced, list(current.values())
-
-
-def _electing(tags: Sequence[Tag]) -> Callable[[datetime, datetime], list[Tag]]:
-    """Finds those that run in a period. A month has too many to go through in every interval."""
-    electing = [tag for tag in tags if tag.buy_through]
-
-    @cache
-    def around(start: datetime, end: datetime) -> list[Tag]:
-        return [tag for tag in electing if tag.start < end and start < tag.end]
-
-    return lambda start, end: [
-        tag
-        for tag in around(hour_of(start), hour_of(end) + HOUR)
-        if tag.start < end and start < tag.end
-    ]
 
 
 def usages(
@@ -104,113 +101,170 @@ def usages(
     orders: Sequence[Order],
     pricing: Pricing = Pricing.SHADOW_PRICE,
 ) -> Iterator[Usage]:
-    """Each tag that bought through such a flowgate at such a time."""
-    running, meters = _electing(tags), {tag.name: _Meter(tag) for tag in tags if tag.buy_through}
-    factor, standing = cache(lambda tdf: to_decimal(tdf, 9)), list[Order]()
+    """Yield a usage for each tag that bought through a flowgate while it was chargeable."""
+    electing = _ElectingTags(tags)
+    flows = {tag.name: _TagFlow(tag) for tag in tags if tag.buy_through}
+    billed_tdf = cache(lambda tdf: to_decimal(tdf, _FACTOR_PLACES))
+    by_lmp_difference = pricing is Pricing.LMP_DIFFERENCE
+    orders_in_force: list[Order] = []
     for interval in intervals:
         for start, end, priced, current in chargeable(interval, orders):
-            if list(map(id, current)) != list(map(id, standing)):
-                standing = current
-            gsf, bas, price = priced.gsf, priced.monitor_bas, to_decimal(priced.shadow_price)
-            for tag in running(start, end):
+            # Keep one list until the orders change, because `_TagFlow` compares it by identity.
+            if list(map(id, current)) != list(map(id, orders_in_force)):
+                orders_in_force = current
+            flowgate = priced.flowgate
+            gsf = priced.gsf
+            monitor_bas = priced.monitor_bas
+            price = to_decimal(priced.shadow_price)
+            for tag in electing.running(start, end):
                 if tag.source not in gsf or tag.sink not in gsf:
-                    continue  # see `without_factors`
-                name, tdf, difference = tag.name, factor(tdf_of(tag, gsf)), None
-                if pricing is Pricing.LMP_DIFFERENCE:
-                    difference = _congestion(priced, tag.sink) - _congestion(priced, tag.source)
-                    # Where PARs hold a border, what is scheduled over it has a price of its own.
-                    difference -= sum(_congestion(priced, at) for at in tag.borders if at in gsf)
-                for since, until, mw in meters[name].flows(standing, start, end):
-                    if tag.buys_through(bas, since):
-                        terms = mw, tdf, price, tag.priority_on(bas), True, difference
-                        yield Usage(since, until, priced.flowgate, name, *terms)
+                    continue  # `without_factors` reports this as a gap
+                tdf = billed_tdf(tdf_of(tag, gsf))
+                difference = _lmp_difference(priced, tag) if by_lmp_difference else None
+                for since, until, mw in flows[tag.name].during(start, end, orders_in_force):
+                    if tag.buys_through(monitor_bas, since):
+                        priority = tag.priority_on(monitor_bas)
+                        yield Usage(  # keywords would slow this loop over millions of rows
+                            since,
+                            until,
+                            flowgate,
+                            tag.name,
+                            mw,
+                            tdf,
+                            price,
+                            priority,
+                            True,
+                            difference,
+                        )
 
 
-def _congestion(priced: PricedFlowgate, place: str) -> Decimal:
-    return to_decimal(-priced.gsf[place] * priced.shadow_price, 9)
+def _lmp_difference(priced: PricedFlowgate, tag: Tag) -> Decimal:
+    """Return the flowgate's congestion price at a tag's sink, less that at its source."""
+    difference = _congestion_price(priced, tag.sink) - _congestion_price(priced, tag.source)
+    # Where PARs regulate a border, what is scheduled over that border has a price of its own.
+    regulated = [border for border in tag.borders if border in priced.gsf]
+    return difference - sum(_congestion_price(priced, border) for border in regulated)
+
+
+def _congestion_price(priced: PricedFlowgate, location: str) -> Decimal:
+    return to_decimal(-priced.gsf[location] * priced.shadow_price, _FACTOR_PLACES)
 
 
 def without_factors(
     intervals: Iterable[Billable], tags: Sequence[Tag], orders: Sequence[Order]
 ) -> Iterator[tuple[datetime, datetime, PricedFlowgate]]:
-    """Each time that a tag bought through from or to a place that the model no longer had."""
-    running, places = _electing(tags), {end for tag in tags for end in (tag.source, tag.sink)}
+    """Yield each period in which a tag bought through from or to a location with no factor.
+
+    That happens when the model has lost the location since the tag was approved.
+    """
+    electing = _ElectingTags(tags)
+    locations = {location for tag in tags for location in (tag.source, tag.sink)}
     for interval in intervals:
-        if all(places <= priced.gsf.keys() for priced in interval.priced):
+        if all(locations <= priced.gsf.keys() for priced in interval.priced):
             continue
         for start, end, priced, _ in chargeable(interval, orders):
             if any(
-                {tag.source, tag.sink} - priced.gsf.keys()
+                (tag.source not in priced.gsf or tag.sink not in priced.gsf)
                 and tag.buys_through(priced.monitor_bas, end)
-                for tag in running(start, end)
+                for tag in electing.running(start, end)
             ):
                 yield start, end, priced
 
 
-def pieces(start: datetime, end: datetime, edges: Iterable[datetime]) -> Iterator[Period]:
-    return pairwise(sorted({start, end} | {edge for edge in edges if start < edge < end}))
+class _ElectingTags:
+    """The tags that have a buy-through election.
+
+    A month has too many to search in every interval, so they are first narrowed down by the hour.
+    """
+
+    def __init__(self, tags: Sequence[Tag]) -> None:
+        self._tags = [tag for tag in tags if tag.buy_through]
+        self._by_hours: dict[Period, list[Tag]] = {}
+
+    def running(self, start: datetime, end: datetime) -> list[Tag]:
+        """Return those that run at some time in a period."""
+        first = hour_of(start)
+        last = hour_of(end) + HOUR
+        if (first, last) not in self._by_hours:
+            self._by_hours[first, last] = _overlapping(self._tags, first, last)
+        return _overlapping(self._by_hours[first, last], start, end)
 
 
-class _Meter:
-    """Follows one tag through time. What it flows is looked up again only when that can change."""
+def _overlapping(tags: Sequence[Tag], start: datetime, end: datetime) -> list[Tag]:
+    return [tag for tag in tags if tag.start < end and start < tag.end]
+
+
+class _TagFlow:
+    """One tag's curtailed MW over time. They are computed again only when they may have changed."""
 
     def __init__(self, tag: Tag) -> None:
         edges = {edge for block in tag.profile for edge in (block.start, block.end)}
         edges |= {election.since for election in tag.buy_through if election.since}
-        self._tag, self._edges = tag, sorted(edges)
-        self._orders: Sequence[Order] | None = None
-        self._since = self._until = tag.start
+        self._tag = tag
+        self._edges = sorted(edges)
+        # The last result, and the orders and the period for which it is valid.
         self._mw = ZERO
+        self._orders: Sequence[Order] | None = None
+        self._since = tag.start
+        self._until = tag.start
 
-    def flows(self, orders: Sequence[Order], start: datetime, end: datetime) -> list[_Flow]:
-        found = []
+    def during(
+        self, start: datetime, end: datetime, orders: Sequence[Order]
+    ) -> list[tuple[datetime, datetime, Decimal]]:
+        """Return the start, end and MW of each part of a period in which the tag flows."""
+        parts = []
         while start < end:
             if orders is not self._orders or not self._since <= start < self._until:
-                following = bisect_right(self._edges, start)
-                self._orders, self._since = orders, start
-                self._until = self._edges[following] if following < len(self._edges) else end
+                next_edge = bisect_right(self._edges, start)
                 self._mw = to_decimal(flowing_mw(self._tag, orders, start))
+                self._orders = orders
+                self._since = start
+                self._until = self._edges[next_edge] if next_edge < len(self._edges) else end
             until = end if end <= self._until else self._until
             if self._mw:
-                found.append((start, until, self._mw))
+                parts.append((start, until, self._mw))
             start = until
-        return found
-
-
-def _local(interval: Billable, zone: tzinfo) -> Period:
-    offset = timezone(interval.start.astimezone(zone).utcoffset() or timedelta())
-    return interval.start.astimezone(offset), interval.end.astimezone(offset)
+        return parts
 
 
 def coordinated(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Coordinated]:
-    """In the market's zone, because M2M settles by its hours."""
+    """Yield the intervals' M2M rows. They are in the market's time zone, whose hours M2M uses."""
     for interval in intervals:
-        start, end = _local(interval, zone)
-        for each in interval.coordination:
+        start, end = _local_period(interval, zone)
+        for result in interval.coordination:
             yield Coordinated(
                 start=start,
                 end=end,
-                flowgate=each.flowgate,
-                monitoring=each.monitor,
-                non_monitoring=each.market,
-                market_flow_mw=to_decimal(each.market_flow_mw),
-                entitlement_mw=to_decimal(each.entitlement_mw),
-                approved_mw=to_decimal(each.approved_mw),
-                monitoring_price=to_decimal(each.monitor_price),
-                non_monitoring_price=to_decimal(each.market_price),
+                flowgate=result.flowgate,
+                monitoring=result.monitor,
+                non_monitoring=result.market,
+                market_flow_mw=to_decimal(result.market_flow_mw),
+                entitlement_mw=to_decimal(result.entitlement_mw),
+                approved_mw=to_decimal(result.approved_mw),
+                monitoring_price=to_decimal(result.monitor_price),
+                non_monitoring_price=to_decimal(result.market_price),
             )
 
 
 def deviations(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Deviation]:
+    """Yield the intervals' PAR deviations, in the market's time zone."""
     for interval in intervals:
-        for each in interval.par_deviations:
+        for deviation in interval.par_deviations:
+            start, end = _local_period(interval, zone)
             yield Deviation(
-                *_local(interval, zone),
-                each.par,
-                each.flowgate,
-                each.payer,
-                each.payee,
-                to_decimal(each.deviation_mw),
-                to_decimal(each.shift_factor, 9),
-                to_decimal(each.shadow_price),
+                start=start,
+                end=end,
+                par=deviation.par,
+                flowgate=deviation.flowgate,
+                payer=deviation.payer,
+                payee=deviation.payee,
+                deviation_mw=to_decimal(deviation.deviation_mw),
+                shift_factor=to_decimal(deviation.shift_factor, _FACTOR_PLACES),
+                shadow_price=to_decimal(deviation.shadow_price),
             )
+
+
+def _local_period(interval: Billable, zone: tzinfo) -> Period:
+    """Return an interval's times at a fixed offset, so that a repeated clock hour is distinct."""
+    offset = timezone(interval.start.astimezone(zone).utcoffset() or timedelta())
+    return interval.start.astimezone(offset), interval.end.astimezone(offset)

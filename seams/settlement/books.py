@@ -1,12 +1,12 @@
-"""All that a period's money depends on, and the lines and gaps that come of it."""
+"""The books of a settlement period: all of its inputs, and the lines and gaps that they give."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from idc.tlr.order import Order
@@ -15,42 +15,46 @@ from seams.settlement import billing
 from seams.settlement.billing import Billable
 from seams.settlement.buy_through import Usage, settle_buy_through
 from seams.settlement.choices import Figure, Pricing
-from seams.settlement.correcting import corrected
+from seams.settlement.correcting import apply_corrections
 from seams.settlement.corrections import Correction
 from seams.settlement.ledger import NO_AUTHOR, Line, LineKind, Terms, tax_lines
-from seams.settlement.m2m import Coordinated, Method, hours_of
+from seams.settlement.m2m import Coordinated, Method, hourly_totals
 from seams.settlement.money import SECONDS_PER_HOUR, exactly, seconds_between, to_cents
 from seams.settlement.par import Deviation, owed_for_pars
-from seams.settlement.trade_books import Piece, TradeBooks, Unpriced
+from seams.settlement.periods import Period, split_period
+from seams.settlement.trade_books import LineKey, TradeBooks, TradeCharge, Unpriced
 from seams.settlement.trading import Failure, Position, Prices
 from tags.tag import Tag
 from tags.timing import HOUR
 
-_OfMarket = TypeVar("_OfMarket", Prices, Position, Failure)
+_MarketRecord = TypeVar("_MarketRecord", Prices, Position, Failure)
 
 
 @dataclass(frozen=True)
 class Rules:
+    """The configuration that a settlement run uses."""
+
     timezone: str
-    threshold: Decimal
+    threshold: Decimal  # the smallest TDF that is billed
     buy_through_method: Pricing
     m2m_method: Method
     terms: Mapping[str, Terms]  # by market
     peers: tuple[str, ...] = ()  # markets that bill from daemons of their own
 
     def terms_of(self, market: str) -> Terms:
+        """Return a market's billing terms, or the default ones."""
         return self.terms.get(market, Terms())
 
 
 @dataclass(frozen=True)
 class Gap:
-    """A time with an input missing. That is not zero, and nothing is billed for it."""
+    """A period for which an input is missing. It is not taken as zero, and nothing is billed."""
 
     start: datetime
     end: datetime
-    flowgate: str | None = None  # none if it is not about one
+    flowgate: str | None = None  # None if the gap is not about one flowgate
     missing: str = "interval"  # or `price`, `factor`, or a market's day-ahead or real-time price
-    waived_by: int | None = None  # the correction
+    waived_by: int | None = None  # the id of the correction
 
     def __str__(self) -> str:
         what = f"no {self.missing}" + (f" for {self.flowgate}" if self.flowgate else "")
@@ -58,14 +62,21 @@ class Gap:
         return f"{what} from {self.start.isoformat()} to {self.end.isoformat()}{waived}"
 
 
+class _TradeTotals(NamedTuple):
+    owed: dict[LineKey, Decimal]  # unrounded
+    unpriced: set[Unpriced]
+
+
 @dataclass(frozen=True)
 class Books:
-    market: str | None  # whose bills these are; none for every market's
+    """Everything that the amounts of a settlement period depend on."""
+
+    market: str | None  # the market that bills; None for every market
     start: datetime
     end: datetime
     rules: Rules
-    intervals: Sequence[Billable]  # in order of running
-    peer_records: Sequence[Billable]
+    intervals: Sequence[Billable]  # in the order in which they ran
+    peer_records: Sequence[Billable]  # the convener's records of M2M between daemons
     orders: Mapping[int, Order]  # by id
     tags: Mapping[int, Tag]  # by version
     corrections: Sequence[Correction]
@@ -74,169 +85,248 @@ class Books:
     positions: Sequence[Position] = ()
     failures: Sequence[Failure] = ()
 
-    @cached_property
-    def _ran(self) -> list[Billable]:
-        return billing.within(self.intervals, self.start, self.end)
-
-    @cached_property
-    def billables(self) -> list[Billable]:
-        """As corrected, in order of time, and covering the whole period."""
-        empty = (Billable(*gap, (), ()) for gap in billing.gaps(self._ran, self.start, self.end))
-        whole = sorted([*self._ran, *empty], key=lambda each: each.start)
-        return list(corrected(whole, self.corrections, list(self.orders.values())))
-
-    def _bills(self, market: str, party: str | None = None) -> bool:
-        """A market also keeps account of what a peer bills it, since that run is elsewhere."""
-        return self.market in (None, market) or (
-            party == self.market and market in self.rules.peers
-        )
-
-    def usages(self, monitor: str, flowgate: str | None = None) -> Iterator[Usage]:
-        own = (
-            replace(at, priced=priced)
-            for at in self.billables
-            if (
-                priced := tuple(
-                    each
-                    for each in at.priced
-                    if each.monitor == monitor and flowgate in (None, each.flowgate)
-                )
-            )
-        )
-        tags, orders = list(self.tags.values()), list(self.orders.values())
-        return billing.usages(own, tags, orders, self.rules.buy_through_method)
-
-    def coordinated(self) -> list[Coordinated]:
-        agreed = billing.within(self.peer_records, self.start, self.end)
-        every = [*self.billables, *corrected(agreed, self.corrections, ())]
-        rows = billing.coordinated(every, ZoneInfo(self.rules.timezone))
-        return [each for each in rows if self._bills(each.monitoring, each.non_monitoring)]
-
-    def deviations(self) -> list[Deviation]:
-        rows = billing.deviations(self.billables, ZoneInfo(self.rules.timezone))
-        return [each for each in rows if self.market in (None, each.payee)]
-
-    def buy_through_lines(self) -> Iterator[Line]:
-        authors = {tag.name: tag.author or NO_AUTHOR for tag in self.tags.values()}
-        qualities: dict[tuple[str, str], Quality] = {}
-        for priced in (each for at in self.billables for each in at.priced):
-            key = priced.monitor, priced.flowgate
-            qualities[key] = worst([priced.telemetry, qualities.get(key, Quality.GOOD)])
-        for market in filter(self._bills, dict.fromkeys(monitor for monitor, _ in qualities)):
-            terms = self.rules.terms_of(market)
-            usages = self.usages(market)
-            for each in settle_buy_through(usages, self.rules.threshold, terms.exchange_rate):
-                if each.amount:
-                    yield Line(
-                        LineKind.BUY_THROUGH,
-                        market,
-                        authors[each.tag],
-                        False,
-                        each.flowgate,
-                        each.tag,
-                        self.start,
-                        self.end,
-                        terms.currency,
-                        each.amount,
-                        qualities[market, each.flowgate],
-                    )
-
-    def _hourly_lines(self) -> list[Line]:
-        def line(kind: LineKind, about: tuple[str, str, datetime, str, str], owed: Decimal) -> Line:
-            item, flowgate, hour, party, market = about
-            terms = self.rules.terms_of(market)
-            money = terms.currency, to_cents(owed * terms.exchange_rate)
-            return Line(kind, market, party, True, flowgate, item, hour, hour + HOUR, *money)
-
-        hours = hours_of(self.coordinated(), self.rules.m2m_method)
-        with exactly():
-            lines = [
-                line(LineKind.M2M, ("", flowgate, hour, party, market), its.owed_to_monitor)
-                for (flowgate, hour, market, party), its in hours.items()
-            ]
-            lines += [line(LineKind.PAR, *at) for at in owed_for_pars(self.deviations()).items()]
-        return [each for each in lines if each.amount]
-
-    def trades(self) -> Iterator[Piece | Unpriced]:
-        books = TradeBooks(
-            self._own(self.real_time),
-            self._own(self.day_ahead),
-            self._own(self.positions),
-            self._own(self.failures),
-        )
-        return books.entries(self.start, self.end, self.tags.values(), [*self.orders.values()])
-
-    def _own(self, records: Sequence[_OfMarket]) -> list[_OfMarket]:
-        return [each for each in records if self.market in (None, each.market)]
-
-    @cached_property
-    def _traded(self) -> tuple[dict[tuple[LineKind, str, str, str], Decimal], set[Unpriced]]:
-        """Each line's dollars, and the times that lack a price."""
-        owed, unpriced = defaultdict[tuple[LineKind, str, str, str], Decimal](Decimal), set()
-        with exactly():
-            for each in self.trades():
-                if isinstance(each, Unpriced):
-                    unpriced.add(each)
-                else:
-                    owed[each.line] += each.mw * each.rate * seconds_between(each.start, each.end)
-            return {key: total / SECONDS_PER_HOUR for key, total in owed.items()}, unpriced
-
-    def _trade_lines(self) -> Iterator[Line]:
-        for (kind, market, party, item), owed in self._traded[0].items():
-            terms = self.rules.terms_of(market)
-            with exactly():
-                amount = to_cents(owed * terms.exchange_rate)
-            if amount:
-                period = self.start, self.end
-                yield Line(kind, market, party, False, "", item, *period, terms.currency, amount)
-
     def lines(self) -> list[Line]:
+        """Return every statement line of the period, in statement order."""
         lines = [*self.buy_through_lines(), *self._trade_lines(), *self._hourly_lines()]
         lines += tax_lines(lines, self.rules.terms, self.start, self.end)
         return sorted(lines, key=lambda line: line.key)
 
     def gaps(self) -> list[Gap]:
-        found: dict[tuple[str | None, str | None, str], list[billing.Period]] = {}
-
-        def add(period: billing.Period, *key: str | None, missing: str) -> None:
-            periods = found.setdefault((key[0], key[1], missing), [])
-            if periods and periods[-1][0] <= period[0] <= periods[-1][1]:
-                periods[-1] = periods[-1][0], max(periods[-1][1], period[1])
-            else:
-                periods.append(period)
-
-        idle = billing.gaps(self._ran, self.start, self.end)
-        for period in idle:
-            add(period, self.market, None, missing="interval")
-        for each in sorted(self._traded[1], key=lambda at: (at.start, at.market, at.stage)):
-            said = any(start <= each.start and each.end <= end for start, end in idle)
-            if not said or each.stage == "day-ahead":
-                missing = f"{each.stage} price of {each.market}"
-                add((each.start, each.end), each.market, None, missing=missing)
-        for at in self.billables:
-            for flowgate, monitor in at.unpriced:
-                add((at.start, at.end), monitor, flowgate, missing="price")
-        tags, orders = list(self.tags.values()), list(self.orders.values())
-        for start, end, priced in billing.without_factors(self.billables, tags, orders):
-            add((start, end), priced.monitor, priced.flowgate, missing="factor")
+        """Return the period's gaps. Adjoining ones are joined, and waived ones are marked."""
+        periods: dict[tuple[str | None, str | None, str], list[Period]] = defaultdict(list)
+        for market, gap in self._missing_inputs():
+            if self.market in (None, market):
+                _append_or_join(periods[market, gap.flowgate, gap.missing], gap.start, gap.end)
         return [
-            gap
-            for (monitor, flowgate, missing), periods in found.items()
-            if self.market in (None, monitor)
-            for period in periods
-            for gap in self._waived(Gap(*period, flowgate, missing), monitor)
+            part
+            for (market, flowgate, missing), joined in periods.items()
+            for start, end in joined
+            for part in _mark_waived(Gap(start, end, flowgate, missing), market, self.corrections)
         ]
 
-    def _waived(self, gap: Gap, monitor: str | None) -> Iterator[Gap]:
-        """A gap, cut where waivers begin and end."""
-        waivers = [
-            each
-            for each in self.corrections
-            if each.figure is Figure.WAIVER
-            and each.monitor in (None, monitor)
-            and each.flowgate in (None, gap.flowgate)
-        ]
-        edges = (edge for each in waivers for edge in (each.start, each.end))
-        for start, end in billing.pieces(gap.start, gap.end, edges):
-            covering = (each.id for each in waivers if each.start <= start < each.end)
-            yield replace(gap, start=start, end=end, waived_by=next(covering, None))
+    @cached_property
+    def billables(self) -> list[Billable]:
+        """The corrected intervals in order of time, with empty ones for any time not covered."""
+        empty = [Billable(start, end, priced=(), coordination=()) for start, end in self._uncovered]
+        whole = sorted([*self._in_period, *empty], key=lambda interval: interval.start)
+        return list(apply_corrections(whole, self.corrections, list(self.orders.values())))
+
+    def usages(self, monitor: str, flowgate: str | None = None) -> Iterator[Usage]:
+        """Return the buy-through usages of one market's flowgates, or of just one of them."""
+        intervals = _priced_by(monitor, flowgate, self.billables)
+        tags = list(self.tags.values())
+        orders = list(self.orders.values())
+        return billing.usages(intervals, tags, orders, self.rules.buy_through_method)
+
+    def coordinated(self) -> list[Coordinated]:
+        """Return the M2M rows of the period, from this daemon's intervals and the convener's."""
+        peer_records = billing.within(self.peer_records, self.start, self.end)
+        intervals = [*self.billables, *apply_corrections(peer_records, self.corrections, ())]
+        rows = billing.coordinated(intervals, ZoneInfo(self.rules.timezone))
+        return [row for row in rows if self._includes(row.monitoring, row.non_monitoring)]
+
+    def deviations(self) -> list[Deviation]:
+        """Return the PAR deviations that these books bill."""
+        rows = billing.deviations(self.billables, ZoneInfo(self.rules.timezone))
+        return [row for row in rows if self.market in (None, row.payee)]
+
+    def trades(self) -> Iterator[TradeCharge | Unpriced]:
+        """Return the usage, hedge and impact charges, and the times that lack a price for them."""
+        books = TradeBooks(
+            real_time=self._own(self.real_time),
+            day_ahead=self._own(self.day_ahead),
+            positions=self._own(self.positions),
+            failures=self._own(self.failures),
+        )
+        return books.entries(self.start, self.end, self.tags.values(), list(self.orders.values()))
+
+    def buy_through_lines(self) -> Iterator[Line]:
+        """Yield a line for each flowgate and tag that has a buy-through charge or credit."""
+        authors = {tag.name: tag.author or NO_AUTHOR for tag in self.tags.values()}
+        telemetry = _worst_telemetry(self.billables)
+        for market in dict.fromkeys(monitor for monitor, _ in telemetry):
+            if not self._includes(market):
+                continue
+            terms = self.rules.terms_of(market)
+            usages = self.usages(market)
+            for charge in settle_buy_through(usages, self.rules.threshold, terms.exchange_rate):
+                if charge.amount:
+                    yield Line(
+                        kind=LineKind.BUY_THROUGH,
+                        market=market,
+                        party=authors[charge.tag],
+                        party_is_market=False,
+                        flowgate=charge.flowgate,
+                        item=charge.tag,
+                        start=self.start,
+                        end=self.end,
+                        currency=terms.currency,
+                        amount=charge.amount,
+                        telemetry=telemetry[market, charge.flowgate],
+                    )
+
+    def _trade_lines(self) -> Iterator[Line]:
+        for (kind, market, party, item), owed in self._trade_totals.owed.items():
+            terms = self.rules.terms_of(market)
+            with exactly():
+                amount = to_cents(owed * terms.exchange_rate)
+            if amount:
+                yield Line(
+                    kind=kind,
+                    market=market,
+                    party=party,
+                    party_is_market=False,
+                    flowgate="",
+                    item=item,
+                    start=self.start,
+                    end=self.end,
+                    currency=terms.currency,
+                    amount=amount,
+                )
+
+    def _hourly_lines(self) -> list[Line]:
+        """Return the lines between markets, which are those of M2M and of PARs."""
+        lines = []
+
+        def add_line(
+            kind: LineKind,
+            market: str,
+            party: str,
+            flowgate: str,
+            item: str,
+            hour: datetime,
+            owed: Decimal,
+        ) -> None:
+            terms = self.rules.terms_of(market)
+            if amount := to_cents(owed * terms.exchange_rate):
+                line = Line(
+                    kind=kind,
+                    market=market,
+                    party=party,
+                    party_is_market=True,
+                    flowgate=flowgate,
+                    item=item,
+                    start=hour,
+                    end=hour + HOUR,
+                    currency=terms.currency,
+                    amount=amount,
+                )
+                lines.append(line)
+
+        m2m_totals = hourly_totals(self.coordinated(), self.rules.m2m_method)
+        par_amounts = owed_for_pars(self.deviations())
+        with exactly():
+            for (flowgate, hour, monitor, party), totals in m2m_totals.items():
+                add_line(LineKind.M2M, monitor, party, flowgate, "", hour, totals.owed_to_monitor)
+            for (par, flowgate, hour, payer, payee), owed in par_amounts.items():
+                add_line(LineKind.PAR, payee, payer, flowgate, par, hour, owed)
+        return lines
+
+    def _missing_inputs(self) -> Iterator[tuple[str | None, Gap]]:
+        """Yield each period that lacks an input, with the market whose bills that affects."""
+        for start, end in self._uncovered:
+            yield self.market, Gap(start, end, missing="interval")
+
+        for unpriced in sorted(self._trade_totals.unpriced, key=_time_order):
+            has_no_interval = any(
+                start <= unpriced.start and unpriced.end <= end for start, end in self._uncovered
+            )
+            # A missing interval is already a gap, and explains a missing real-time price.
+            if not has_no_interval or unpriced.stage == "day-ahead":
+                missing = f"{unpriced.stage} price of {unpriced.market}"
+                yield unpriced.market, Gap(unpriced.start, unpriced.end, missing=missing)
+
+        for interval in self.billables:
+            for flowgate, monitor in interval.unpriced:
+                yield monitor, Gap(interval.start, interval.end, flowgate, missing="price")
+
+        tags = list(self.tags.values())
+        orders = list(self.orders.values())
+        for start, end, priced in billing.without_factors(self.billables, tags, orders):
+            yield priced.monitor, Gap(start, end, priced.flowgate, missing="factor")
+
+    @cached_property
+    def _in_period(self) -> list[Billable]:
+        return billing.within(self.intervals, self.start, self.end)
+
+    @cached_property
+    def _uncovered(self) -> list[Period]:
+        return billing.uncovered_periods(self._in_period, self.start, self.end)
+
+    @cached_property
+    def _trade_totals(self) -> _TradeTotals:
+        totals: dict[LineKey, Decimal] = defaultdict(Decimal)  # $/h x seconds
+        unpriced = set()
+        with exactly():
+            for entry in self.trades():
+                if isinstance(entry, Unpriced):
+                    unpriced.add(entry)
+                else:
+                    seconds = seconds_between(entry.start, entry.end)
+                    totals[entry.line_key] += entry.mw * entry.rate * seconds
+            owed = {key: total / SECONDS_PER_HOUR for key, total in totals.items()}
+        return _TradeTotals(owed, unpriced)
+
+    def _includes(self, market: str, party: str | None = None) -> bool:
+        """Return whether these books include what `market` bills `party`.
+
+        A market's books also show what a peer bills it, since that run is in another daemon.
+        """
+        is_billed_by_peer = party == self.market and market in self.rules.peers
+        return self.market in (None, market) or is_billed_by_peer
+
+    def _own(self, records: Sequence[_MarketRecord]) -> list[_MarketRecord]:
+        return [record for record in records if self.market in (None, record.market)]
+
+
+def _priced_by(
+    monitor: str, flowgate: str | None, intervals: Iterable[Billable]
+) -> Iterator[Billable]:
+    """Yield the intervals with only one market's priced flowgates, or with only the one named."""
+    for interval in intervals:
+        selected = tuple(
+            priced
+            for priced in interval.priced
+            if priced.monitor == monitor and flowgate in (None, priced.flowgate)
+        )
+        if selected:
+            yield replace(interval, priced=selected)
+
+
+def _worst_telemetry(intervals: Iterable[Billable]) -> dict[tuple[str, str], Quality]:
+    """Return the worst telemetry that any price came from, by monitor and flowgate."""
+    telemetry: dict[tuple[str, str], Quality] = {}
+    for interval in intervals:
+        for priced in interval.priced:
+            key = priced.monitor, priced.flowgate
+            telemetry[key] = worst([priced.telemetry, telemetry.get(key, Quality.GOOD)])
+    return telemetry
+
+
+def _time_order(unpriced: Unpriced) -> tuple[datetime, str, str]:
+    return unpriced.start, unpriced.market, unpriced.stage
+
+
+def _append_or_join(periods: list[Period], start: datetime, end: datetime) -> None:
+    """Append a period, or extend the last one if the new one starts within it or at its end."""
+    if periods:
+        last_start, last_end = periods[-1]
+        if last_start <= start <= last_end:
+            periods[-1] = last_start, max(last_end, end)
+            return
+    periods.append((start, end))
+
+
+def _mark_waived(gap: Gap, market: str | None, corrections: Sequence[Correction]) -> Iterator[Gap]:
+    """Yield a market's gap in parts, split where waivers start and end, each with its waiver."""
+    waivers = [
+        correction
+        for correction in corrections
+        if correction.figure is Figure.WAIVER
+        and correction.monitor in (None, market)
+        and correction.flowgate in (None, gap.flowgate)
+    ]
+    edges = (edge for waiver in waivers for edge in (waiver.start, waiver.end))
+    for start, end in split_period(gap.start, gap.end, edges):
+        covering = (waiver.id for waiver in waivers if waiver.start <= start < waiver.end)
+        yield replace(gap, start=start, end=end, waived_by=next(covering, None))

@@ -1,4 +1,8 @@
-"""Buy-through settlement: MW x TDF x shadow price x hours, with credits held to the charges."""
+"""Buy-through settlement: a tag pays MW x TDF x shadow price x hours.
+
+A counterflow tag is credited in the same way. Credits are scaled down whenever they would exceed
+the charges on the same flowgate at the same time.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,117 +22,142 @@ from seams.settlement.money import (
 )
 from tags.priority import FIRM
 
-THRESHOLD = Decimal("0.05")
+THRESHOLD = Decimal("0.05")  # a tag whose TDF is smaller than this is not billed
 
-_ALL = Decimal(1)
+_IN_FULL = Decimal(1)
 
 
 class Usage(NamedTuple):
-    """An off-path tag on a flowgate, during a TLR at level 3a or higher."""
+    """An off-path tag's use of a flowgate for a period during a TLR at level 3a or higher."""
 
     start: datetime
     end: datetime
     flowgate: str
     tag: str
-    mw: Decimal  # as curtailed
+    mw: Decimal  # after curtailment
     tdf: Decimal
     shadow_price: Decimal
     priority: int
     buy_through: bool
-    lmp_difference: Decimal | None = None  # if given, it stands for TDF x shadow price
+    lmp_difference: Decimal | None = None  # if given, it replaces TDF x shadow price
 
 
 @dataclass(frozen=True)
 class Charge:
+    """What one tag owes for buying through one flowgate."""
+
     flowgate: str
     tag: str
     amount: Decimal  # positive is paid by the participant
 
 
+class PricedUsage(NamedTuple):
+    """A usage, with its unrounded amount."""
+
+    usage: Usage
+    share: Decimal  # of a credit, the part that the charges covered; 1 for a charge
+    amount: Decimal
+
+
 def settle_buy_through(
     usages: Iterable[Usage], threshold: Decimal = THRESHOLD, exchange_rate: Decimal = Decimal(1)
 ) -> list[Charge]:
-    """A line for each flowgate and tag, in order of first appearance."""
+    """Return a charge for each flowgate and tag, in order of first appearance."""
     with exactly():
         return [
             Charge(flowgate, tag, amount)
-            for flowgate, its in _accounts(usages, threshold).items()
-            for tag, amount in _round_within_charges(its.amounts(exchange_rate)).items()
+            for flowgate, account in _accounts(usages, threshold).items()
+            for tag, amount in _round_within_charges(account.amounts(exchange_rate)).items()
         ]
 
 
-def workings(
-    usages: Sequence[Usage], tag: str, threshold: Decimal
-) -> list[tuple[Usage, Decimal, Decimal]]:
-    """A tag's usages of one flowgate, each with its sufficiency and its unrounded amount."""
-    found = []
+def price_usages(usages: Sequence[Usage], tag: str, threshold: Decimal) -> list[PricedUsage]:
+    """Price each of one tag's usages, given every tag's usages of one flowgate.
+
+    A credit is split wherever the share that the charges cover may change.
+    """
+    priced = []
     with exactly():
         for account in _accounts(usages, threshold).values():
-            at, shares = account.sufficiency()
-            edges = list(at)
-            for usage in (each for each in usages if each.tag == tag):
-                pieces, rate = [(usage, _ALL)], _rate(usage, threshold)
-                if rate < 0:
-                    pieces = [
-                        (usage._replace(start=edges[span], end=edges[span + 1]), shares[span])
-                        for span in range(at[usage.start], at[usage.end])
-                    ]
-                for piece, share in pieces:
-                    seconds = seconds_between(piece.start, piece.end)
-                    found.append((piece, share, rate * share * seconds / SECONDS_PER_HOUR))
-    return found
+            index_of_edge, shares = account.covered_shares()
+            edges = list(index_of_edge)
+            for usage in usages:
+                if usage.tag != tag:
+                    continue
+                rate = _rate(usage, threshold)
+                if rate >= 0:
+                    priced.append(_price(usage, rate, _IN_FULL))
+                    continue
+                for span in range(index_of_edge[usage.start], index_of_edge[usage.end]):
+                    part = usage._replace(start=edges[span], end=edges[span + 1])
+                    priced.append(_price(part, rate, shares[span]))
+    return priced
+
+
+def _price(usage: Usage, rate: Decimal, share: Decimal) -> PricedUsage:
+    seconds = seconds_between(usage.start, usage.end)
+    return PricedUsage(usage, share, amount=rate * share * seconds / SECONDS_PER_HOUR)
 
 
 def _rate(usage: Usage, threshold: Decimal) -> Decimal:
-    """$/h, before any credit is scaled."""
-    mw, tdf, shadow_price, priority, willing, lmp_difference = usage[4:]
-    if not willing or priority >= FIRM or abs(tdf) < threshold:
+    """Return a usage's charge in $/h. A credit is negative, and is not yet scaled."""
+    tdf = usage.tdf
+    if not usage.buy_through or usage.priority >= FIRM or abs(tdf) < threshold:
         return ZERO
-    return mw * tdf * shadow_price if lmp_difference is None else mw * lmp_difference
+    if usage.lmp_difference is None:
+        return usage.mw * tdf * usage.shadow_price
+    return usage.mw * usage.lmp_difference
 
 
 @dataclass(slots=True)
 class _Period:
-    """The usages of one flowgate that share a start and an end. Figures are in $/h."""
+    """The usages of one flowgate that share a start and an end."""
 
     seconds: Decimal
-    charges: Decimal = ZERO
-    credits: list[tuple[str, Decimal]] = field(default_factory=list)
+    charges: Decimal = ZERO  # $/h in total
+    credits: list[tuple[str, Decimal]] = field(default_factory=list)  # each tag, and its $/h
 
 
 @dataclass(slots=True)
 class _Account:
-    """One flowgate. A charge is added up as it comes; a credit waits until all are known."""
+    """One flowgate's charges and credits. Credits cannot be totalled until all charges are in."""
 
     charged: dict[str, Decimal] = field(default_factory=dict)  # $/h x seconds, by tag
     periods: dict[tuple[datetime, datetime], _Period] = field(default_factory=dict)
 
-    def sufficiency(self) -> tuple[dict[datetime, int], list[Decimal]]:
-        """Each edge's place in time, and from there the share of credits that charges cover.
+    def covered_shares(self) -> tuple[dict[datetime, int], list[Decimal]]:
+        """Return each edge's index, and the share of credits that charges cover from that edge.
 
-        Tags may be on different clocks, so each span between edges has its own.
+        An edge is the start or end of any period. Tags' periods need not line up, so each span
+        between two edges has its own share.
         """
         edges = sorted({edge for period in self.periods for edge in period})
-        at = {edge: place for place, edge in enumerate(edges)}
-        charged, credited = [ZERO] * len(at), [ZERO] * len(at)
+        index_of_edge = {edge: index for index, edge in enumerate(edges)}
+        charge_steps = [ZERO] * len(edges)
+        credit_steps = [ZERO] * len(edges)
         for (start, end), period in self.periods.items():
+            first = index_of_edge[start]
+            last = index_of_edge[end]
+            charge_steps[first] += period.charges
+            charge_steps[last] -= period.charges
             credits = -sum([rate for _, rate in period.credits])
-            for steps, rate in ((charged, period.charges), (credited, credits)):
-                steps[at[start]] += rate
-                steps[at[end]] -= rate
-        running = zip(accumulate(charged), accumulate(credited), strict=True)
-        return at, [paid / owed if owed > paid else _ALL for paid, owed in running]
+            credit_steps[first] += credits
+            credit_steps[last] -= credits
+        totals = zip(accumulate(charge_steps), accumulate(credit_steps), strict=True)
+        shares = [charge / credit if credit > charge else _IN_FULL for charge, credit in totals]
+        return index_of_edge, shares
 
     def amounts(self, exchange_rate: Decimal) -> dict[str, Decimal]:
-        """Unrounded, by tag."""
-        (at, shares), totals = self.sufficiency(), dict(self.charged)
-        spans = zip(pairwise(at), shares, strict=False)
-        paid_seconds = [
-            ZERO,
-            *accumulate(seconds_between(*span) * share for span, share in spans),
-        ]
+        """Return each tag's unrounded net amount."""
+        index_of_edge, shares = self.covered_shares()
+        span_seconds = (
+            seconds_between(start, end) * share
+            for (start, end), share in zip(pairwise(index_of_edge), shares, strict=False)
+        )
+        covered_seconds = [ZERO, *accumulate(span_seconds)]  # up to each edge
+        totals = dict(self.charged)
         for (start, end), period in self.periods.items():
-            seconds = paid_seconds[at[end]] - paid_seconds[at[start]]
+            seconds = covered_seconds[index_of_edge[end]] - covered_seconds[index_of_edge[start]]
             for tag, rate in period.credits:
                 totals[tag] += rate * seconds
         return {tag: total * exchange_rate / SECONDS_PER_HOUR for tag, total in totals.items()}
@@ -137,9 +166,14 @@ class _Account:
 def _accounts(usages: Iterable[Usage], threshold: Decimal) -> dict[str, _Account]:
     accounts: dict[str, _Account] = defaultdict(_Account)
     for usage in usages:
-        account, tag, rate = accounts[usage.flowgate], usage.tag, _rate(usage, threshold)
-        if (period := account.periods.get(edges := usage[:2])) is None:
-            period = account.periods[edges] = _Period(Decimal(seconds_between(*edges)))
+        account = accounts[usage.flowgate]
+        edges = usage.start, usage.end
+        period = account.periods.get(edges)
+        if period is None:
+            period = _Period(Decimal(seconds_between(usage.start, usage.end)))
+            account.periods[edges] = period
+        tag = usage.tag
+        rate = _rate(usage, threshold)
         if rate < ZERO:
             period.credits.append((tag, rate))
             account.charged.setdefault(tag, ZERO)
@@ -150,7 +184,10 @@ def _accounts(usages: Iterable[Usage], threshold: Decimal) -> dict[str, _Account
 
 
 def _round_within_charges(exact: dict[str, Decimal]) -> dict[str, Decimal]:
-    """If rounding would pay out more than came in, the credits it favoured give a cent back."""
+    """Round each tag's amount, without letting the credits exceed the charges.
+
+    If they would, the credits that gained most from rounding each lose a cent.
+    """
     amounts = {tag: to_cents(amount) for tag, amount in exact.items()}
     excess = -sum(amounts.values())
     while excess > 0:

@@ -1,63 +1,104 @@
-"""Lays corrections over stored intervals, to the second."""
+"""Applies analysts' corrections to stored intervals, to the second."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from idc.tlr.order import Order, in_force
-from seams.settlement.billing import Billable, PricedFlowgate, pieces
+from seams.markets.m2m.agreement import CoordinationResult
+from seams.settlement.billing import Billable, PricedFlowgate
 from seams.settlement.choices import Figure
 from seams.settlement.corrections import Correction
+from seams.settlement.periods import split_period
 
 
-def corrected(
+def apply_corrections(
     intervals: Sequence[Billable], corrections: Sequence[Correction], orders: Sequence[Order]
 ) -> Iterator[Billable]:
-    """`corrections` are in the order in which they were made."""
-    figures = [each for each in corrections if each.figure is not Figure.WAIVER]
+    """Yield the intervals as corrected, split where a correction or a TLR order starts or ends.
+
+    `corrections` must be in the order in which they were made, so that the later one prevails.
+    """
+    of_figures = [
+        correction for correction in corrections if correction.figure is not Figure.WAIVER
+    ]
     for interval in intervals:
-        touching = [at for at in figures if at.start < interval.end and interval.start < at.end]
-        if not touching:
+        overlapping = [
+            correction
+            for correction in of_figures
+            if correction.start < interval.end and interval.start < correction.end
+        ]
+        if not overlapping:
             yield interval
             continue
-        edges = [edge for each in touching for edge in (each.start, each.end)]
+        edges = [edge for correction in overlapping for edge in (correction.start, correction.end)]
         edges += [order.effective_at for order in orders]
-        for start, end in pieces(interval.start, interval.end, edges):
-            piece = replace(interval, start=start, end=end)
-            for each in touching:
-                if each.start <= start < each.end:
-                    piece = _apply(each, piece, orders)
-            yield replace(piece, priced=tuple(at for at in piece.priced if at.shadow_price))
+        for start, end in split_period(interval.start, interval.end, edges):
+            part = replace(interval, start=start, end=end)
+            for correction in overlapping:
+                if correction.start <= start < correction.end:
+                    part = _apply(correction, part, orders)
+            still_priced = tuple(priced for priced in part.priced if priced.shadow_price)
+            yield replace(part, priced=still_priced)
 
 
-def _apply(correction: Correction, piece: Billable, orders: Sequence[Order]) -> Billable:
-    which, value = (correction.flowgate, correction.monitor), float(correction.value or 0)
-    of_monitor = correction.figure is Figure.SHADOW_PRICE
-    change: dict[str, Any] = {"monitor_price" if of_monitor else correction.figure: value}
-    coordination = tuple(
-        replace(each, **change)
-        if (each.flowgate, each.monitor) == which and correction.neighbour in (None, each.market)
-        else each
-        for each in piece.coordination
+def _apply(correction: Correction, interval: Billable, orders: Sequence[Order]) -> Billable:
+    value = float(correction.value or 0)
+    coordination = _corrected_coordination(correction, value, interval)
+    if correction.figure is not Figure.SHADOW_PRICE:
+        return replace(interval, coordination=coordination)
+
+    corrected_key = correction.flowgate, correction.monitor
+    par_deviations = tuple(
+        replace(deviation, shadow_price=value)
+        if (deviation.flowgate, deviation.payee) == corrected_key
+        else deviation
+        for deviation in interval.par_deviations
     )
-    if not of_monitor:
-        return replace(piece, coordination=coordination)
-    priced = {(each.flowgate, each.monitor): each for each in piece.priced}
-    flowgate, monitor = correction.flowgate or "", correction.monitor or ""
-    if (flowgate, monitor) in priced:
-        priced[flowgate, monitor] = replace(priced[flowgate, monitor], shadow_price=value)
-    elif order := in_force(orders, piece.start).get(flowgate):
-        # An interval with no price kept no factors for billing, so the order's stand in.
-        priced[flowgate, monitor] = PricedFlowgate(
-            flowgate, monitor, order.monitor_bas, value, order.gsf
-        )
     return replace(
-        piece,
-        priced=tuple(priced.values()),
+        interval,
+        priced=_corrected_prices(correction, value, interval, orders),
         coordination=coordination,
-        par_deviations=tuple(
-            replace(each, shadow_price=value) if (each.flowgate, each.payee) == which else each
-            for each in piece.par_deviations
-        ),
-        unpriced=tuple(each for each in piece.unpriced if each != which),
+        par_deviations=par_deviations,
+        unpriced=tuple(key for key in interval.unpriced if key != corrected_key),
     )
+
+
+def _corrected_coordination(
+    correction: Correction, value: float, interval: Billable
+) -> tuple[CoordinationResult, ...]:
+    # Every other figure has the name of the field that it corrects.
+    field = "monitor_price" if correction.figure is Figure.SHADOW_PRICE else correction.figure
+    change: dict[str, Any] = {field: value}
+
+    def is_corrected(result: CoordinationResult) -> bool:
+        return (
+            result.flowgate == correction.flowgate
+            and result.monitor == correction.monitor
+            and correction.neighbour in (None, result.market)
+        )
+
+    return tuple(
+        replace(result, **change) if is_corrected(result) else result
+        for result in interval.coordination
+    )
+
+
+def _corrected_prices(
+    correction: Correction, shadow_price: float, interval: Billable, orders: Sequence[Order]
+) -> tuple[PricedFlowgate, ...]:
+    flowgate = correction.flowgate or ""
+    monitor = correction.monitor or ""
+    by_key = {(priced.flowgate, priced.monitor): priced for priced in interval.priced}
+    if (flowgate, monitor) in by_key:
+        by_key[flowgate, monitor] = replace(by_key[flowgate, monitor], shadow_price=shadow_price)
+    elif order := in_force(orders, interval.start).get(flowgate):
+        # An interval stores no factors for a flowgate with no price, so use the TLR order's.
+        by_key[flowgate, monitor] = PricedFlowgate(
+            flowgate=flowgate,
+            monitor=monitor,
+            monitor_bas=order.monitor_bas,
+            shadow_price=shadow_price,
+            gsf=order.gsf,
+        )
+    return tuple(by_key.values())

@@ -1,4 +1,4 @@
-"""What an analyst puts right after the fact. The archive itself is never changed."""
+"""Analysts' corrections to settlement inputs. The stored intervals themselves never change."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,16 +9,19 @@ from seams.settlement.choices import Figure
 
 @dataclass(frozen=True)
 class Correction:
-    """Where two cover the same second, the later stands."""
+    """A new value for one figure over a period, or a waiver of that period's gaps.
+
+    Where two corrections of a figure overlap, the later one prevails.
+    """
 
     id: int
     figure: Figure
     start: datetime
     end: datetime
-    monitor: str | None  # none in a waiver for every market
-    flowgate: str | None  # none in a waiver for every flowgate
-    neighbour: str | None
-    value: Decimal | None
+    monitor: str | None  # None in a waiver for every market
+    flowgate: str | None  # None in a waiver for every flowgate
+    neighbour: str | None  # the non-monitoring market, if the figure is one of its own
+    value: Decimal | None  # None in a waiver
     reason: str
     made_by: str
     made_at: datetime

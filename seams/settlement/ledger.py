@@ -13,6 +13,8 @@ NO_AUTHOR = "(no author)"  # no organisation can have this name
 
 
 class LineKind(StrEnum):
+    """What a statement line bills. Lines appear on a statement in this order."""
+
     BUY_THROUGH = "buy-through"
     USAGE = "usage"
     HEDGE = "hedge"
@@ -24,10 +26,10 @@ class LineKind(StrEnum):
 
 @dataclass(frozen=True)
 class Terms:
-    """How one market bills."""
+    """The currency and the tax with which one market bills."""
 
     currency: str = "USD"
-    exchange_rate: Decimal = Decimal(1)  # of that currency, for each $ of the prices
+    exchange_rate: Decimal = Decimal(1)  # units of that currency for each $ of the prices
     tax_name: str = "tax"
     tax_rate: Decimal = Decimal(0)
     taxed: tuple[LineKind, ...] = (LineKind.BUY_THROUGH,)
@@ -44,8 +46,10 @@ class ChangeCause:
 
 @dataclass(frozen=True)
 class Line:
+    """One line of a statement: an amount that a market bills a party."""
+
     kind: LineKind
-    market: str  # which bills it
+    market: str  # the market that bills it
     party: str
     party_is_market: bool
     flowgate: str
@@ -54,20 +58,21 @@ class Line:
     end: datetime
     currency: str
     amount: Decimal  # positive is paid by the party to the market
-    telemetry: str = "good"  # the worst that its prices came from
+    telemetry: str = "good"  # the worst telemetry that its prices came from
     number: int = 0
-    previous: Decimal | None = None  # in a correction, what had been billed; `amount` is on top
+    previous: Decimal | None = None  # in a corrected run, what was billed before `amount`
     causes: tuple[ChangeCause, ...] = ()
 
     @property
     def account(self) -> tuple[str, bool, str, str]:
+        """What identifies the statement that the line is on."""
         return self.party, self.party_is_market, self.market, self.currency
 
     @property
     def key(self) -> tuple[object, ...]:
-        """The same in every run of a period."""
-        order = list(LineKind).index(self.kind)
-        return *self.account, order, self.flowgate, self.item, self.start
+        """What identifies the line in every run of a period. Lines are also sorted by it."""
+        kind_order = list(LineKind).index(self.kind)
+        return *self.account, kind_order, self.flowgate, self.item, self.start
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,8 @@ class Statement:
 
 @dataclass(frozen=True)
 class Posting:
+    """The net movement in one ledger account."""
+
     owner: str
     account: str
     currency: str
@@ -92,10 +99,11 @@ class Posting:
 
 
 def total_of(lines: Iterable[Line]) -> Decimal:
+    """Return the sum of the lines' amounts."""
     return sum((line.amount for line in lines), ZERO)
 
 
-def _by_account(lines: Iterable[Line]) -> list[list[Line]]:
+def _group_by_statement(lines: Iterable[Line]) -> list[list[Line]]:
     grouped = defaultdict(list)
     for line in lines:
         grouped[line.account].append(line)
@@ -105,34 +113,61 @@ def _by_account(lines: Iterable[Line]) -> list[list[Line]]:
 def tax_lines(
     lines: Sequence[Line], terms: Mapping[str, Terms], start: datetime, end: datetime
 ) -> list[Line]:
-    """Tax is on the net of a statement's taxed lines, and is rounded once."""
+    """Return each statement's tax line. Tax is on the net of its taxed lines, rounded once."""
     taxes = []
-    for its in _by_account(lines):
-        party, is_market, market, currency = its[0].account
-        own = terms.get(market, Terms())
+    for statement_lines in _group_by_statement(lines):
+        first = statement_lines[0]
+        market_terms = terms.get(first.market, Terms())
+        taxed = [line for line in statement_lines if line.kind in market_terms.taxed]
         with exactly():
-            tax = to_cents(total_of(each for each in its if each.kind in own.taxed) * own.tax_rate)
+            tax = to_cents(total_of(taxed) * market_terms.tax_rate)
         if tax:
-            about = LineKind.TAX, market, party, is_market, "", own.tax_name
-            taxes.append(Line(*about, start, end, currency, tax))
+            tax_line = Line(
+                kind=LineKind.TAX,
+                market=first.market,
+                party=first.party,
+                party_is_market=first.party_is_market,
+                flowgate="",
+                item=market_terms.tax_name,
+                start=start,
+                end=end,
+                currency=first.currency,
+                amount=tax,
+            )
+            taxes.append(tax_line)
     return taxes
 
 
 def statements_of(lines: Iterable[Line]) -> list[Statement]:
+    """Group lines into a statement for each party, billing market and currency."""
     statements = []
-    for its in _by_account(lines):
-        total, first = total_of(its), its[0]
-        tax = total_of(line for line in its if line.kind is LineKind.TAX)
-        statements.append(
-            Statement(first.party, first.market, first.currency, its, total - tax, tax, total)
+    for statement_lines in _group_by_statement(lines):
+        first = statement_lines[0]
+        total = total_of(statement_lines)
+        tax = total_of(line for line in statement_lines if line.kind is LineKind.TAX)
+        statement = Statement(
+            party=first.party,
+            market=first.market,
+            currency=first.currency,
+            lines=statement_lines,
+            subtotal=total - tax,
+            tax=tax,
+            total=total,
         )
+        statements.append(statement)
     return statements
 
 
 def post(lines: Iterable[Line]) -> list[Posting]:
-    """What each party pays in, and what goes out to each market's account for that kind of line."""
+    """Return the ledger postings of some lines, which sum to zero in each currency.
+
+    What a party pays in goes out to the billing market's account for that kind of line.
+    """
     balances: dict[tuple[str, str, str], Decimal] = defaultdict(lambda: ZERO)
     for line in lines:
         balances[line.party, f"with {line.market}", line.currency] += line.amount
         balances[line.market, line.kind.value, line.currency] -= line.amount
-    return [Posting(*key, amount) for key, amount in sorted(balances.items())]
+    return [
+        Posting(owner, account, currency, amount)
+        for (owner, account, currency), amount in sorted(balances.items())
+    ]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
 from enum import StrEnum
 from functools import cache
@@ -11,10 +11,14 @@ from typing import NamedTuple
 
 from seams.settlement.money import SECONDS_PER_HOUR, ZERO, exactly, seconds_between, to_cents
 
+HourKey = tuple[str, datetime, str, str]  # flowgate, hour, monitoring and non-monitoring market
+
 
 class Method(StrEnum):
-    HOURLY = "hourly"  # mean excess times the hour's integrated price
-    INTERVAL = "interval"  # each interval alone; the hour is their net
+    """How the intervals of an hour are combined into one payment."""
+
+    HOURLY = "hourly"  # the mean excess flow times the hour's integrated price
+    INTERVAL = "interval"  # each interval is settled alone, and the hour is their net
 
 
 class Coordinated(NamedTuple):
@@ -33,86 +37,126 @@ class Coordinated(NamedTuple):
 
     @property
     def excess_mw(self) -> Decimal:
+        """The non-monitoring market's flow beyond its entitlement and its approved MW."""
         return self.market_flow_mw - self.entitlement_mw - self.approved_mw
 
     def price(self, excess_mw: Decimal) -> Decimal:
+        """Return the shadow price at which an excess, or a negative one, is settled."""
         return self.monitoring_price if excess_mw > 0 else self.non_monitoring_price
 
 
 @dataclass(frozen=True)
 class Payment:
+    """What one market pays another for one hour of M2M on one flowgate."""
+
     flowgate: str
-    hour: datetime  # its start
+    hour: datetime  # the start of the hour
     payer: str
     payee: str
     amount: Decimal
 
 
 @dataclass(slots=True)
-class Sums:
-    """One hour's figures, each times the seconds for which it stood."""
+class HourTotals:
+    """One hour's figures, each multiplied by the seconds for which it applied and then summed.
+
+    The interval method fills in only `interval_amounts`, and the hourly method only the rest.
+    """
 
     seconds: Decimal = ZERO
     excess_mw: Decimal = ZERO
     monitoring_price: Decimal = ZERO
     non_monitoring_price: Decimal = ZERO
-    by_interval: Decimal = ZERO  # the interval method sums this alone
+    interval_amounts: Decimal = ZERO
 
     @property
     def owed_to_monitor(self) -> Decimal:
-        """Unrounded. Take it inside `exactly`."""
+        """The unrounded amount owed to the monitoring market. Read it inside `exactly()`."""
         if not self.seconds:
-            return self.by_interval / SECONDS_PER_HOUR
+            return self.interval_amounts / SECONDS_PER_HOUR
         price = self.monitoring_price if self.excess_mw > 0 else self.non_monitoring_price
         return self.excess_mw * price / (self.seconds * SECONDS_PER_HOUR)
 
 
-def hours_of(
-    intervals: Iterable[Coordinated], method: Method
-) -> dict[tuple[str, datetime, str, str], Sums]:
-    """By flowgate, hour, monitor and neighbour."""
-    hours: dict[tuple[str, datetime, str, str], Sums] = defaultdict(Sums)
-    starts: dict[tuple[datetime, object], datetime] = {}  # one object for each compares fastest
-
-    @cache
-    def split(start: datetime, end: datetime, zone: object) -> list[tuple[datetime, Decimal]]:
-        return [(starts.setdefault((at, zone), at), Decimal(n)) for at, n in by_hour(start, end)]
-
-    alone, last_start, last_end = method is Method.INTERVAL, None, None
-    with exactly():
-        for start, end, name, monitor, market, mw, entitled, approved, price, own in intervals:
-            if start is not last_start or end is not last_end:
-                last_start, last_end, parts = start, end, split(start, end, start.tzinfo)
-            excess_mw = mw - entitled - approved if approved else mw - entitled
-            for hour, seconds in parts:
-                sums = hours[name, hour, monitor, market]
-                if alone:
-                    sums.by_interval += excess_mw * seconds * (price if excess_mw > 0 else own)
-                else:
-                    sums.seconds += seconds
-                    sums.excess_mw += excess_mw * seconds
-                    sums.monitoring_price += price * seconds
-                    sums.non_monitoring_price += own * seconds
-    return hours
-
-
 def settle_m2m(intervals: Iterable[Coordinated], method: Method) -> list[Payment]:
-    """A line for each flowgate, hour and pair of markets."""
-    hours = hours_of(intervals, method)
-    first_seen = {name: at for at, name in enumerate(dict.fromkeys(key[0] for key in hours))}
+    """Return a payment for each flowgate, hour and pair of markets.
+
+    Flowgates are in order of first appearance, and each flowgate's hours are in order of time.
+    """
+    totals = hourly_totals(intervals, method)
+    flowgates = dict.fromkeys(flowgate for flowgate, _, _, _ in totals)
+    rank = {flowgate: index for index, flowgate in enumerate(flowgates)}
+
+    def statement_order(key: HourKey) -> tuple[int, float, str, str]:
+        flowgate, hour, monitoring, non_monitoring = key
+        return rank[flowgate], hour.timestamp(), monitoring, non_monitoring
+
     payments = []
     with exactly():
-        for key in sorted(hours, key=lambda key: (first_seen[key[0]], key[1].timestamp(), key[2:])):
+        for key in sorted(totals, key=statement_order):
             flowgate, hour, monitoring, non_monitoring = key
-            owed = to_cents(hours[key].owed_to_monitor)
-            parties = (non_monitoring, monitoring) if owed >= 0 else (monitoring, non_monitoring)
-            payments.append(Payment(flowgate, hour, *parties, abs(owed)))
+            owed = to_cents(totals[key].owed_to_monitor)
+            payer = non_monitoring if owed >= 0 else monitoring
+            payee = monitoring if owed >= 0 else non_monitoring
+            payments.append(Payment(flowgate, hour, payer, payee, abs(owed)))
     return payments
 
 
-def by_hour(start: datetime, end: datetime) -> Iterator[tuple[datetime, int]]:
+def hourly_totals(intervals: Iterable[Coordinated], method: Method) -> dict[HourKey, HourTotals]:
+    """Sum the intervals by flowgate, hour and pair of markets."""
+    # Keys compare fastest when equal hours are the very same object.
+    known_hours: dict[tuple[datetime, tzinfo | None], datetime] = {}
+
+    @cache
+    def split(
+        start: datetime, end: datetime, zone: tzinfo | None
+    ) -> list[tuple[datetime, Decimal]]:
+        return [
+            (known_hours.setdefault((hour, zone), hour), Decimal(seconds))
+            for hour, seconds in seconds_by_hour(start, end)
+        ]
+
+    totals: dict[HourKey, HourTotals] = defaultdict(HourTotals)
+    by_interval = method is Method.INTERVAL
+    last_start = last_end = None
+    with exactly():
+        # This runs for millions of rows, and unpacking one is faster than reading its attributes.
+        for (
+            start,
+            end,
+            flowgate,
+            monitoring,
+            non_monitoring,
+            flow_mw,
+            entitlement_mw,
+            approved_mw,
+            monitoring_price,
+            non_monitoring_price,
+        ) in intervals:
+            if start is not last_start or end is not last_end:
+                hours = split(start, end, start.tzinfo)
+                last_start = start
+                last_end = end
+            excess_mw = flow_mw - entitlement_mw
+            if approved_mw:
+                excess_mw -= approved_mw
+            for hour, seconds in hours:
+                total = totals[flowgate, hour, monitoring, non_monitoring]
+                if by_interval:
+                    price = monitoring_price if excess_mw > 0 else non_monitoring_price
+                    total.interval_amounts += excess_mw * seconds * price
+                else:
+                    total.seconds += seconds
+                    total.excess_mw += excess_mw * seconds
+                    total.monitoring_price += monitoring_price * seconds
+                    total.non_monitoring_price += non_monitoring_price * seconds
+    return totals
+
+
+def seconds_by_hour(start: datetime, end: datetime) -> Iterator[tuple[datetime, int]]:
+    """Yield the start of each clock hour that a period touches, and the period's seconds in it."""
     hour = start.replace(minute=0, second=0, microsecond=0)
     while hour < end:
-        following = hour + timedelta(hours=1)
-        yield hour, seconds_between(max(start, hour), min(end, following))
-        hour = following
+        next_hour = hour + timedelta(hours=1)
+        yield hour, seconds_between(max(start, hour), min(end, next_hour))
+        hour = next_hour

@@ -1,4 +1,4 @@
-"""PAR settlement: a deviation from target is paid for at the congestion that it causes."""
+"""PAR settlement: a deviation from the target flow pays for the congestion that it causes."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from seams.settlement.m2m import by_hour
+from seams.settlement.m2m import seconds_by_hour
 from seams.settlement.money import SECONDS_PER_HOUR, exactly
+
+ParHourKey = tuple[str, str, datetime, str, str]  # PAR, flowgate, hour, payer and payee
 
 
 @dataclass(frozen=True, slots=True)
 class Deviation:
+    """A period in which PARs were off their target while a flowgate had a shadow price."""
+
     start: datetime
     end: datetime
     par: str
@@ -24,17 +28,16 @@ class Deviation:
 
     @property
     def rate(self) -> Decimal:
-        """$/h. If negative, the payee pays."""
+        """What the payer owes, in $/h. If it is negative, the payee pays."""
         return self.deviation_mw * self.shift_factor * self.shadow_price
 
 
-def owed_for_pars(
-    deviations: Iterable[Deviation],
-) -> dict[tuple[str, str, datetime, str, str], Decimal]:
-    """Unrounded, by PAR, flowgate, hour, payer and payee."""
-    owed: dict[tuple[str, str, datetime, str, str], Decimal] = defaultdict(Decimal)
+def owed_for_pars(deviations: Iterable[Deviation]) -> dict[ParHourKey, Decimal]:
+    """Return the unrounded amount that the payer owes for each PAR, flowgate and hour."""
+    totals: dict[ParHourKey, Decimal] = defaultdict(Decimal)
     with exactly():
-        for each in deviations:
-            for hour, seconds in by_hour(each.start, each.end):
-                owed[each.par, each.flowgate, hour, each.payer, each.payee] += each.rate * seconds
-        return {key: total / SECONDS_PER_HOUR for key, total in owed.items()}
+        for deviation in deviations:
+            for hour, seconds in seconds_by_hour(deviation.start, deviation.end):
+                key = deviation.par, deviation.flowgate, hour, deviation.payer, deviation.payee
+                totals[key] += deviation.rate * seconds
+        return {key: total / SECONDS_PER_HOUR for key, total in totals.items()}

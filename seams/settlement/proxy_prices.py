@@ -1,11 +1,12 @@
-"""Each dispatched market's price at every BA and point, its proxies among them."""
+"""Computes each dispatched market's real-time price at every BA and registered point."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 
-from flowgates.arrays import Floats
+from flowgates.arrays import Floats, Ints
+from flowgates.grid import Grid
 from idc.factors import Factors
 from seams.cycle.results import MarketResult, Results
 from seams.markets.interchange.proxies import Proxy, ProxyConstraint, ProxyPrice, proxy_price
@@ -24,58 +25,99 @@ def price_proxies(
     interfaces: Sequence[Interface],
     clearings: Sequence[Clearing],
 ) -> Iterator[Prices]:
-    market_of = factors.grid.authorities.market_of_ba
-    for market in (each for each in results.markets if not each.failed):
-        at, rules = _dispatch_prices(factors, market, loss_factor, proxies), {}
-        for each in interfaces:
-            ours, theirs = sorted(each.border, key=lambda ba: market_of.get(ba) != market.market)
-            if market_of.get(ours) != market.market or theirs not in at:
+    """Yield the prices of each market whose dispatch succeeded in an interval.
+
+    A BA across a scheduled interface is priced by the proxy pricing rules, and any other location
+    at the dispatch price.
+    """
+    market_of_ba = factors.grid.authorities.market_of_ba
+    for result in results.markets:
+        if result.failed:
+            continue
+        market = result.market
+        prices = _dispatch_prices(factors, result, loss_factor, proxies)
+        rule_of_ba = {}
+        for interface in interfaces:
+            own_ba, other_ba = interface.border
+            if market_of_ba.get(own_ba) != market:
+                other_ba, own_ba = interface.border
+            if market_of_ba.get(own_ba) != market or other_ba not in prices:
                 continue
-            constraint, hourly = None, each.period_minutes == 60
-            for cleared in (c for c in clearings if c.start <= results.start < c.end):
-                if (bound := cleared.binding.get(each.name)) and market.market in cleared.prices:
-                    importing = bound.forward == (each.border[1] == ours)
-                    added = _EACH_MARKETS_SHARE * bound.shadow_price * (-1 if importing else 1)
-                    ahead = cleared.prices[market.market] + added
-                    constraint = ProxyConstraint(bound.constraint, importing, ahead, added)
-            rules[theirs], at[theirs] = proxy_price(
-                at[theirs], each.proxy, constraint, hourly=hourly
+            constraint = _binding_constraint(interface, market, own_ba, clearings, results.start)
+            rule_of_ba[other_ba], prices[other_ba] = proxy_price(
+                prices[other_ba], interface.proxy, constraint, hourly=interface.period_minutes == 60
             )
         yield Prices(
-            market.market,
-            results.start,
-            results.end,
-            {name: Parts(*map(to_decimal, astuple(price))) for name, price in at.items()},
-            {name: to_decimal(price) for name, price in market.shadow_prices.items()},
-            factors.held is not None,
-            rules,
-            results.market_bas[market.market] if rules else frozenset(),
+            market=market,
+            start=results.start,
+            end=results.end,
+            at={location: _as_billed(price) for location, price in prices.items()},
+            shadow_prices={name: to_decimal(price) for name, price in result.shadow_prices.items()},
+            by_path=factors.held is not None,
+            rules=rule_of_ba,
+            bas=results.market_bas[market] if rule_of_ba else frozenset(),
         )
 
 
-def _dispatch_prices(
-    factors: Factors, market: MarketResult, loss_factor: Floats, proxies: Sequence[Proxy]
-) -> dict[str, ProxyPrice]:
-    grid, network = factors.grid, factors.grid.network
-    columns = np.array([factors.column[name] for name in market.shadow_prices], dtype=np.int64)
-    price, found = np.array(list(market.shadow_prices.values())), {}
-    own = {each.ba: each for each in proxies if each.market == market.market}
-    for name, zone in grid.zone_of_location.items():
-        if (energy := market.energy_prices.get(int(grid.zones.island[zone]))) is None:
-            continue
-        proxy, gsf = own.get(name), factors.location_gsf[name][columns]
-        weights = proxy and ((factors.held and proxy.holding_weights) or proxy.weights)
-        if weights and weights.keys() <= network.bus_at.keys():
-            buses, share = (
-                np.array([network.bus_at[bus] for bus in weights]),
-                np.array([*weights.values()]),
+def _as_billed(price: ProxyPrice) -> Parts:
+    return Parts(to_decimal(price.energy), to_decimal(price.losses), to_decimal(price.congestion))
+
+
+def _binding_constraint(
+    interface: Interface, market: str, own_ba: str, clearings: Sequence[Clearing], at: datetime
+) -> ProxyConstraint | None:
+    """Return the interface's limit as the market sees it, if it bound in a clearing for `at`."""
+    for clearing in reversed(clearings):
+        binding = clearing.binding.get(interface.name)
+        if binding and clearing.start <= at < clearing.end and market in clearing.prices:
+            importing = binding.forward == (interface.border[1] == own_ba)
+            congestion = _EACH_MARKETS_SHARE * binding.shadow_price * (-1 if importing else 1)
+            return ProxyConstraint(
+                kind=binding.constraint,
+                importing=importing,
+                look_ahead_lmp=clearing.prices[market] + congestion,
+                congestion=congestion,
             )
-            gsf = share @ factors.bus_gsf(columns, buses) / share.sum()
-        elif name in grid.points:
-            buses, share = np.array([grid.points[name]]), np.ones(1)
+    return None
+
+
+def _dispatch_prices(
+    factors: Factors, result: MarketResult, loss_factor: Floats, proxies: Sequence[Proxy]
+) -> dict[str, ProxyPrice]:
+    """Return the price that a market's dispatch gives at each location in its islands."""
+    grid = factors.grid
+    columns = np.array([factors.column[name] for name in result.shadow_prices], dtype=np.int64)
+    shadow_price = np.array(list(result.shadow_prices.values()))
+    proxy_of_ba = {proxy.ba: proxy for proxy in proxies if proxy.market == result.market}
+    prices = {}
+    for location, zone in grid.zone_of_location.items():
+        energy = result.energy_prices.get(int(grid.zones.island[zone]))
+        if energy is None:
+            continue
+        if proxy_weights := _proxy_weights(factors, proxy_of_ba.get(location)):
+            buses = np.array([grid.network.bus_at[bus] for bus in proxy_weights])
+            weights = np.array(list(proxy_weights.values()))
+            gsf = weights @ factors.bus_gsf(columns, buses) / weights.sum()
         else:
-            inside = grid.zones.of_bus[network.units.bus] == zone
-            buses, share = network.units.bus[inside], grid.capacity_mw[inside]
-        losses = -energy * float(share @ loss_factor[buses]) / max(share.sum(), 1e-9)
-        found[name] = ProxyPrice(energy, losses, -float(gsf @ price))
-    return found
+            buses, weights = _default_buses(grid, location, zone)
+            gsf = factors.location_gsf[location][columns]
+        losses = -energy * float(weights @ loss_factor[buses]) / max(weights.sum(), 1e-9)
+        prices[location] = ProxyPrice(energy, losses, congestion=-float(gsf @ shadow_price))
+    return prices
+
+
+def _proxy_weights(factors: Factors, proxy: Proxy | None) -> Mapping[int, float]:
+    """Return a proxy's weights by bus number, or none if the model lacks any of its buses."""
+    if proxy is None:
+        return {}
+    weights = proxy.holding_weights if factors.held and proxy.holding_weights else proxy.weights
+    return weights if weights.keys() <= factors.grid.network.bus_at.keys() else {}
+
+
+def _default_buses(grid: Grid, location: str, zone: int) -> tuple[Ints, Floats]:
+    """Return the buses and weights of a registered point, or of a BA's units by participation."""
+    if location in grid.points:
+        return np.array([grid.points[location]]), np.ones(1)
+    unit_bus = grid.network.units.bus
+    in_zone = grid.zones.of_bus[unit_bus] == zone
+    return unit_bus[in_zone], grid.capacity_mw[in_zone]

@@ -117,7 +117,7 @@ def test_the_bill_is_the_sum_of_its_seconds(tags, prices):
     ]
     factors = {("F", str(tag)): series(tdf, 2) for tag, (_, tdf) in enumerate(tags)}
     usages, _ = align(schedules, [Event("F", "m", at(10), at(80))], {"F": series(prices)}, factors)
-    billed = Counter({each.tag: Fraction(each.amount) for each in settle_buy_through(usages)})
+    billed = Counter({charge.tag: Fraction(charge.amount) for charge in settle_buy_through(usages)})
     for tag in billed.keys() | expected.keys():
         assert abs(billed[tag] - expected[tag]) <= Fraction(3 if expected[tag] < 0 else 1, 200)
     assert billed.total() >= 0

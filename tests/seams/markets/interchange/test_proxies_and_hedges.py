@@ -14,7 +14,7 @@ from seams.markets.interchange.proxies import ProxyConstraint, ProxyPrice, proxy
 from seams.markets.interchange.rights import Right, infeasibilities
 from seams.markets.rules import DispatchRules
 from seams.settlement.money import to_decimal
-from seams.settlement.trade_books import Piece, TradeBooks, Unpriced
+from seams.settlement.trade_books import TradeBooks, TradeCharge, Unpriced
 from seams.settlement.trading import Failure, Parts, Position, Prices
 from tags.profile import Block
 from tags.tag import Segment, Tag
@@ -71,8 +71,8 @@ def prices(a, b, period=HOUR, **more):
 
 def owed(books, tags=(), part=""):
     found = list(books.entries(*HOUR, tags, []))
-    assert all(isinstance(each, Piece) for each in found)
-    return sum(each.amount for each in found if each.item.endswith(part))
+    assert all(isinstance(entry, TradeCharge) for entry in found)
+    return sum(entry.amount for entry in found if entry.item.endswith(part))
 
 
 @pytest.mark.parametrize(
@@ -117,15 +117,15 @@ def test_a_tag_is_priced_at_its_true_ends_unless_pars_hold():
 def test_a_missing_price_is_a_gap_and_a_later_one_replaces_an_earlier():
     position = Position("P", "ACME", "M", "obligation", *HOUR, D(12), "A", "B")
     ahead = [prices(0, 6, (at("14:00"), at("14:45"))), prices(0, 2, (at("14:15"), at("14:30")))]
-    *pieces, gap = TradeBooks((), ahead, [position]).entries(*HOUR, (), [])
-    assert [each.amount for each in pieces] == [-18, -6, -18]
+    *charges, gap = TradeBooks((), ahead, [position]).entries(*HOUR, (), [])
+    assert [charge.amount for charge in charges] == [-18, -6, -18]
     assert gap == Unpriced("M", at("14:45"), at("15:00"), "day-ahead")
 
 
 def test_a_tag_that_runs_while_its_market_has_no_prices_is_a_gap():
     real_time = [prices(0, 1, (at(a), at(b))) for a, b in (("14:00", "14:20"), ("14:25", "15:00"))]
     found = TradeBooks(real_time).entries(*HOUR, [tag(10, "A", "B")], [])
-    gaps = [each for each in found if isinstance(each, Unpriced)]
+    gaps = [entry for entry in found if isinstance(entry, Unpriced)]
     assert gaps == [Unpriced("M", at("14:20"), at("14:25"), "real-time")]
 
 
@@ -181,7 +181,7 @@ def test_congestion_rent_pays_a_feasible_set_of_rights_in_full(seed):
         "M",
         *HOUR,
         parts,
-        {each.name: to_decimal(each.shadow_price, 9) for each in found.constraints},
+        {limit.name: to_decimal(limit.shadow_price, 9) for limit in found.constraints},
     )
     rights = []
     for _ in range(300):  # the most valuable that still fit
