@@ -8,7 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from benchmarks import load
-from benchmarks.cycle import do, standard_service
+from benchmarks.cycle import do, standard_daemon
+from seams.daemon.features.grid.flowgates import flowgates_of
+from seams.daemon.features.grid.topology import grid_of
 from tests.support.daemon import daemon_process, write_config
 
 
@@ -76,10 +78,10 @@ def reads(api):
 
 
 def main():
-    with standard_service() as (service, folder):
-        rows = load.tag_rows(do(service, lambda work: work.inputs.grid), 500, seed=1)
-        flowgates = do(service, lambda work: work.inputs.flowgates)
-        service.database.step_down()
+    with standard_daemon() as (daemon, folder):
+        rows = load.tag_rows(do(daemon, lambda work: grid_of(work.inputs)), 500, seed=1)
+        flowgates = do(daemon, lambda work: flowgates_of(work.inputs))
+        daemon.database.step_down()
         with daemon_process(write_config(folder, server="cycle_seconds = 3600")) as (api, _):
             previews(api)
             what_ifs(api, flowgates)

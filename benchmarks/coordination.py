@@ -7,6 +7,8 @@ from benchmarks import load
 from flowgates.grid import build_grid
 from seams.cli.starter import synthetic_offers
 from seams.config import example_folder, read_config
+from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.features.offers.service import offers_of
 from seams.formats.market.offers import OFFER_COLUMNS, read_offers
 from seams.formats.models import read_model
 from seams.formats.source import Source, open_source
@@ -20,7 +22,7 @@ RTS = Path(__file__).parents[2] / "shared" / "models" / "v33_rts_gmlc.raw"
 
 def models():
     inputs = read_scenario(read_config(example_folder()), "the example").inputs
-    yield "Lake Erie", inputs.grid, inputs.live_offers
+    yield "Lake Erie", grid_of(inputs), offers_of(inputs)
     if RTS.exists():
         grid = build_grid(read_model(open_source(RTS)))
         table = "".join(render(OFFER_COLUMNS, synthetic_offers(grid), Format.CSV))

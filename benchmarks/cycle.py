@@ -9,9 +9,14 @@ import numpy as np
 
 from benchmarks import load
 from seams.config import Config
-from seams.daemon import cycling, tagging, uploads
-from seams.daemon.access import DAEMON
-from seams.daemon.service import Service
+from seams.daemon.app import create_daemon
+from seams.daemon.features.cycle.service import run_present_interval
+from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
+from seams.daemon.features.grid.service import FLOWGATE_UPLOAD, MODEL_UPLOAD
+from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.features.tags.intake import take_tags
+from seams.daemon.runtime.access import DAEMON
+from seams.daemon.runtime.seeding import seed
 from seams.formats.source import Source, open_source
 from seams.store.database import Database
 
@@ -20,37 +25,37 @@ def table(rows):
     return Source("synthetic.json", json.dumps(rows).encode())
 
 
-def do(service, job, *arguments):
-    with service.work(DAEMON, "benchmark") as work:
+def do(daemon, job, *arguments):
+    with daemon.work(DAEMON, "benchmark") as work:
         return job(work, *arguments)
 
 
 @contextmanager
-def standard_service(model="ACTIVSg70k", flowgates=2000, tags=5000, congested=40):
-    """Gives a service on the standard load, and the folder of its database."""
+def standard_daemon(model="ACTIVSg70k", flowgates=2000, tags=5000, congested=40):
+    """Gives a daemon on the standard load, and the folder of its database."""
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Database(f"{folder}/seams.db")) as database,
     ):
         database.contend()
-        service = Service(Config(), database)
-        uploads.seed(service)
-        do(service, uploads.take, "model", open_source(load.model_path(model)))
-        grid = do(service, lambda work: work.inputs.grid)
+        daemon = create_daemon(Config(), database)
+        seed(daemon)
+        do(daemon, MODEL_UPLOAD.store, open_source(load.model_path(model)))
+        grid = do(daemon, lambda work: grid_of(work.inputs))
         defined = load.make_flowgates(grid, flowgates)
-        do(service, uploads.take, "flowgates", table(load.flowgate_rows(defined)))
-        do(service, tagging.take_tags, table(load.tag_rows(grid, tags)))
-        free = do(service, cycling.run_interval).interval.results.flowgates
+        do(daemon, FLOWGATE_UPLOAD.store, table(load.flowgate_rows(defined)))
+        do(daemon, take_tags, table(load.tag_rows(grid, tags)))
+        free = do(daemon, run_present_interval).interval.results.flowgates
         flow_mw, relief_mw = np.array([(each.economic_mw, each.redispatch_mw) for each in free]).T
         defined = load.with_limits(defined, flow_mw, relief_mw, congested)
-        do(service, uploads.take, "flowgates", table(load.flowgate_rows(defined)))
-        do(service, uploads.take, "entitlements", table(load.entitlement_rows(grid, defined)))
-        yield service, Path(folder)
+        do(daemon, FLOWGATE_UPLOAD.store, table(load.flowgate_rows(defined)))
+        do(daemon, ENTITLEMENT_UPLOAD.store, table(load.entitlement_rows(grid, defined)))
+        yield daemon, Path(folder)
 
 
 def main():
-    with standard_service() as (service, _):
-        seconds, stored = load.timed(lambda: do(service, cycling.run_interval), 3)
+    with standard_daemon() as (daemon, _):
+        seconds, stored = load.timed(lambda: do(daemon, run_present_interval), 3)
         results = stored.interval.results
         priced = sum(bool(each.shadow_price) for each in results.flowgates)
         over = sum(bool(each.overload_mw) for each in results.flowgates)

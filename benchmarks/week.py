@@ -10,12 +10,14 @@ import numpy as np
 import psutil
 from sqlalchemy import text
 
-from benchmarks.cycle import do, standard_service, table
+from benchmarks.cycle import do, standard_daemon, table
 from seams.client import Client
 from seams.config import example_folder, read_config
-from seams.daemon import cycling, housekeeping, uploads
+from seams.daemon.features.cycle.service import run_before_cycle, run_present_interval
+from seams.daemon.features.grid.topology import network_of
+from seams.daemon.features.telemetry.service import take_telemetry
 from seams.simulation.coordinator import Coordinator
-from seams.simulation.demo import Cast, SimulatedClock, Stage
+from seams.simulation.demo import SimulatedClock, Simulation, World
 from seams.simulation.plant import Plant
 from seams.simulation.scenario import read_scenario
 from tests.support.daemon import daemon_thread
@@ -23,10 +25,10 @@ from tests.support.daemon import daemon_thread
 DAY = timedelta(days=1)
 
 
-def sizes_mb(service):
+def sizes_mb(daemon):
     """Of the process, and of its database."""
     gc.collect()
-    with service.database.reading() as session:
+    with daemon.database.reading() as session:
         pages, size = (
             session.scalar(text(f"PRAGMA {each}")) for each in ("page_count", "page_size")
         )
@@ -51,8 +53,10 @@ def lake_erie_week(folder):
     header, *tags = (example / "tags.csv").read_text().splitlines()
     with daemon_thread(Path(folder), config, now="04:00") as api:
         people = api, api.acting("coordinator", "Lake Erie RC")
-        stage = Stage(week, *(Client(api.address, each.token) for each in people), api.clock)
-        cast, sizes = Cast(Plant(week), Coordinator()), []
+        simulation = Simulation(
+            week, *(Client(api.address, each.token) for each in people), api.clock
+        )
+        world, sizes = World(Plant(week), Coordinator()), []
         for day in range(7):
             rows = (
                 f"{day}-{row}".replace("07-16T", f"07/{16 + day}T")
@@ -60,14 +64,14 @@ def lake_erie_week(folder):
                 .replace("07/", "07-")
                 for row in tags
             )
-            stage.administrator.send_tags("\n".join([header, *rows]).encode())
+            simulation.administrator.send_tags("\n".join([header, *rows]).encode())
             for start in week.starts[288 * day : 288 * (day + 1)]:
-                stage.play_interval(cast, start)
-                housekeeping.meet_deadlines(api.service)
+                simulation.play_interval(world, start)
+                run_before_cycle(api.daemon)
             api.at(week.start + (day + 1) * DAY)
-            run = stage.administrator.settle("final", day=f"2026-07-{15 + day}")
+            run = simulation.administrator.settle("final", day=f"2026-07-{15 + day}")
             assert run.statements
-            sizes.append(sizes_mb(api.service))
+            sizes.append(sizes_mb(api.daemon))
     memory_mb, database_mb = np.transpose(sizes)
     print(f"Lake Erie, MB of memory after each day: {memory_mb.round().astype(int).tolist()}")
     print(f"Lake Erie, database: {np.diff(database_mb).mean():.1f} MB a day")
@@ -75,17 +79,17 @@ def lake_erie_week(folder):
 
 def standard_hours(intervals=24):
     """Every unit is metered anew in every interval."""
-    with standard_service() as (service, _):
-        service.clock = clock = SimulatedClock(service.now())
-        units, sizes = do(service, lambda work: work.inputs.network.units), []
+    with standard_daemon() as (daemon, _):
+        daemon.clock = clock = SimulatedClock(daemon.now())
+        units, sizes = do(daemon, lambda work: network_of(work.inputs).units), []
         random, running = np.random.default_rng(0), np.flatnonzero(units.in_service)
         for _ in range(intervals):
             clock.now += timedelta(minutes=5)
             mw = units.output_mw * random.uniform(0.998, 1.002, len(units.name))
             rows = [{"kind": "unit", "name": units.name[at], "value": mw[at]} for at in running]
-            do(service, uploads.take, "telemetry", table(rows))
-            do(service, cycling.run_interval)
-            sizes.append(sizes_mb(service))
+            do(daemon, take_telemetry, table(rows))
+            do(daemon, run_present_interval)
+            sizes.append(sizes_mb(daemon))
     memory_mb, database_mb = np.transpose(sizes)
     print(f"Standard load, MB of memory each half hour: {memory_mb[5::6].round().tolist()}")
     print(f"Standard load, database: {288 * np.diff(database_mb).mean():.0f} MB a day")

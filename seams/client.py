@@ -1,42 +1,44 @@
 """A small typed client for a running daemon. Its calls block."""
 
 import json
-import ssl
-import time
-import urllib.error
 import urllib.parse
-import urllib.request
 import uuid
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
-from http.client import HTTPException
+from functools import cache
 from typing import Any, TypeVar
 
-from seams.config import check_url, is_loopback
+from pydantic import TypeAdapter
+
 from seams.cycle.results import FlowgateResult
-from seams.daemon.api.buy_through import Accrual
-from seams.daemon.api.disputes import DisputeView
-from seams.daemon.api.events import EventView, Identity
-from seams.daemon.api.inputs import Receipt
-from seams.daemon.api.intervals import FlowgateView, IntervalEntry, IntervalView
-from seams.daemon.api.problems import Problem
-from seams.daemon.api.routing import Page
-from seams.daemon.api.settlements import RunView
-from seams.daemon.api.tags import TagReceipt, TagView
-from seams.daemon.api.tlrs import LogEntry, Preview, TlrAdvice, TlrView
-from seams.daemon.quotes import Quote
-from seams.daemon.replay import Replay
-from seams.daemon.statements import Settlement
+from seams.schemas.common import Page, Problem, Receipt
+from seams.schemas.cycle import Replay
+from seams.schemas.events import EventView, Identity
+from seams.schemas.intervals import FlowgateView, IntervalEntry, IntervalView
+from seams.schemas.quotes import Quote
+from seams.schemas.settlement import Accrual, DisputeView, RunView, Settlement
+from seams.schemas.tags import TagReceipt, TagView
+from seams.schemas.tlr import LogEntry, Preview, TlrAdvice, TlrView
 from seams.settlement.corrections import Correction
 from seams.settlement.explanation import Explanation
 from seams.settlement.ledger import Line, Posting, Statement
 from seams.settlement.reconciliation import Reconciliation
-from seams.store.codec import adapter
+from seams.transport import CallPolicy, NoAnswerError, Transport
 
 __all__ = ["Client", "DaemonError"]
 
 Reply = TypeVar("Reply")
+
 _REPLACED_WHOLE = "model", "flowgates", "entitlements", "historic-flows", "interfaces"
+_POLICY = CallPolicy(
+    silence_seconds=300,
+    attempt_seconds=3600,
+    largest_reply_bytes=2**31,
+    pause_seconds=0.25,
+    retried_statuses=(429, 503),
+    uses_proxy=True,
+)
 
 
 class DaemonError(Exception):
@@ -44,12 +46,8 @@ class DaemonError(Exception):
 
     def __init__(self, status: int, problem: Problem) -> None:
         super().__init__("\n".join([problem.error, *map(str, problem.faults)]))
-        self.status, self.problem = status, problem
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        """A redirect would carry the token to wherever it led."""
+        self.status = status
+        self.problem = problem
 
 
 class Client:
@@ -58,47 +56,34 @@ class Client:
     def __init__(
         self, url: str, token: str, *, ca_file: str | None = None, retry_seconds: float = 15
     ) -> None:
-        parts = urllib.parse.urlsplit(url)
-        local = is_loopback(parts.hostname or "")
-        check_url(url)
-        self._url, self._token, self._retry_seconds = url.rstrip("/"), token, retry_seconds
-        handlers: list[Any] = [_NoRedirects, *([urllib.request.ProxyHandler({})] if local else [])]
-        if parts.scheme == "https":
-            handlers.append(
-                urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=ca_file))
-            )
-        self._opener = urllib.request.build_opener(*handlers)
+        self._url = url.rstrip("/")
+        self._token = token
+        self._transport = Transport(url, replace(_POLICY, retry_seconds=retry_seconds), ca_file)
 
     def request(
         self, method: str, path: str, body: bytes | dict[str, Any] | None = None, **query: object
     ) -> bytes:
-        """Any route, by its path after `/v1`. Gives the reply's body."""
-        given = {name: _plain(value) for name, value in query.items() if value is not None}
+        """Call any route, by its path after `/v1`, and return the reply's body."""
         content = json.dumps(body, default=_plain).encode() if isinstance(body, dict) else body
-        headers = {"Authorization": f"Bearer {self._token}", "Idempotency-Key": uuid.uuid4().hex}
-        url = f"{self._url}/v1{path}?{urllib.parse.urlencode(given)}"
-        deadline = time.monotonic() + self._retry_seconds
-        while True:
-            try:
-                with self._opener.open(
-                    urllib.request.Request(url, content, headers, method=method), timeout=300
-                ) as reply:
-                    return bytes(reply.read())
-            except urllib.error.HTTPError as error:
-                with error:
-                    failure = DaemonError(error.code, _problem(error.read(), error.reason))
-            except (OSError, HTTPException) as error:
-                failure = DaemonError(
-                    0, Problem(f"{self._url} did not answer: {getattr(error, 'reason', error)}")
-                )
-            if failure.status not in (0, 429, 503) or time.monotonic() >= deadline:
-                raise failure
-            time.sleep(0.25)
+        try:
+            reply = self._transport.send(
+                method,
+                path,
+                token=self._token,
+                body=content,
+                query={name: _plain(value) for name, value in query.items() if value is not None},
+                idempotency_key=uuid.uuid4().hex,
+            )
+        except NoAnswerError as error:
+            raise DaemonError(0, Problem(f"{self._url} did not answer: {error}")) from None
+        if not 200 <= reply.status < 300:
+            raise DaemonError(reply.status, _problem(reply.content, reply.reason))
+        return reply.content
 
     def _call(
         self, kind: type[Reply], method: str, path: str, body: Any = None, **query: object
     ) -> Reply:
-        reply: Reply = adapter(kind).validate_json(self.request(method, path, body, **query))  # type: ignore[arg-type]
+        reply: Reply = _adapter(kind).validate_json(self.request(method, path, body, **query))  # type: ignore[arg-type]
         return reply
 
     def _all(self, kind: type[Page[Reply]], path: str, **query: object) -> Iterator[Reply]:
@@ -227,13 +212,18 @@ class Client:
 
     def interval_ids(self, start: datetime, end: datetime) -> list[int]:
         entries = self._all(Page[IntervalEntry], "/intervals", start=start, end=end)
-        return [each.id for each in entries]
+        return [entry.id for entry in entries]
 
     def replay(self, interval: int) -> Replay:
         return self._call(Replay, "GET", f"/intervals/{interval}/replay")
 
     def events(self, after: int = 0) -> Iterator[EventView]:
         return self._all(Page[EventView], "/events", after=after)
+
+
+@cache
+def _adapter(reply_type: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(reply_type)
 
 
 def _quoted(name: str) -> str:
@@ -246,7 +236,7 @@ def _plain(value: object) -> str:
 
 def _problem(body: bytes, reason: str) -> Problem:
     try:
-        problem: Problem = adapter(Problem).validate_json(body)
+        problem: Problem = _adapter(Problem).validate_json(body)
     except ValueError:  # a proxy's own page
         return Problem(reason)
     return problem

@@ -1,7 +1,6 @@
 """The configuration file, in TOML. Paths in it are relative to it."""
 
 import difflib
-import ipaddress
 import json
 import os
 import re
@@ -10,7 +9,6 @@ from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -25,11 +23,13 @@ from pydantic import (
 )
 
 from seams.formats.faults import Faults, InputError, input_error
-from seams.formats.source import Conventions, DateOrder, DecimalMark, find_timezone, open_source
+from seams.formats.source import Conventions, DateOrder, DecimalMark, open_source
 from seams.markets.rules import Coordination, DispatchRules, Interchange
+from seams.schemas.common import Zone
 from seams.settlement.choices import Pricing
 from seams.settlement.ledger import LineKind, Terms
 from seams.settlement.m2m import Method
+from seams.transport import check_url, is_loopback
 from tags.timing import Timing
 
 
@@ -44,7 +44,6 @@ def _divides_an_hour(seconds: int) -> int:
 
 
 File = Annotated[Path, AfterValidator(_beside_config)]
-Zone = Annotated[ZoneInfo, BeforeValidator(lambda name: find_timezone(str(name)))]
 Code = Annotated[str, BeforeValidator(str)]
 Minutes = Annotated[int, Field(ge=0, le=10_000)]
 Price = Annotated[float, Field(gt=0, le=1e6)]
@@ -73,6 +72,7 @@ class Server(Section):
     cycle_seconds: Annotated[int, Field(gt=0), AfterValidator(_divides_an_hour)] = 300
     stale_seconds: int = Field(default=600, gt=0, le=10**7)
     retention_days: int = Field(default=90, gt=0, le=36500)
+    telemetry_days: int = Field(default=7, gt=0, le=36500)
     requests_per_second: int = Field(default=1000, gt=0)
 
     @model_validator(mode="after")
@@ -85,13 +85,6 @@ class Server(Section):
                 "or set behind_tls_proxy = true if a proxy provides TLS"
             )
         return self
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 class InputFiles(Section):
@@ -138,15 +131,6 @@ class Peer(Section):
     def _private_or_encrypted(self) -> "Peer":
         check_url(self.url)
         return self
-
-
-def check_url(url: str) -> None:
-    """A token goes only where nobody can read it on the way."""
-    parts = urlsplit(url)
-    if parts.scheme != "https" and not (
-        parts.scheme == "http" and is_loopback(parts.hostname or "")
-    ):
-        raise ValueError("a daemon's URL must be https://, or http:// on loopback")
 
 
 class M2m(Section):

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 from seams.cli.app import app
 from seams.config import read_config
-from seams.daemon.api.app import ROUTES
+from seams.daemon.app import ROUTES
 from tests.support import ring
 from tests.support.daemon import daemon_process, daemon_thread
 from tests.support.files import ROOT

@@ -7,7 +7,7 @@ from typer.main import get_command
 
 from seams import client
 from seams.cli.app import app
-from seams.daemon.api.app import ROUTES
+from seams.daemon.app import ROUTES
 from tests.support.files import CASES
 
 

@@ -11,13 +11,17 @@ from sqlmodel import col, select
 
 from seams.batch.days import Job, Runner, days_of
 from seams.config import Config
-from seams.daemon.access import DAEMON
-from seams.daemon.flow_history import FlowHistory, flow_history, merged
-from seams.daemon.replay import Replay, replay
-from seams.daemon.service import Service
-from seams.store.archive import touching
+from seams.daemon.app import create_daemon
+from seams.daemon.features.cycle.replay import replay
+from seams.daemon.features.entitlements.history import FlowHistory, flow_history, merge_histories
+from seams.daemon.features.entitlements.service import entitled_pairs
+from seams.daemon.features.intervals.archive import ran_between
+from seams.daemon.features.intervals.tables import IntervalRun
+from seams.daemon.runtime.access import DAEMON
+from seams.daemon.runtime.daemon import Daemon
+from seams.schemas.cycle import Replay
 from seams.store.database import Database
-from seams.store.tables import Input, IntervalRun
+from seams.store.tables import Input
 
 
 @dataclass(frozen=True)
@@ -36,32 +40,33 @@ class HistoryDay(Day):
 def replay_period(
     runner: Runner, config: Config, database: Database, start: datetime, end: datetime
 ) -> list[Replay]:
-    days, seen = [], set[tuple[int, str | None]]()
+    days = []
+    seen: set[tuple[int, str | None]] = set()  # an interval may span two days
     for day in _days(config, database, start, end):
-        days.append(Day(day.start, day.end, tuple(at for at in day.intervals if at not in seen)))
+        days.append(Day(day.start, day.end, tuple(run for run in day.intervals if run not in seen)))
         seen.update(day.intervals)
     job = Job(_open, _reachable(runner, config), _replay_day, list[Replay], _identity(database))
-    return [each for day in runner.run(job, days) for each in day]
+    return [replayed for day in runner.run(job, days) for replayed in day]
 
 
 def history_of_period(
     runner: Runner, config: Config, database: Database, start: datetime, end: datetime
 ) -> FlowHistory:
     """For each flowgate and market that now has an entitlement."""
-    with Service(config, database).work(DAEMON) as work:
-        pairs = tuple((each.flowgate, each.market) for each in work.inputs.entitlements)
+    with create_daemon(config, database).work(DAEMON) as work:
+        pairs = tuple(entitled_pairs(work.inputs))
     days = [
         HistoryDay(day.start, day.end, day.intervals, pairs, config.timezone.key)
         for day in _days(config, database, start, end)
     ]
     job = Job(_open, _reachable(runner, config), _history_day, FlowHistory, _identity(database))
-    return merged(runner.run(job, days))
+    return merge_histories(runner.run(job, days))
 
 
 def _days(config: Config, database: Database, start: datetime, end: datetime) -> Iterator[Day]:
     with database.reading() as session:
         for since, until in days_of(start, end, config.timezone):
-            query = select(IntervalRun.id, IntervalRun.results).where(touching(since, until))
+            query = select(IntervalRun.id, IntervalRun.results).where(ran_between(since, until))
             if rows := session.exec(query.order_by(col(IntervalRun.id))).all():
                 yield Day(since, until, tuple((number or 0, blob) for number, blob in rows))
 
@@ -83,19 +88,20 @@ def _reachable(runner: Runner, config: Config) -> str:
     return url._replace(password=None).render_as_string()
 
 
-def _open(where: str) -> Service:
+def _open(where: str) -> Daemon:
     """Each interval names the rules that it ran under, so a worker needs no configuration."""
     if "://" not in where and not Path(where).is_file():
         raise FileNotFoundError(f"a worker cannot see {where}")
-    return Service(Config(), Database(where, migrate=False))
+    return create_daemon(Config(), Database(where, migrate=False))
 
 
-def _replay_day(service: Service, day: Day) -> list[Replay]:
-    with service.work(DAEMON) as work:
+def _replay_day(daemon: Daemon, day: Day) -> list[Replay]:
+    with daemon.work(DAEMON) as work:
         return [replay(work, number) for number, _ in day.intervals]
 
 
-def _history_day(service: Service, day: HistoryDay) -> FlowHistory:
-    with service.work(DAEMON) as work:
-        period, last = (day.start, day.end), day.intervals[-1][0]
-        return flow_history(work.session, period, day.pairs, ZoneInfo(day.timezone), last)
+def _history_day(daemon: Daemon, day: HistoryDay) -> FlowHistory:
+    with daemon.work(DAEMON) as work:
+        last_id, _ = day.intervals[-1]
+        zone = ZoneInfo(day.timezone)
+        return flow_history(work.session, day.start, day.end, day.pairs, zone, last_id)

@@ -45,7 +45,7 @@ class Runner:
     on_warning: Callable[[str], None]
 
     def run(self, job: Job[Task, Answer], tasks: Sequence[Task]) -> list[Answer]:
-        """In the order of the tasks, however they were shared out."""
+        """Returns the answers in the order of the tasks, however they were shared out."""
         release = version("seamsd")
         name = f"{release} {job.work.__module__}.{job.work.__name__} {job.identity}"
         keys = [digest(f"{name} {encode(type(task), task)}".encode()) for task in tasks]
@@ -54,12 +54,14 @@ class Runner:
             self.on_warning(f"resuming, with {len(done):,} of {len(keys):,} parts done")
         self.on_progress(len(done), len(keys))
         left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
-        shared, keeping = pickle.dumps((release, job)), True
-        with closing(self.workers.finish(_perform, shared, left)) as answers:
-            for key, text in answers if left else ():
-                done[key] = decode(job.answer, text)
-                keeping = keeping and self._keep(key, text)
-                self.on_progress(len(done), len(keys))
+        shared = pickle.dumps((release, job))
+        keeping = True
+        if left:
+            with closing(self.workers.finish(_perform, shared, left)) as answers:
+                for key, text in answers:
+                    done[key] = decode(job.answer, text)
+                    keeping = keeping and self._keep(key, text)
+                    self.on_progress(len(done), len(keys))
         for key in keys:
             with suppress(OSError):
                 (self.folder / key).unlink()
@@ -104,7 +106,8 @@ def _perform(shared: bytes, task: Dated) -> str:
 
 def days_of(start: datetime, end: datetime, zone: tzinfo) -> Iterator[tuple[datetime, datetime]]:
     """A period, cut at each local midnight."""
-    start, end = start.astimezone(UTC), end.astimezone(UTC)
+    start = start.astimezone(UTC)
+    end = end.astimezone(UTC)
     while start < end:
         tomorrow = start.astimezone(zone).date() + timedelta(days=1)
         until = min(end, datetime.combine(tomorrow, time(), zone).astimezone(UTC))

@@ -1,6 +1,8 @@
 """Studies by day. Each day starts from its own merit-order dispatch, with no TLR in force."""
 
+import math
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -12,17 +14,44 @@ from flowgates.operating_point import Reading, operating_point
 from seams.batch.days import Job, Runner
 from seams.config import Config, Server
 from seams.cycle.snapshot import Snapshot
-from seams.daemon.inputs import Inputs, Reference
-from seams.daemon.memo import Memo
+from seams.daemon.features.case.service import factors_of
+from seams.daemon.features.grid.flowgates import flowgate_ratings_of
+from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.features.offers.service import offers_of
+from seams.daemon.runtime.inputs import InputSet
 from seams.simulation import interchange
 from seams.simulation.policy import Policy
 from seams.simulation.scenario import Scenario
 from seams.simulation.study import Outcome, run_study
+from seams.store.inputs import InputVersion
 from tags.tag import Tag
 
-_REACH = timedelta(hours=3)  # of a look-ahead or a ramp, beyond a day
+_LOOKS_BEYOND_DAY = timedelta(hours=3)  # for a look-ahead or a ramp
 
-_Shipped = tuple[Config, Mapping[str, Reference], Mapping[str, bytes]]
+
+@dataclass(frozen=True)
+class _PortableInputs:
+    """What a worker is sent, so that it needs no shared disk. It has no password in it."""
+
+    config: Config
+    versions: Mapping[str, InputVersion]
+    values: Mapping[str, object]
+
+    @classmethod
+    def of(cls, inputs: InputSet) -> "_PortableInputs":
+        server = Server.model_construct(cycle_seconds=inputs.config.server.cycle_seconds)
+        config = inputs.config.model_copy(update={"server": server, "peers": {}})
+        return cls(config, inputs.versions, inputs.unstored)
+
+    @property
+    def identity(self) -> str:
+        fingerprints = [version.fingerprint for version in self.versions.values()]
+        return f"{self.config.rules_json} {self.config.server.cycle_seconds} {fingerprints}"
+
+
+def _unpack(portable: _PortableInputs) -> InputSet:
+    empty = InputSet.empty(portable.config, datetime.min.replace(tzinfo=UTC))
+    return replace(empty, versions=portable.versions, unstored=portable.values)
 
 
 @dataclass(frozen=True)
@@ -32,10 +61,9 @@ class Day:
     tags: list[Tag]
     load: list[Reading]
 
-    def scenario(self, inputs: Inputs) -> Scenario:
-        return Scenario(
-            replace(inputs, at=self.start), self.tags, self.load, self.start, self.end, ()
-        )
+    def scenario(self, inputs: InputSet) -> Scenario:
+        inputs = replace(inputs, at=self.start)
+        return Scenario(inputs, self.tags, self.load, self.start, self.end, warnings=())
 
 
 @dataclass(frozen=True)
@@ -51,75 +79,81 @@ class InterchangeDay(Day):
 
 
 def study_policies(runner: Runner, scenario: Scenario, policies: Sequence[Policy]) -> list[Outcome]:
+    policies = list(dict.fromkeys(policies))
     # `joint` takes the TLRs of `relief-curve`, so the two are played together.
-    paired, policies = (Policy.RELIEF_CURVE, Policy.JOINT), list(dict.fromkeys(policies))
-    groups = [tuple(each for each in policies if each in paired)]
-    groups += [(each,) for each in policies if each not in paired]
-    tasks = [PolicyDay(*day, group) for day in _days(scenario) for group in groups if group]
-    shipped, identity = _ship(scenario.inputs)
-    answers = runner.run(Job(_unpack, shipped, _play_policies, list[Outcome], identity), tasks)
-    played = [each for answer in answers for each in answer]
-    return [reduce(add, (at for at in played if at.policy == each)) for each in policies]
+    paired = tuple(policy for policy in policies if policy in (Policy.RELIEF_CURVE, Policy.JOINT))
+    groups = [paired, *((policy,) for policy in policies if policy not in paired)]
+    tasks = [
+        PolicyDay(**vars(day), policies=group)
+        for day in _days(scenario)
+        for group in groups
+        if group
+    ]
+    portable = _PortableInputs.of(scenario.inputs)
+    job = Job(_unpack, portable, _play_policies, list[Outcome], portable.identity)
+    played = [outcome for answer in runner.run(job, tasks) for outcome in answer]
+    return [reduce(add, (day for day in played if day.policy == policy)) for policy in policies]
 
 
 def study_interchange(
     runner: Runner, scenario: Scenario, minutes: int, error: float, seed: int
 ) -> list[interchange.Outcome]:
     tasks = [
-        InterchangeDay(*day, minutes, error, (seed, n)) for n, day in enumerate(_days(scenario))
+        InterchangeDay(**vars(day), minutes=minutes, error=error, seed=(seed, number))
+        for number, day in enumerate(_days(scenario))
     ]
-    shipped, identity = _ship(scenario.inputs)
-    job = Job(_unpack, shipped, _play_interchange, interchange.Tally, identity)
+    portable = _PortableInputs.of(scenario.inputs)
+    job = Job(_unpack, portable, _play_interchange, interchange.Tally, portable.identity)
     return interchange.outcomes(runner.run(job, tasks))
 
 
-def _days(scenario: Scenario) -> Iterator[tuple[datetime, datetime, list[Tag], list[Reading]]]:
-    """Each with only the tags and the readings that bear on it."""
-    curves: dict[tuple[str, str], list[Reading]] = {}
-    for each in scenario.load:
-        curves.setdefault((each.kind, each.name), []).append(each)
+def _days(scenario: Scenario) -> Iterator[Day]:
+    """Each local day, with only the tags and the readings that bear on it."""
+    curves: dict[tuple[str, str], list[Reading]] = defaultdict(list)
+    for reading in scenario.load:
+        curves[reading.kind, reading.name].append(reading)
     zone = scenario.inputs.config.timezone
-    for _, its in groupby(scenario.starts, key=lambda start: start.astimezone(zone).date()):
-        starts = list(its)
-        start, end, load = starts[0], starts[-1] + scenario.step, []
+    for _, in_day in groupby(scenario.starts, key=lambda start: start.astimezone(zone).date()):
+        starts = list(in_day)
+        start = starts[0]
+        end = starts[-1] + scenario.step
+        since = start - _LOOKS_BEYOND_DAY
+        until = end + _LOOKS_BEYOND_DAY
+        load = []
         for curve in curves.values():
-            first = bisect_right(curve, start, key=lambda each: each.at) - 1
-            last = bisect_left(curve, end + _REACH, key=lambda each: each.at)
+            first = bisect_right(curve, start, key=lambda reading: reading.at) - 1
+            last = bisect_left(curve, until, key=lambda reading: reading.at)
             load += curve[max(first, 0) : last + 1]
-        tags = [t for t in scenario.tags if t.start < end + _REACH and start - _REACH < t.end]
-        yield start, end, tags, load
+        tags = [tag for tag in scenario.tags if tag.start < until and since < tag.end]
+        yield Day(start, end, tags, load)
 
 
-def _ship(inputs: Inputs) -> tuple[_Shipped, str]:
-    """The files' content, so that a worker needs no shared disk; and no password."""
-    server = inputs.config.server
-    bare = Server.model_construct(cycle_seconds=server.cycle_seconds)
-    config = inputs.config.model_copy(update={"server": bare, "peers": {}})
-    blobs = {each.sha256: inputs.fetch(each.sha256) for each in inputs.references.values()}
-    identity = f"{config.rules_json} {server.cycle_seconds} {list(blobs)}"
-    return (config, inputs.references, blobs), identity
-
-
-def _unpack(shipped: _Shipped) -> Inputs:
-    config, references, blobs = shipped
-    return Inputs(config, datetime.min.replace(tzinfo=UTC), references, blobs.__getitem__, Memo())
-
-
-def _play_policies(inputs: Inputs, day: PolicyDay) -> list[Outcome]:
+def _play_policies(inputs: InputSet, day: PolicyDay) -> list[Outcome]:
     return run_study(day.scenario(inputs), day.policies)
 
 
-def _play_interchange(inputs: Inputs, day: InterchangeDay) -> interchange.Tally:
-    scenario, length = day.scenario(inputs), timedelta(minutes=day.minutes)
-    inputs, count = scenario.inputs, -((day.start - day.end) // length)
+def _play_interchange(inputs: InputSet, day: InterchangeDay) -> interchange.Tally:
+    scenario = day.scenario(inputs)
+    inputs = scenario.inputs
+    grid = grid_of(inputs)
+    length = timedelta(minutes=day.minutes)
+    periods = math.ceil((day.end - day.start) / length)
     # The cycle spreads the case's losses over its loads. Without them every market would be long.
-    losses_mw = operating_point(inputs.grid).balanced().zone_load_mw - inputs.grid.zone_load_mw
+    losses_mw = operating_point(grid).balanced().zone_load_mw - grid.zone_load_mw
     loads_mw = [
-        (start, operating_point(inputs.grid, scenario.readings(start)).zone_load_mw + losses_mw)
-        for start in (day.start + at * length for at in range(count))
+        (start, operating_point(grid, scenario.readings(start)).zone_load_mw + losses_mw)
+        for start in (day.start + number * length for number in range(periods))
     ]
-    rules, offers = inputs.config.dispatch_rules, inputs.live_offers
     base = Snapshot(
-        day.start, day.end, inputs.factors, inputs.ratings, (), offers, (), day.tags, (), rules
+        start=day.start,
+        end=day.end,
+        factors=factors_of(inputs),
+        ratings=flowgate_ratings_of(inputs),
+        readings=(),
+        offers=offers_of(inputs),
+        entitlements=(),
+        tags=day.tags,
+        orders=(),
+        rules=inputs.config.dispatch_rules,
     )
     return interchange.play(base, loads_mw, day.minutes, day.error, day.seed)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from seams.cli.common import ConfigFile, FormatOption, show
-from seams.daemon.access import ORGANISATION, Role
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
+from seams.schemas.roles import ORGANISATION, Role
 
 if TYPE_CHECKING:
     from seams.config import Config
@@ -39,7 +39,7 @@ def opened(config_file: Path) -> Iterator["Database"]:
 
 @contextmanager
 def reading(config_file: Path) -> Iterator[tuple["Config", "Database"]]:
-    """The configuration too. A database that is not there is not made."""
+    """Read a configuration and open its database, which must already exist."""
     from seams.config import read_config
 
     config = read_config(config_file)
@@ -66,14 +66,14 @@ def create(
     label: Annotated[str, typer.Option(help="Who or what will hold it.")] = "",
 ) -> None:
     """Print a new token. Only its hash is stored, so it cannot be shown again."""
-    from seams.daemon.service import wall_clock
+    from seams.daemon.runtime.daemon import wall_clock
     from seams.store import tokens
 
     if not re.fullmatch(ORGANISATION, organisation):
         raise input_error("--organisation", "up to 60 letters, digits, spaces and . & - _")
     if not label.isprintable():
         raise input_error("--label", "it has a control character")
-    with opened(config_file) as database, database.administering() as session:
+    with opened(config_file) as database, database.writing_without_lead() as session:
         secret = tokens.create(session, role, organisation, label, wall_clock(), _actor())[1]
     print(secret)
 
@@ -97,10 +97,10 @@ def revoke(
     number: Annotated[int, typer.Argument(metavar="ID", min=1, max=2**31 - 1)],
 ) -> None:
     """Stop a token at once."""
-    from seams.daemon.service import wall_clock
+    from seams.daemon.runtime.daemon import wall_clock
     from seams.store import tokens
 
-    with opened(config_file) as database, database.administering() as session:
+    with opened(config_file) as database, database.writing_without_lead() as session:
         if not tokens.revoke(session, number, wall_clock(), _actor()):
             raise input_error("ID", f"there is no token {number}")
     print(f"Token {number} is revoked.")

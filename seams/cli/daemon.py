@@ -59,12 +59,13 @@ def serve(
 
     from seams.config import read_config
     from seams.daemon import server
-    from seams.daemon.errors import ConflictError
-    from seams.daemon.logs import start_logging
-    from seams.daemon.service import Service
+    from seams.daemon.app import create_daemon
+    from seams.daemon.runtime.errors import ConflictError
+    from seams.daemon.runtime.logs import start_logging
     from seams.store.database import Database, StoreError, UnreachableError
 
-    config, database = read_config(config_file), None
+    config = read_config(config_file)
+    database = None
     server.tls_context(config.server)
     start_logging()
     try:
@@ -77,7 +78,7 @@ def serve(
         with closing(database):
             asyncio.run(
                 server.serve(
-                    Service(config, database), config.server.port if port is None else port
+                    create_daemon(config, database), config.server.port if port is None else port
                 )
             )
     except (StoreError, ConflictError) as error:
@@ -91,9 +92,10 @@ def check(config_file: ConfigFile) -> None:
     from contextlib import closing
 
     from seams.config import read_config
-    from seams.daemon import server, uploads
-    from seams.daemon.errors import ConflictError
-    from seams.daemon.service import Service
+    from seams.daemon import server
+    from seams.daemon.app import create_daemon
+    from seams.daemon.runtime.errors import ConflictError
+    from seams.daemon.runtime.seeding import seed
     from seams.store.database import Database, StoreError, probe
 
     config = read_config(config_file)
@@ -105,7 +107,7 @@ def check(config_file: ConfigFile) -> None:
             closing(Database(f"{folder}/trial.db")) as trial,
         ):
             trial.contend()
-            warn(uploads.seed(Service(config, trial)))
+            warn(seed(create_daemon(config, trial)))
     except (StoreError, ConflictError) as error:
         raise input_error(str(config_file), str(error)) from None
     print(f"The configuration and its files are sound. The database {state}.")

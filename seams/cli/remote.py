@@ -324,7 +324,7 @@ def acknowledge(order: int) -> None:
 @tlr.command()
 def log(start: Start = None, end: End = None, form: FormatOption = Format.TABLE) -> None:
     """Each order, with the relief asked for and the relief seen."""
-    from seams.daemon.api.tlrs import LogEntry
+    from seams.schemas.tlr import LogEntry
 
     with connected() as client:
         show_fields(

@@ -62,7 +62,7 @@ def outlook_of(
     return Outlook(
         factors=snapshot.factors,
         sellers=[OwnSeller(market, reserve_share) for market in hosted.markets],
-        room_mw=snapshot.limit_mw - flow_mw,
+        headroom_mw=snapshot.limit_mw - flow_mw,
         rules=snapshot.rules,
         scheduled_mw=_net_schedules_mw(snapshot, interfaces),
         before_mw=_net_schedules_mw(before, interfaces) if before else {},

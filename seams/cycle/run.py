@@ -113,7 +113,7 @@ def _dispatch_to_agreement(
     for market in hosted.markets:
         if part := agreement.parts.get(market.name):
             is_agreed = np.isfinite(_by_column(factors, part.moved_mw, np.inf))
-            limit_mw = interconnection.room_mw(market, interconnection.flow_mw())
+            limit_mw = interconnection.flow_limit_mw(market, interconnection.flow_mw())
             market.adopt(np.where(is_agreed, np.inf, limit_mw), _by_column(factors, part.price))
     return interconnection
 

@@ -1,14 +1,14 @@
-"""Starts and stops the daemon: the HTTP server, the lead, and the jobs on their schedule."""
+"""Starts and stops the daemon: the HTTP server, the contest for the lead, and the jobs."""
 
 import asyncio
-import contextlib
 import gc
 import logging
 import signal
 import ssl
 import sys
 import threading
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import UTC, datetime
 
 from aiohttp import web
@@ -18,14 +18,11 @@ from apscheduler.triggers.interval import IntervalTrigger
 from sqlalchemy.exc import DBAPIError
 
 from seams.config import Server
-from seams.daemon import housekeeping, uploads
-from seams.daemon.access import DAEMON
-from seams.daemon.api.app import TRAFFIC, build_app
-from seams.daemon.cycling import run_interval
-from seams.daemon.errors import ConflictError
-from seams.daemon.peers import records
-from seams.daemon.peers.convener import convene
-from seams.daemon.service import Service
+from seams.daemon.app import build_web_app
+from seams.daemon.runtime.application import Job
+from seams.daemon.runtime.daemon import Daemon
+from seams.daemon.runtime.errors import ConflictError
+from seams.daemon.runtime.seeding import seed
 from seams.formats.faults import InputError, input_error
 from seams.store.database import NotLeaderError
 
@@ -46,41 +43,44 @@ def tls_context(server: Server) -> ssl.SSLContext | None:
     return context
 
 
-@contextlib.asynccontextmanager
-async def listening(service: Service, port: int) -> AsyncIterator[str]:
+@asynccontextmanager
+async def listening(daemon: Daemon, port: int) -> AsyncIterator[str]:
     """Serve the API, and give its address. At the end, requests under way are finished."""
-    host, tls = service.config.server.host, tls_context(service.config.server)
-    runner = web.AppRunner(build_app(service), access_log=None)
+    host = daemon.config.server.host
+    tls = tls_context(daemon.config.server)
+    app = build_web_app(daemon)
+    runner = web.AppRunner(app.aiohttp, access_log=None)
     await runner.setup()
     try:
         try:
             await web.TCPSite(runner, host, port, ssl_context=tls).start()
         except OSError as error:
             raise input_error(f"{host} port {port}", f"{error.strerror}; try --port") from None
-        place = f"[{host}]" if ":" in host else host
-        yield f"{'https' if tls else 'http'}://{place}:{runner.addresses[0][1]}"
+        url_host = f"[{host}]" if ":" in host else host
+        yield f"{'https' if tls else 'http'}://{url_host}:{runner.addresses[0][1]}"
     finally:
-        await runner.app[TRAFFIC].drain()
+        await app.traffic.drain()
         await runner.cleanup()
 
 
-@contextlib.contextmanager
-def contending(service: Service) -> Iterator[None]:
-    """Keep or seek the lead, every second, on a thread that no long job can hold up."""
+@contextmanager
+def contending(daemon: Daemon) -> Iterator[None]:
+    """Keep or seek the lead every second, on a thread that no long job can delay."""
     stop = threading.Event()
 
     def contend() -> None:
-        led, leads = service.database.leads, service.database.contend()
-        service.metrics.leader.set(leads)
+        led = daemon.database.leads
+        leads = daemon.database.contend()
+        daemon.metrics.leader.set(leads)
         if leads != led:
             _log.info("this daemon now leads" if leads else "this daemon has lost the lead")
 
-    def keep_on() -> None:
+    def contend_until_stopped() -> None:
         while not stop.wait(1):
             contend()
 
     contend()
-    thread = threading.Thread(target=keep_on, name="lead")
+    thread = threading.Thread(target=contend_until_stopped, name="lead")
     thread.start()
     try:
         yield
@@ -92,87 +92,62 @@ def contending(service: Service) -> Iterator[None]:
 def stop_signal() -> asyncio.Event:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        with contextlib.suppress(NotImplementedError):  # Windows has only KeyboardInterrupt
+        with suppress(NotImplementedError):  # Windows has only KeyboardInterrupt
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
     return stop
 
 
-class _Jobs:
-    def __init__(self, service: Service) -> None:
-        self._service, self._seeded = service, False
-        self._tried_at = _EPOCH
+class _JobRunner:
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._seeded = False
 
-    def seed(self) -> None:
+    def seed_once(self) -> None:
         if not self._seeded:
             self._seeded = True
-            for warning in uploads.seed(self._service):
+            for warning in seed(self._daemon):
                 _log.warning("%s", warning)
 
-    def cycle(self) -> None:
-        """Runs when no interval covers the present: at each boundary, and on taking the lead."""
-        service = self._service
-        self.seed()
-        with service.work(DAEMON) as work:
-            latest, now = work.latest(), work.now
-            if (latest and now < latest.interval.results.end) or not work.inputs.has_model:
-                return
-        if (now - self._tried_at).total_seconds() < min(10, service.config.server.cycle_seconds):
-            return  # the last try failed a moment ago
-        self._tried_at = now
-        housekeeping.meet_deadlines(service)
-        with service.work(DAEMON, "run the cycle") as work:
-            stored = run_interval(work, on_schedule=True)
-        self._tried_at, results = _EPOCH, stored.interval.results
-        convene(service, results.start, results.end)
-        fields = {"interval": stored.id, "start": results.start.isoformat()}
-        _log.info("an interval ran", extra={"fields": fields | {"warnings": results.warnings[:5]}})
-
-    def prepare(self) -> None:
-        """A standby keeps its factors ready, so that it can take over at once."""
-        with self._service.work(DAEMON) as work:
-            if work.inputs.has_model:
-                _ = work.inputs.factors, work.inputs.live_offers
-
-    def run(self, name: str, job: Callable[[], object], *, leader: bool = True) -> None:
+    def run(self, job: Job) -> None:
         """A job that fails is tried again at its next turn."""
+        daemon = self._daemon
+        if daemon.database.leads == job.on_standby:
+            return
         try:
-            if self._service.database.leads == leader:
-                job()
+            if job.name == "cycle":
+                self.seed_once()  # a daemon that started as the standby has not done so yet
+            job.run(daemon)
         except (DBAPIError, NotLeaderError, ConflictError, InputError) as error:
-            self._service.metrics.failures.labels(name).inc()
-            _log.warning("%s failed: %s", name, getattr(error, "orig", error))
+            daemon.metrics.failures.labels(job.name).inc()
+            _log.warning("%s failed: %s", job.name, getattr(error, "orig", error))
         except Exception:
-            self._service.metrics.failures.labels(name).inc()
-            _log.exception("%s failed", name)
+            daemon.metrics.failures.labels(job.name).inc()
+            _log.exception("%s failed", job.name)
 
 
-async def serve(service: Service, port: int) -> None:
-    # A request waits for the interpreter each time that it has waited for the database.
+async def serve(daemon: Daemon, port: int) -> None:
+    # A request waits for the interpreter's lock each time that it has waited for the database.
     sys.setswitchinterval(0.0005)
-    jobs, stop, pool = _Jobs(service), stop_signal(), ThreadPoolExecutor(6)
-    scheduler = AsyncIOScheduler(timezone=UTC, executors={"default": pool})
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    schedule: list[tuple[str, Callable[[], object], int]] = [
-        ("cycle", jobs.cycle, 1),
-        ("deadlines", lambda: housekeeping.meet_deadlines(service), 15),
-        ("folder", lambda: housekeeping.take_folder(service), 1),
-        ("purge", lambda: housekeeping.purge(service), 3600),
-        ("records", lambda: records.copy_from_peers(service), 2),
-        ("standby", jobs.prepare, 5),
-    ]
-    for name, job, seconds in schedule:
-        trigger = IntervalTrigger(seconds=seconds, start_date=_EPOCH, timezone=UTC)
-        options = {"max_instances": 1, "coalesce": True, "misfire_grace_time": None}
-        scheduler.add_job(jobs.run, trigger, [name, job], {"leader": name != "standby"}, **options)
+    stop = stop_signal()
+    runner = _JobRunner(daemon)
+    jobs = {job.name: job for job in daemon.application.jobs}
+    pool = ThreadPoolExecutor(len(jobs))
+    scheduler = AsyncIOScheduler(timezone=UTC, executors={"default": pool})
+    for job in jobs.values():
+        trigger = IntervalTrigger(seconds=job.every_seconds, start_date=_EPOCH, timezone=UTC)
+        scheduler.add_job(
+            runner.run, trigger, [job], max_instances=1, coalesce=True, misfire_grace_time=None
+        )
 
-    with contending(service):
-        if service.database.leads:
-            await asyncio.to_thread(jobs.seed)  # a bad file stops the start
-            await asyncio.to_thread(jobs.run, "cycle", jobs.cycle)
+    with contending(daemon):
+        if daemon.database.leads:
+            await asyncio.to_thread(runner.seed_once)  # a bad file stops the start
+            await asyncio.to_thread(runner.run, jobs["cycle"])
         # A collection stops every thread while it walks the model and the tags.
         gc.freeze()
         gc.set_threshold(100_000, 20, 100)
-        async with listening(service, port) as address:
+        async with listening(daemon, port) as address:
             scheduler.start()
             print(f"Seams is serving on {address}", flush=True)
             await stop.wait()

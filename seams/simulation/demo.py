@@ -8,9 +8,9 @@ from datetime import datetime
 from flowgates.operating_point import Reading
 from seams.client import Client
 from seams.cycle.results import Results
-from seams.daemon.api.intervals import FlowgateView
-from seams.daemon.api.tlrs import TlrView
-from seams.daemon.statements import Settlement
+from seams.schemas.intervals import FlowgateView
+from seams.schemas.settlement import Settlement
+from seams.schemas.tlr import TlrView
 from seams.simulation.coordinator import Coordinator
 from seams.simulation.plant import Plant
 from seams.simulation.scenario import Scenario
@@ -27,7 +27,7 @@ class SimulatedClock:
 
 @dataclass(frozen=True)
 class Day:
-    """All that the daemon answered."""
+    """All that the daemon answered during the day."""
 
     intervals: list[Results]
     orders: list[TlrView]
@@ -36,51 +36,53 @@ class Day:
 
 
 @dataclass
-class Cast:
-    """All that a day remembers outside the daemon."""
+class World:
+    """The state of everything outside the daemon."""
 
     plant: Plant
     coordinator: Coordinator | None  # none once a person has taken over
     last: Results | None = None
 
-    def copy(self) -> "Cast":
-        return Cast(copy(self.plant), deepcopy(self.coordinator), self.last)
+    def copy(self) -> "World":
+        return World(copy(self.plant), deepcopy(self.coordinator), self.last)
 
 
 @dataclass(frozen=True)
-class Stage:
+class Simulation:
     scenario: Scenario
     administrator: Client
     coordinator: Client
     clock: SimulatedClock
 
-    def play_interval(self, cast: Cast, start: datetime) -> tuple[Results, list[str]]:
-        """Its results, and the flowgates whose TLRs began with it."""
-        self.clock.now, beginning = start, []
-        if cast.coordinator and cast.last:
-            for flowgate in cast.coordinator.watching(cast.last.flowgates):
-                name = flowgate.flowgate
-                if decision := cast.coordinator.decide(flowgate, self.coordinator.recommend(name)):
-                    self.coordinator.issue(name, *decision)
-                    beginning += [name] if flowgate.tlr_level is None else []
-        readings = encode(list[Reading], cast.plant.telemetry(start))
+    def play_interval(self, world: World, start: datetime) -> tuple[Results, list[str]]:
+        """Returns the interval's results, and the flowgates whose TLRs began with it."""
+        self.clock.now = start
+        new_tlrs = []
+        if world.coordinator and world.last:
+            for result in world.coordinator.watching(world.last.flowgates):
+                advice = self.coordinator.recommend(result.flowgate)
+                if decision := world.coordinator.decide(result, advice):
+                    self.coordinator.issue(result.flowgate, *decision)
+                    if result.tlr_level is None:
+                        new_tlrs.append(result.flowgate)
+        readings = encode(list[Reading], world.plant.telemetry(start))
         self.administrator.upload("telemetry", readings.encode())
-        cast.last = self.administrator.run_interval().results
-        cast.plant.follow(cast.last.units)
-        return cast.last, beginning
+        world.last = self.administrator.run_interval().results
+        world.plant.follow(world.last.units)
+        return world.last, new_tlrs
 
 
-def play_day(stage: Stage, on_interval: Callable[[Cast], None]) -> Day:
-    scenario, administrator = stage.scenario, stage.administrator
-    cast = Cast(Plant(scenario), Coordinator())
+def play_day(simulation: Simulation, on_interval: Callable[[World], None]) -> Day:
+    scenario = simulation.scenario
+    client = simulation.administrator
+    world = World(Plant(scenario), Coordinator())
     intervals: list[Results] = []
     causes: list[FlowgateView] = []
     for start in scenario.starts:
-        results, beginning = stage.play_interval(cast, start)
+        results, new_tlrs = simulation.play_interval(world, start)
         intervals.append(results)
-        causes += [administrator.flowgate(name) for name in beginning]
-        on_interval(cast)
-    stage.clock.now, period = scenario.end, (scenario.start, scenario.end)
-    return Day(
-        intervals, list(administrator.tlrs(*period)), causes, administrator.settlement(*period)
-    )
+        causes += [client.flowgate(name) for name in new_tlrs]
+        on_interval(world)
+    simulation.clock.now = scenario.end
+    orders = list(client.tlrs(scenario.start, scenario.end))
+    return Day(intervals, orders, causes, client.settlement(scenario.start, scenario.end))

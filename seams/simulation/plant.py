@@ -8,62 +8,69 @@ import numpy as np
 
 from flowgates.arrays import sum_by
 from flowgates.operating_point import Reading, operating_point
+from seams.cycle.outlook import without_ramp_limits
 from seams.cycle.results import UnitResult
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
+from seams.daemon.features.case.service import factors_of
+from seams.daemon.features.grid.flowgates import flowgate_ratings_of
+from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.features.offers.service import offers_of
 from seams.markets.rules import Coordination
 from seams.simulation.scenario import Scenario
 
 
 class Plant:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._grid = scenario, scenario.inputs.grid
-        self._point = operating_point(self._grid)
-        offered = scenario.inputs.live_offers
-        self._regulates = np.array([name in offered for name in self._grid.network.units.name])
+        inputs = scenario.inputs
+        offers = offers_of(inputs)
+        self._scenario = scenario
+        self._grid = grid_of(inputs)
+        self._state = operating_point(self._grid)
+        self._regulates = np.array([name in offers for name in self._grid.network.units.name])
 
         # The model's case is of some other moment, so the units first settle on this one.
-        inputs, start = scenario.inputs, scenario.start
-        rules = replace(inputs.config.dispatch_rules, coordination=Coordination.NONE, hosted=None)
-        readings = self.telemetry(start)
-        unhurried = {name: replace(each, ramp_mw_per_minute=None) for name, each in offered.items()}
         first = Snapshot(
-            start,
-            start + scenario.step,
-            inputs.factors,
-            inputs.ratings,
-            readings,
-            unhurried,
-            (),
-            scenario.tags,
-            (),
-            rules,
+            start=scenario.start,
+            end=scenario.start + scenario.step,
+            factors=factors_of(inputs),
+            ratings=flowgate_ratings_of(inputs),
+            readings=self.telemetry(scenario.start),
+            offers=without_ramp_limits(offers),
+            entitlements=(),
+            tags=scenario.tags,
+            orders=(),
+            rules=replace(
+                inputs.config.dispatch_rules, coordination=Coordination.NONE, hosted=None
+            ),
         )
         self.follow(run_cycle(first).results.units)
 
     def follow(self, dispatch: Iterable[UnitResult]) -> None:
-        output_mw = self._point.output_mw.copy()
-        for each in dispatch:
-            output_mw[self._grid.network.unit_at[each.unit]] = each.mw
-        self._point = replace(self._point, output_mw=output_mw)
+        output_mw = self._state.output_mw.copy()
+        for result in dispatch:
+            output_mw[self._grid.network.unit_at[result.unit]] = result.mw
+        self._state = replace(self._state, output_mw=output_mw)
 
     def telemetry(self, start: datetime) -> list[Reading]:
-        """What the meters say in the last second before an interval."""
-        grid, region = self._grid, self._grid.region_of_unit
+        """Move to an interval's load, and give what the meters say in the second before it."""
+        grid = self._grid
         at = start - timedelta(seconds=1) if start > self._scenario.start else start
-        given = [replace(each, at=at) for each in self._scenario.readings(start)]
-        units = [Reading("unit", name, mw, at) for name, mw in self._outputs()]
-        point = operating_point(grid, units + given)
+        given = [replace(reading, at=at) for reading in self._scenario.readings(start)]
+        state = operating_point(grid, self._unit_readings(at) + given)
 
-        weight = np.abs(point.output_mw) * self._regulates
-        total = sum_by(region, weight, len(grid.regions))
-        lack_mw = point.region_load_mw - self._point.region_load_mw
-        lack_mw -= point.region_generation_mw - self._point.region_generation_mw
-        share = np.divide(lack_mw, total, out=np.zeros_like(total), where=total > 0)
-        self._point = replace(point, output_mw=point.output_mw + weight * share[region])
-        metered = [Reading("unit", name, mw, at) for name, mw in self._outputs()]
-        return metered + [each for each in given if each.kind != "unit"]
+        # Each market's regulating units make up its change of balance, in proportion to output.
+        weight = np.abs(state.output_mw) * self._regulates
+        total = sum_by(grid.region_of_unit, weight, len(grid.regions))
+        shortfall_mw = state.region_load_mw - self._state.region_load_mw
+        shortfall_mw -= state.region_generation_mw - self._state.region_generation_mw
+        share = np.divide(shortfall_mw, total, out=np.zeros_like(total), where=total > 0)
+        output_mw = state.output_mw + weight * share[grid.region_of_unit]
+        self._state = replace(state, output_mw=output_mw)
+        return self._unit_readings(at) + [reading for reading in given if reading.kind != "unit"]
 
-    def _outputs(self) -> list[tuple[str, float]]:
-        names, output_mw = self._grid.network.units.name, self._point.output_mw.tolist()
-        return [(names[at], output_mw[at]) for at in np.flatnonzero(self._grid.topology.live_unit)]
+    def _unit_readings(self, at: datetime) -> list[Reading]:
+        names = self._grid.network.units.name
+        output_mw = self._state.output_mw.tolist()
+        live_units = np.flatnonzero(self._grid.topology.live_unit)
+        return [Reading("unit", names[unit], output_mw[unit], at) for unit in live_units]

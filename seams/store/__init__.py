@@ -1,1 +1,1 @@
-"""The database: inputs as they came, and each interval's results."""
+"""The database: opening it, its migrations, and the tables that every feature shares."""

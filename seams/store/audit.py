@@ -17,7 +17,7 @@ def _hash(before: str, number: int, at: datetime, actor: str, action: str, detai
 
 
 def record(session: Session, at: datetime, actor: str, action: str, detail: str = "") -> None:
-    """In the transaction of the thing done, so that neither can exist without the other."""
+    """Add an entry in the action's own transaction, so that neither exists without the other."""
     last, before = session.exec(_LAST).first() or (0, "")
     number = (last or 0) + 1
     sha256 = _hash(before, number, at, actor, action, detail)
@@ -33,12 +33,17 @@ class Verification:
 
 
 def verify(session: Session, earlier_head: str | None = None) -> Verification:
-    count, head, met = 0, "", earlier_head is None
+    count = 0
+    head = ""
+    has_earlier_head = earlier_head is None
     entries = select(AuditEntry).order_by(col(AuditEntry.id)).execution_options(yield_per=1000)
     for entry in session.exec(entries):
         if entry.id != count + 1:
             return Verification(count, head, f"entry {count + 1} is missing")
         if entry.sha256 != _hash(head, entry.id, entry.at, entry.actor, entry.action, entry.detail):
             return Verification(count, head, f"entry {entry.id} has been changed")
-        count, head, met = count + 1, entry.sha256, met or entry.sha256 == earlier_head
-    return Verification(count, head, None if met else "the trail no longer has the earlier head")
+        count += 1
+        head = entry.sha256
+        has_earlier_head = has_earlier_head or head == earlier_head
+    fault = None if has_earlier_head else "the trail no longer has the earlier head"
+    return Verification(count, head, fault)

@@ -11,6 +11,7 @@ from typing import Any
 from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from alembic.util import CommandError
 from sqlalchemy import URL, Connection, Engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
@@ -27,17 +28,18 @@ class StoreError(RuntimeError):
 
 
 class UnreachableError(StoreError):
-    """It may answer later."""
+    """The database does not answer now, and may later."""
 
 
 class NotLeaderError(RuntimeError):
-    """Only the leader writes."""
+    """A standby was asked to write, which only the leader may do."""
 
 
 class Database:
     def __init__(self, where: str, *, migrate: bool = True) -> None:
         """`where` is a file's path or a postgresql:// URL."""
-        self.is_postgres, self._where = "://" in where, where
+        self.is_postgres = "://" in where
+        self._where = where
         self.engine = _engine(where)
         self.name = f"PostgreSQL database {self.engine.url.database}" if self.is_postgres else where
         self._reading = self.engine.execution_options(
@@ -45,7 +47,7 @@ class Database:
         )
         self._writer: Connection | None = None
         self._file_lock: sqlite3.Connection | None = None
-        self._turn = threading.RLock()
+        self._write_lock = threading.RLock()
         try:
             if migrate:
                 self._migrate()
@@ -57,8 +59,12 @@ class Database:
         config = Config()
         config.set_main_option("script_location", "seams.store:migrations")
         try:
-            with self.administering() as session:
-                config.attributes["connection"] = session.connection()
+            with self.writing_without_lead() as session:
+                connection = config.attributes["connection"] = session.connection()
+                stored = MigrationContext.configure(connection).get_current_revision()
+                scripts = ScriptDirectory.from_config(config)
+                if stored and stored < (scripts.get_current_head() or ""):
+                    self._refuse_if_led(connection, stored)
                 command.upgrade(config, "head")
         except DBAPIError as error:
             problem = UnreachableError if self.is_postgres else StoreError
@@ -66,26 +72,41 @@ class Database:
         except CommandError:
             raise StoreError(f"{self.name} was written by a later version of Seams") from None
 
+    def _refuse_if_led(self, connection: Connection, stored: str) -> None:
+        """An earlier release would go on writing its own format into the migrated database."""
+        if self.is_postgres:
+            is_free = connection.scalar(text(f"SELECT pg_try_advisory_xact_lock({_LEADER_LOCK})"))
+        else:
+            lock = self._take_file_lock()
+            is_free = lock is not None
+            if lock:
+                lock.close()
+        if not is_free:
+            raise StoreError(
+                f"{self.name} has format {stored}, and an earlier release is running on it; "
+                "stop every daemon that uses it before upgrading"
+            )
+
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        """Sees one moment's state throughout."""
+        """A read-only session, which sees the database as it was at its first query."""
         with Session(self._reading, expire_on_commit=False) as session:
             yield session
 
     @contextmanager
-    def administering(self) -> Iterator[Session]:
-        """A write by a command, such as a new token, which need not lead."""
+    def writing_without_lead(self) -> Iterator[Session]:
+        """A write that any process may make, such as a new token or a TLR preview."""
         with self.engine.connect() as connection, self._writing_on(connection) as session:
             yield session
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
-        """All of it is durable when the block ends, or none of it is.
+        """The leader's write. All of it is durable when the block ends, or none of it is.
 
         On PostgreSQL this is the very session that holds the leader's lock, so a daemon that has
         lost the lock has nothing left to write with.
         """
-        with self._turn:
+        with self._write_lock:
             if self._writer is None:
                 raise NotLeaderError("this daemon is the standby; send writes to the leader")
             try:
@@ -110,7 +131,7 @@ class Database:
 
     def contend(self) -> bool:
         """Keep the lead, or take it if it is free. Call this every second."""
-        if not self._turn.acquire(timeout=0.2):
+        if not self._write_lock.acquire(timeout=0.2):
             return self.leads  # a write is under way, which keeps the session alive
         try:
             if self._writer is None:
@@ -121,11 +142,12 @@ class Database:
         except SQLAlchemyError:
             self.step_down()
         finally:
-            self._turn.release()
+            self._write_lock.release()
         return self.leads
 
     def _lead_postgres(self) -> Connection | None:
-        connection, won = self.engine.connect(), False
+        connection = self.engine.connect()
+        won = False
         try:
             with connection.begin():
                 won = bool(connection.scalar(text(f"SELECT pg_try_advisory_lock({_LEADER_LOCK})")))
@@ -139,6 +161,10 @@ class Database:
         return connection if won else None
 
     def _lead_sqlite(self) -> Connection | None:
+        self._file_lock = self._take_file_lock()
+        return self.engine.connect() if self._file_lock else None
+
+    def _take_file_lock(self) -> sqlite3.Connection | None:
         """The lock is a transaction on a file of its own, which ends if this process does."""
         lock = sqlite3.connect(f"{self._where}-leader", timeout=0, check_same_thread=False)
         try:
@@ -146,11 +172,10 @@ class Database:
         except sqlite3.OperationalError:
             lock.close()
             return None
-        self._file_lock = lock
-        return self.engine.connect()
+        return lock
 
     def step_down(self) -> None:
-        with self._turn:
+        with self._write_lock:
             if self._writer is not None:
                 with suppress(SQLAlchemyError):
                     self._writer.invalidate()  # back in the pool it would keep the lock
@@ -184,7 +209,7 @@ def _engine(where: str) -> Engine:
 
 
 def probe(where: str) -> str:
-    """How a database stands, without making or migrating it."""
+    """Describe a database's condition, without making or migrating it."""
     if "://" not in where and not Path(where).exists():
         if not os.access(Path(where).parent, os.W_OK):
             raise StoreError(f"{where} cannot be made: its folder is missing or read-only")

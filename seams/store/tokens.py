@@ -1,4 +1,4 @@
-"""Access tokens. Only a hash is kept; a token is random enough that a plain one will do."""
+"""Access tokens. Only a hash is kept; a token is too random to need a slow one."""
 
 import secrets
 from datetime import datetime
@@ -16,7 +16,7 @@ _LIVE = select(Token).where(Token.sha256 == bindparam("sha256"), col(Token.revok
 def create(
     session: Session, role: str, organisation: str, label: str, now: datetime, actor: str
 ) -> tuple[int, str]:
-    """The token's id, and the only copy of its secret."""
+    """Make a token. Returns its id, and the only copy of its secret."""
     secret = f"seams_{secrets.token_urlsafe(32)}"
     sha256 = digest(secret.encode())
     row = Token(sha256=sha256, role=role, organisation=organisation, label=label, created_at=now)

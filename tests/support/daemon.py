@@ -14,9 +14,10 @@ from contextlib import closing, contextmanager
 from copy import copy
 
 from seams.config import read_config
-from seams.daemon import uploads
+from seams.daemon.app import create_daemon
+from seams.daemon.runtime.daemon import wall_clock
+from seams.daemon.runtime.seeding import seed
 from seams.daemon.server import contending, listening
-from seams.daemon.service import Service, wall_clock
 from seams.simulation.demo import SimulatedClock
 from seams.store import tokens
 from seams.store.database import Database
@@ -32,18 +33,18 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}), _NoRedire
 
 
 def make_token(database, role, organisation):
-    with closing(Database(database)) as opened, opened.administering() as session:
+    with closing(Database(database)) as opened, opened.writing_without_lead() as session:
         return tokens.create(session, role, organisation, "", wall_clock(), "a test")[1]
 
 
 class Api:
-    def __init__(self, address, database, token=None, service=None):
-        self.address, self.database, self.service = address, database, service
+    def __init__(self, address, database, token=None, daemon=None):
+        self.address, self.database, self.daemon = address, database, daemon
         self.token, self._others = token or make_token(database, "administrator", "ADMIN"), {}
 
     @property
     def clock(self):
-        return self.service.clock
+        return self.daemon.clock
 
     def acting(self, role, organisation):
         if (role, organisation) not in self._others:
@@ -122,14 +123,14 @@ def daemon_thread(folder, config="", database=None, now="13:00", server="", port
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
     with closing(Database(settings.server.database)) as opened:
-        service = Service(settings, opened, SimulatedClock(at(now)))
-        with contending(service):
-            uploads.seed(service)
-            serving = listening(service, port)
+        daemon = create_daemon(settings, opened, SimulatedClock(at(now)))
+        with contending(daemon):
+            seed(daemon)
+            serving = listening(daemon, port)
             address = loop.run_until_complete(serving.__aenter__())
             thread.start()
             try:
-                yield Api(address, settings.server.database, service=service)
+                yield Api(address, settings.server.database, daemon=daemon)
             finally:
                 asyncio.run_coroutine_threadsafe(serving.__aexit__(None, None, None), loop).result()
                 loop.call_soon_threadsafe(loop.stop)

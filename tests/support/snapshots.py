@@ -3,8 +3,8 @@
 import json
 import sys
 
-from seams.daemon.api.app import ROUTES
-from seams.daemon.api.openapi import document
+from seams.daemon.app import ROUTES
+from seams.daemon.http.openapi import document
 from tests.support.compatibility import breaking_changes
 from tests.support.files import CASES
 

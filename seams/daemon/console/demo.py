@@ -8,20 +8,21 @@ from typing import Protocol
 
 from aiohttp import web
 
-from seams.daemon.access import Role
-from seams.daemon.api.calls import json_reply
-from seams.daemon.api.gate import Gate, read_body
-from seams.daemon.api.problems import validated
-from seams.daemon.api.routing import EVERYONE, Strict
-from seams.daemon.errors import ConflictError
-from seams.daemon.service import Service
-from seams.store.codec import adapter
+from seams.daemon.http.admission import Authenticator, read_body
+from seams.daemon.http.calls import json_reply
+from seams.daemon.http.problems import validated
+from seams.daemon.http.routing import EVERYONE
+from seams.daemon.runtime.daemon import Daemon
+from seams.daemon.runtime.errors import ConflictError
+from seams.schemas.common import RequestModel
+from seams.schemas.roles import Role
+from seams.store.codec import encode
 
-_LARGEST_BODY = 2**20
+_LARGEST_BODY_BYTES = 2**20
 
 
 @dataclass(frozen=True)
-class Position:
+class DemoPosition:
     times: list[datetime]  # the start of each interval, then the end of the day
     index: int
     overload_index: int | None
@@ -30,42 +31,37 @@ class Position:
 
 class Player(Protocol):
     @property
-    def position(self) -> Position: ...
+    def position(self) -> DemoPosition: ...
 
     def step(self) -> None: ...
 
     def seek(self, index: int) -> None: ...
 
 
-class DemoService(Service):
+class DemoDaemon(Daemon):
+    is_demo = True
     player: Player
     secrets: Mapping[Role, str]
 
-    def forget(self) -> None:
-        """What is cached by id is wrong once the database has been wound back."""
-        with self._catching_up:
-            self._tags = None
-        self.order.cache_clear()
-        self.previews.clear()
+
+class _Move(RequestModel):
+    index: int | None = None  # none to go on by one interval
 
 
-class _Move(Strict):
-    index: int | None = None  # none for one interval on
-
-
-class _Switch(Strict):
+class _Switch(RequestModel):
     role: Role
 
 
-def routes(service: DemoService, gate: Gate) -> web.RouteTableDef:
-    table, moving = web.RouteTableDef(), asyncio.Lock()
+def demo_routes(daemon: DemoDaemon, authenticator: Authenticator) -> web.RouteTableDef:
+    table = web.RouteTableDef()
+    moving = asyncio.Lock()
 
     async def admit(request: web.Request) -> bytes:
-        await asyncio.to_thread(gate.admit, request, EVERYONE)
-        return await read_body(request, _LARGEST_BODY)
+        await asyncio.to_thread(authenticator.admit, request, EVERYONE)
+        return await read_body(request, _LARGEST_BODY_BYTES)
 
     def position() -> web.Response:
-        return json_reply(adapter(Position).dump_json(service.player.position))
+        return json_reply(encode(DemoPosition, daemon.player.position).encode())
 
     @table.get("/demo/position", allow_head=False)
     async def get_position(request: web.Request) -> web.Response:
@@ -76,10 +72,11 @@ def routes(service: DemoService, gate: Gate) -> web.RouteTableDef:
     async def move(request: web.Request) -> web.Response:
         index = validated("body", _Move.model_validate_json, await admit(request)).index
         async with moving:
+            count = len(daemon.player.position.times)
             if index is None:
-                await asyncio.to_thread(service.player.step)
-            elif index in range(count := len(service.player.position.times)):
-                await asyncio.to_thread(service.player.seek, index)
+                await asyncio.to_thread(daemon.player.step)
+            elif 0 <= index < count:
+                await asyncio.to_thread(daemon.player.seek, index)
             else:
                 raise ConflictError(f"the day's index runs from 0 to {count - 1}")
         return position()
@@ -87,8 +84,9 @@ def routes(service: DemoService, gate: Gate) -> web.RouteTableDef:
     @table.post("/demo/role")
     async def switch(request: web.Request) -> web.Response:
         role = validated("body", _Switch.model_validate_json, await admit(request)).role
-        if role not in service.secrets:
-            raise ConflictError(f"the demo's roles are: {', '.join(service.secrets)}")
-        return gate.signed_in(request, web.json_response({"role": role}), service.secrets[role])
+        if role not in daemon.secrets:
+            raise ConflictError(f"the demo's roles are: {', '.join(daemon.secrets)}")
+        reply = web.json_response({"role": role})
+        return authenticator.sign_in(request, reply, daemon.secrets[role])
 
     return table

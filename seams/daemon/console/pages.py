@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from seams.daemon.api.gate import COOKIE, Gate
+from seams.daemon.http.admission import COOKIE, Authenticator
 
 _FOLDER = Path(__file__).parent / "static"
 # Not from `mimetypes`, whose answer for a script depends on the machine.
@@ -22,7 +22,7 @@ _POLICY = (
 )
 
 
-def routes(gate: Gate) -> web.RouteTableDef:
+def page_routes(authenticator: Authenticator) -> web.RouteTableDef:
     table = web.RouteTableDef()
     files = {path.name: path for path in _FOLDER.iterdir() if path.suffix in _TYPES}
 
@@ -39,7 +39,7 @@ def routes(gate: Gate) -> web.RouteTableDef:
     @table.get("/", allow_head=False)
     async def home(request: web.Request) -> web.Response:
         try:
-            await asyncio.to_thread(gate.caller, request.cookies.get(COOKIE, ""))
+            await asyncio.to_thread(authenticator.caller, request.cookies.get(COOKIE, ""))
         except web.HTTPUnauthorized:
             return reply("sign-in.html")
         return reply("index.html")

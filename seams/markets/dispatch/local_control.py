@@ -34,7 +34,7 @@ class Party(Protocol):
 
     name: str
     monitors: Flags  # the flowgates that it monitors
-    owed_room_mw: Floats  # the flow limits that its TLR relief obligations set
+    tlr_flow_limit_mw: Floats  # the flow limits that its TLR relief obligations set
 
     @property
     def economic(self) -> Position:
@@ -44,13 +44,13 @@ class Party(Protocol):
     def dispatch(self) -> Position:
         """The present dispatch."""
 
-    def redispatch(self, room_mw: Floats, shortage_cost: Floats) -> None:
+    def redispatch(self, flow_limit_mw: Floats, shortage_cost: Floats) -> None:
         """Dispatch within these flow limits, spending up to `shortage_cost` $/MWh on each."""
 
-    def respond(self, room_mw: Floats, prices: Sequence[Floats]) -> Sequence[Position]:
+    def respond(self, flow_limit_mw: Floats, prices: Sequence[Floats]) -> Sequence[Position]:
         """Return the dispatch that it would choose at each of these sets of flowgate prices."""
 
-    def adopt(self, room_mw: Floats, price: Floats) -> None:
+    def adopt(self, flow_limit_mw: Floats, price: Floats) -> None:
         """Take agreed flowgate prices as its own, without changing its units' output."""
 
 
@@ -98,7 +98,7 @@ class Interconnection:
             shared |= self.coordinates.get((protocol, market), False)
         return shared & np.isfinite(self.limit_mw)
 
-    def room_mw(self, market: Party, flow_mw: Floats) -> Floats:
+    def flow_limit_mw(self, market: Party, flow_mw: Floats) -> Floats:
         """Return a market's flow limits, given the total flow on each flowgate.
 
         On a flowgate that it monitors, the market may use whatever the other flows leave. On any
@@ -127,7 +127,7 @@ class Interconnection:
         for _ in range(_MOST_ROUNDS):
             any_redispatched = False
             for market in self.markets:
-                limit_mw = self.room_mw(market, flow_mw)
+                limit_mw = self.flow_limit_mw(market, flow_mw)
                 old_limit_mw = last_limit_mw.get(market.name)
                 if old_limit_mw is not None and _is_still_optimal(market, old_limit_mw, limit_mw):
                     continue
@@ -148,8 +148,8 @@ class Interconnection:
 
 def _is_still_optimal(market: Party, old_limit_mw: Floats, new_limit_mw: Floats) -> bool:
     """Return whether the dispatch made for the old flow limits is also optimal for the new ones."""
-    old_limit_mw = np.minimum(old_limit_mw, market.owed_room_mw)
-    new_limit_mw = np.minimum(new_limit_mw, market.owed_room_mw)
+    old_limit_mw = np.minimum(old_limit_mw, market.tlr_flow_limit_mw)
+    new_limit_mw = np.minimum(new_limit_mw, market.tlr_flow_limit_mw)
     binding = market.dispatch.shadow_price > 0
     unchanged = np.isclose(new_limit_mw[binding], old_limit_mw[binding], rtol=0, atol=_CONVERGED_MW)
     within_limit = market.dispatch.loading_mw[~binding] <= new_limit_mw[~binding] + _CONVERGED_MW

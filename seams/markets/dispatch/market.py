@@ -89,7 +89,7 @@ class Market:
 
         self._sced = self._build_sced(pricing=False)
         self._no_limits = np.full(len(factors.flowgates), np.inf)
-        self.owed_room_mw = self._no_limits.copy()  # the flow limits that TLR obligations set
+        self.tlr_flow_limit_mw = self._no_limits.copy()  # the flow limits that TLR obligations set
         self._last_requirements = self._requirements(self._no_limits)
         merit_order = self._sced.merit_order(self._last_requirements)
         self.economic = self._to_dispatch(merit_order, self._last_requirements)
@@ -98,14 +98,14 @@ class Market:
 
     def set_tlr_obligation(self, column: int, relief_mw: float) -> None:
         """Require the market's flow on a flowgate to be `relief_mw` below its merit-order flow."""
-        self.owed_room_mw[column] = self.economic.loading_mw[column] - relief_mw
+        self.tlr_flow_limit_mw[column] = self.economic.loading_mw[column] - relief_mw
 
-    def redispatch(self, room_mw: Floats, shortage_cost: Floats) -> None:
+    def redispatch(self, flow_limit_mw: Floats, shortage_cost: Floats) -> None:
         """Dispatch within these flow limits, spending up to `shortage_cost` $/MWh on each.
 
         If the solver fails, the market returns to merit order and `failure` says why.
         """
-        requirements = self._requirements(room_mw, shortage_cost)
+        requirements = self._requirements(flow_limit_mw, shortage_cost)
         self._last_requirements = requirements
         try:
             self.dispatch = self._solve(requirements)
@@ -115,7 +115,7 @@ class Market:
             self.failure = str(error)
 
     def respond(
-        self, room_mw: Floats, prices: Sequence[Floats], energy_price: Floats | None = None
+        self, flow_limit_mw: Floats, prices: Sequence[Floats], energy_price: Floats | None = None
     ) -> list[Dispatch]:
         """Return the dispatch that it would choose at each of these sets of flowgate prices.
 
@@ -123,7 +123,7 @@ class Market:
         """
         answers = []
         for price in prices:
-            requirements = self._priced_requirements(room_mw, price)
+            requirements = self._priced_requirements(flow_limit_mw, price)
             if energy_price is not None:
                 requirements = _with_trading(requirements, slice(len(energy_price)), energy_price)
             answers.append(self._solve(requirements, trading=energy_price is not None))
@@ -134,12 +134,12 @@ class Market:
         requirements = self._priced_requirements(self._no_limits, price)
         return self._solve(_with_trading(requirements, balance, energy_price), trading=True)
 
-    def adopt(self, room_mw: Floats, price: Floats) -> None:
+    def adopt(self, flow_limit_mw: Floats, price: Floats) -> None:
         """Take agreed flowgate prices as its own, without changing its units' output.
 
         Its own shadow prices will not do: at exactly its share of a flowgate they are not unique.
         """
-        self._last_requirements = self._priced_requirements(room_mw, price)
+        self._last_requirements = self._priced_requirements(flow_limit_mw, price)
         self._reprice(self._sced, price)
 
     def price_fixed_blocks(self) -> None:
@@ -248,11 +248,11 @@ class Market:
         rules = self._rules
         full_cost = np.full(len(limit_mw), rules.shortage_cost)
         # A TLR obligation is enforced at the full shortage cost, whatever a request offers.
-        is_obliged = self.owed_room_mw < limit_mw
+        is_obliged = self.tlr_flow_limit_mw < limit_mw
         binding_cost = full_cost
         if shortage_cost is not None:
             binding_cost = np.where(is_obliged, full_cost, shortage_cost)
-        binding_limit_mw = np.minimum(limit_mw, self.owed_room_mw)
+        binding_limit_mw = np.minimum(limit_mw, self.tlr_flow_limit_mw)
         advisory_costs = [weight * full_cost for weight in self._weights[1:]]
         advisory_limits_mw = [
             np.where(self.monitors, limit_mw - change_mw, np.inf)

@@ -29,7 +29,7 @@ class Outlook:
 
     factors: Factors
     sellers: Sequence[Seller]
-    room_mw: Floats  # the headroom on each flowgate: its limit less its forecast flow
+    headroom_mw: Floats  # the headroom on each flowgate: its limit less its forecast flow
     rules: DispatchRules
     scheduled_mw: Mapping[str, float]  # the net schedule of each interface
     before_mw: Mapping[str, float]  # the same for the period before; empty if there was none
@@ -99,7 +99,7 @@ def _clear_imports_and_exports(
         Trade(bid, bid.path, mw, cost=-1.0, dispatch_source=False, dispatch_sink=False)
         for bid, mw in award_mw.items()
     ]
-    interfaces_only = replace(outlook, sellers=(), room_mw=outlook.room_mw + np.inf)
+    interfaces_only = replace(outlook, sellers=(), headroom_mw=outlook.headroom_mw + np.inf)
     return Cleared(_clear_trades(interfaces_only, interfaces, awards).trades, prices, binding)
 
 
@@ -125,7 +125,7 @@ def _clear_trades(
     program = ClearingProgram(
         factors=outlook.factors,
         sellers=outlook.sellers,
-        flowgate_headroom_mw=outlook.room_mw,
+        flowgate_headroom_mw=outlook.headroom_mw,
         interfaces=[_headroom(outlook, interface) for interface in interfaces],
         trades=trades,
         rules=outlook.rules,

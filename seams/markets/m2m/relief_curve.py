@@ -37,7 +37,7 @@ class Participant:
         cls, interconnection: Interconnection, market: Party, priced: Flags, flow_mw: Floats
     ) -> "Participant":
         """Record a market as it is dispatched now. `flow_mw` is each flowgate's total flow."""
-        limit_mw = np.where(priced, np.inf, interconnection.room_mw(market, flow_mw))
+        limit_mw = np.where(priced, np.inf, interconnection.flow_limit_mw(market, flow_mw))
         return cls(market, priced, start=market.dispatch, flow_limit_mw=limit_mw)
 
     def relief_point(
@@ -48,7 +48,7 @@ class Participant:
         The cost includes overloads of the market's own limits. The blend counts those of the
         shared flowgates.
         """
-        limit_mw = np.minimum(self.flow_limit_mw, self.market.owed_room_mw)
+        limit_mw = np.minimum(self.flow_limit_mw, self.market.tlr_flow_limit_mw)
         loading_mw = np.array([position.loading_mw, self.start.loading_mw])
         overload_mw = np.maximum(loading_mw - limit_mw, 0.0)
         overload_cost, start_overload_cost = rules.overload_cost(overload_mw).sum(axis=1)
@@ -173,5 +173,7 @@ def _adopt_prices(
     price = np.where(overloaded, higher_price, blend.shadow_price)
     for participant in participants:
         market = participant.market
-        limit_mw = np.where(participant.priced, np.inf, interconnection.room_mw(market, flow_mw))
+        limit_mw = np.where(
+            participant.priced, np.inf, interconnection.flow_limit_mw(market, flow_mw)
+        )
         market.adopt(limit_mw, price * participant.priced)

@@ -8,7 +8,7 @@ from pytest import approx
 from sqlmodel import update
 
 from seams.batch.days import days_of
-from seams.store.tables import IntervalRun
+from seams.daemon.features.intervals.tables import IntervalRun
 from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.times import at
@@ -42,7 +42,7 @@ def test_history_and_replay_on_a_cluster_and_here(api, seams, cluster, monkeypat
 
     sound = seams.csv("replay", "--config", site, *PERIOD, *there)
     assert (sound.rows, "Intervals: 3." in sound.err) == ([], True)
-    with api.service.database.writing() as session:
+    with api.daemon.database.writing() as session:
         altered = session.get(IntervalRun, 2).billable.replace(
             '"shadow_price":', '"shadow_price":1'
         )

@@ -11,7 +11,12 @@ from flowgates.ratings import ratings_of
 from seams.config import Config
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
-from seams.daemon.inputs import Inputs
+from seams.daemon.features.case.service import case_of
+from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
+from seams.daemon.features.entitlements.service import entitlements_of
+from seams.daemon.features.grid.service import FLOWGATE_UPLOAD, MODEL_UPLOAD
+from seams.daemon.features.offers.service import OFFER_UPLOAD, offers_of
+from seams.daemon.runtime.inputs import InputSet
 from seams.formats.models import read_model
 from seams.formats.source import Source, open_source
 from seams.markets.dispatch.offers import model_offers
@@ -24,11 +29,13 @@ from tests.support.times import at, tag
 
 
 def cycle(limit_mw, tags=(), **rules):
-    inputs = Inputs.empty(Config(), at("14:00"))
+    inputs = InputSet.empty(Config(), at("14:00"))
     files = ring.MODEL, ring.flowgates(limit_mw), ring.OFFERS, ring.ENTITLEMENTS
-    for kind, text in zip(("model", "flowgates", "offers", "entitlements"), files, strict=True):
-        inputs = inputs.read(kind, Source(kind, text.encode()))[0]
-    given = inputs.factors, inputs.ratings, (), inputs.live_offers, inputs.entitlements, tags, ()
+    uploads = MODEL_UPLOAD, FLOWGATE_UPLOAD, OFFER_UPLOAD, ENTITLEMENT_UPLOAD
+    for upload, text in zip(uploads, files, strict=True):
+        inputs, _ = upload.apply(inputs, Source(upload.kind.name, text.encode()))
+    case = case_of(inputs)
+    given = case.factors, case.ratings, (), offers_of(inputs), entitlements_of(inputs), tags, ()
     rules = DispatchRules(**{"interchange": Interchange.TAGS} | rules)
     return run_cycle(Snapshot(at("14:00"), at("14:05"), *given, rules)).results
 

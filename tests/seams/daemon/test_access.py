@@ -5,7 +5,7 @@ from copy import copy
 
 import pytest
 
-from seams.daemon.api.app import build_app
+from seams.daemon.app import build_web_app
 from tests.support import console_access, ring, settlement_access
 from tests.support.ring import DAY, tag_row
 
@@ -220,7 +220,7 @@ def attempt(api, route):
 def test_every_route_has_a_rule(api):
     served = {
         f"{route.method} {route.resource.canonical}"
-        for route in build_app(api.service).router.routes()
+        for route in build_web_app(api.daemon).aiohttp.router.routes()
     }
     assert served == RULES.keys() | OPEN
 

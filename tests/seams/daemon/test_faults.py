@@ -6,7 +6,7 @@ from datetime import timedelta
 import highspy
 from pytest import approx
 
-from seams.daemon import housekeeping
+from seams.daemon.features.settlement.retention import purge_settled_intervals
 from tests.support import ring
 from tests.support.daemon import daemon_thread, write_config
 from tests.support.ring import DAY, tag_row
@@ -100,9 +100,9 @@ def test_dense_results_are_purged_only_when_old_and_settled(api):
     api.post("/corrections", DAY | {"figure": "waiver", "reason": "Not in service"})
     before = api.get("/settlement", **DAY)
     api.acting("analyst", "NEXT").post("/settlements", DAY | {"kind": "final"})
-    assert housekeeping.purge(api.service) == 0
+    assert purge_settled_intervals(api.daemon) == 0
     api.acting("analyst", "MON").post("/settlements", DAY | {"kind": "final"})
-    assert housekeeping.purge(api.service) == 2
+    assert purge_settled_intervals(api.daemon) == 2
     assert "past retention" in api.refusal("GET", "/intervals/1")[1]
     assert api.get("/settlement", **DAY) == before
     assert api.get("/flowgates/FG")["impacts"]

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from seams.config import read_config
+from seams.daemon.features.case.service import factors_of, interfaces_of
 from seams.simulation.scenario import read_scenario
 from tests.support.daemon import daemon_process, eventually
 from tests.support.files import LAKE_ERIE, matpower_case, shared
@@ -43,11 +44,11 @@ def test_init_overwrites_nothing(seams):
 def a_loop_flow(api, config):
     """A flowgate that its monitor can relieve, and a transfer between two others that loads it."""
     inputs = read_scenario(read_config(config), "").inputs
-    factors = inputs.factors
+    factors = factors_of(inputs)
     return next(
         (each, source, sink, tdf)
         for each in api.items("/flowgates")
-        for border in inputs.interfaces.borders
+        for border in interfaces_of(inputs).borders
         for source, sink in (border, border[::-1])
         if each["redispatch_mw"] > 20 and each["monitor"] not in border
         if (tdf := factors.tdf(source, sink)[factors.column[each["flowgate"]]]) > 0.05

@@ -1,6 +1,6 @@
 import pytest
 
-from seams.daemon.api.app import ROUTES
+from seams.daemon.app import ROUTES
 from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.ring import DAY, tag_row

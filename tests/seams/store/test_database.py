@@ -15,7 +15,7 @@ from tests.support.times import at
 
 
 def execute(database, *statements):
-    with database.administering() as session:
+    with database.writing_without_lead() as session:
         for statement in statements:
             session.exec(text(statement))
 

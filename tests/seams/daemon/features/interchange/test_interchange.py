@@ -5,8 +5,8 @@ from contextlib import ExitStack
 import pytest
 from pytest import approx
 
-from seams.daemon.access import DAEMON
-from seams.daemon.journals import FAILURES
+from seams.daemon.features.interchange.storage import failures_between
+from seams.daemon.runtime.access import DAEMON
 from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.peers import site
@@ -218,8 +218,8 @@ def test_two_daemons_clear_and_check_out_and_hold_when_the_link_is_lost(tmp_path
         assert (first["our_net_mw"], first["their_net_mw"]) == (60, 40)
 
         # ACME's tag failed by 15 MW.
-        with both[0].service.work(DAEMON) as work:
-            [failure] = FAILURES.between(work, at("15:00"), at("15:05"))[:1]
+        with both[0].daemon.work(DAEMON) as work:
+            [failure] = failures_between(work, at("15:00"), at("15:05"))[:1]
         assert (failure.tag, failure.party, failure.mw) == ("BOTH", "ACME", 15)
 
         for market, peer in (("MON", "NEXT"), ("NEXT", "MON")):

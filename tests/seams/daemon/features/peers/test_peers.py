@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from pytest import approx
 
-from seams.daemon.peers import records
+from seams.daemon.features.peers.records import copy_from_peers
 from tests.support.daemon import daemon_process, daemon_thread, eventually, write_config
 from tests.support.peers import UNITS, site
 from tests.support.postgres import free_port
@@ -30,7 +30,7 @@ def pair(folder, more=""):
 def run(mon, following, clock):
     following.run(clock)
     mon.run(clock)
-    records.copy_from_peers(following.service)
+    copy_from_peers(following.daemon)
     return [each.get("/intervals/latest")["results"] for each in (mon, following)]
 
 

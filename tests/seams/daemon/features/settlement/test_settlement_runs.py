@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 from sqlmodel import select
 
-from seams.store.tables import IntervalRun
+from seams.daemon.features.intervals.tables import IntervalRun
 from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.ring import DAY, tag_row
@@ -256,7 +256,7 @@ def test_the_lmp_difference_and_a_change_of_rules(tmp_path):
 
 
 def change_stored_billing(api, change):
-    with api.service.database.writing() as session:
+    with api.daemon.database.writing() as session:
         for row in session.exec(select(IntervalRun)):
             stored = json.loads(row.billable)
             change(stored)

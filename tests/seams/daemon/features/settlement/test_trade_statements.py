@@ -8,8 +8,8 @@ from decimal import Decimal
 
 import pytest
 
-from seams.daemon.access import DAEMON
-from seams.daemon.journals import FAILURES
+from seams.daemon.features.interchange.storage import add_failure
+from seams.daemon.runtime.access import DAEMON
 from seams.settlement.trading import Failure
 from tests.support import ring
 from tests.support.daemon import daemon_thread
@@ -86,8 +86,8 @@ def test_a_position_that_is_cut_short_does_not_come_back(api):
 def test_a_failed_export_pays_for_the_fall_in_price(api):
     """12 MW for five minutes, checked out at $26 and then priced at $20."""
     period = at("14:00"), at("14:05")
-    with api.service.work(DAEMON, "check out") as work:
+    with api.daemon.work(DAEMON, "check out") as work:
         failure = Failure("ACME:F", "ACME", "MON", "WEST", *period, Decimal(12), False, Decimal(26))
-        FAILURES.add(work, failure)
+        add_failure(work, failure)
     line = lines_of(api, "preliminary")[1]["ACME:F"]
     assert (line["kind"], line["amount"]) == ("impact", "6.00")

@@ -6,7 +6,7 @@ from itertools import permutations
 import pytest
 from pytest import approx
 
-from seams.daemon import housekeeping
+from seams.daemon.features.tags.folder import take_folder
 from tests.support import etags
 from tests.support.ring import DAY, tag_row
 
@@ -253,7 +253,7 @@ def test_the_watched_folder(start, tmp_path):
     for name, text in {"good.xml": etags.new_tag(), "bad.xml": "<a>", "half.part": "<"}.items():
         (folder / name).write_text(text)
         os.utime(folder / name, (0, 0))
-    housekeeping.take_folder(api.service)
+    take_folder(api.daemon)
     assert api.get(TAG)["state"] == "pending"
     left = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
     assert left == {"accepted/good.xml", "refused/bad.xml", "refused/bad.xml.txt", "half.part"}

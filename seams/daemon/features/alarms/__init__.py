@@ -1,0 +1,1 @@
+"""Tells operators and their monitoring what each interval found."""

@@ -1,0 +1,1 @@
+"""What the flowgates have left in the hours ahead (AFC and ATC), and the market flow report."""

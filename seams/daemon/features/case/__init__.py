@@ -1,0 +1,1 @@
+"""Puts topology, ratings and state together into a case, with the PARs that are regulating."""

@@ -1,0 +1,1 @@
+"""Runs the cycle on what is stored: for the present, for a time ahead, and again for the past."""

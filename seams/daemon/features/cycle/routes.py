@@ -1,0 +1,34 @@
+"""Routes that run the cycle, price its dispatch, and replay it."""
+
+from seams.daemon.features.cycle import service
+from seams.daemon.features.cycle.replay import replay
+from seams.daemon.features.intervals.service import view_interval
+from seams.daemon.http.routing import ADMINISTRATOR, ANALYST, COORDINATOR, EVERYONE, Routes
+from seams.daemon.runtime.work import UnitOfWork
+from seams.markets.dispatch.prices import Price
+from seams.schemas.common import Page, RowId
+from seams.schemas.cycle import LmpQuery, Replay
+from seams.schemas.intervals import IntervalView
+
+routes = Routes()
+
+
+@routes("POST", "/intervals", ADMINISTRATOR, COORDINATOR)
+def run_interval(work: UnitOfWork) -> IntervalView:
+    """Run the cycle now, for the rest of the present interval."""
+    return view_interval(work, service.run_on_request(work))
+
+
+@routes("GET", "/prices", *EVERYONE)
+def list_prices(work: UnitOfWork, query: LmpQuery) -> Page[Price]:
+    """LMPs of the hosted markets' zones, hubs and buses, with energy, losses and congestion."""
+    return service.locational_prices(work, query)
+
+
+@routes("GET", "/intervals/{interval}/replay", ADMINISTRATOR, ANALYST)
+def replay_interval(work: UnitOfWork, interval: RowId) -> Replay:
+    """Run a past interval again from its stored inputs, and compare. Nothing is stored.
+
+    An analyst is told how many figures differ, and is shown those of flowgates.
+    """
+    return replay(work, interval)

@@ -1,0 +1,34 @@
+"""The inputs that describe the grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flowgates.flowgate import Flowgate
+from flowgates.network import Network
+from flowgates.outages import Outage
+from flowgates.pars import ParGroup
+from seams.daemon.runtime.inputs import BlobInput, JsonInput
+from seams.formats.market.baselines import MarginalUnit
+from seams.formats.models import read_model
+from seams.formats.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class ModelInput(BlobInput[Network | None]):
+    """The model is stored as the user's own file, so a later release can read more from it."""
+
+    def to_bytes(self, value: Network | None, source: Source) -> bytes:
+        return source.content
+
+    def from_bytes(self, content: bytes, file_name: str) -> Network:
+        return read_model(Source(file_name, content))
+
+
+MODEL = ModelInput("model", None)
+OUTAGES = JsonInput[Sequence[Outage]]("outages", (), list[Outage])
+FLOWGATES = JsonInput[Sequence[Flowgate]]("flowgates", (), list[Flowgate])
+TEMPORARY_FLOWGATES = JsonInput[Sequence[Flowgate]]("temporary", (), list[Flowgate])
+PARS = JsonInput[Sequence[ParGroup]]("pars", (), list[ParGroup])
+MARGINAL_UNITS = JsonInput[Sequence[MarginalUnit]]("marginal_units", (), list[MarginalUnit])
+
+INPUTS = MODEL, OUTAGES, FLOWGATES, TEMPORARY_FLOWGATES, PARS, MARGINAL_UNITS

@@ -1,0 +1,67 @@
+"""Routes for the model, flowgates, outages and PARs. A table may be CSV, xlsx or JSON."""
+
+from flowgates.outages import Outage
+from seams.daemon.features.grid import service
+from seams.daemon.features.grid.inputs import OUTAGES
+from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, MIB, OPERATOR, Routes
+from seams.daemon.runtime.work import UnitOfWork
+from seams.formats.source import Source
+from seams.schemas.common import Page, Paging, Receipt
+from seams.schemas.grid import ModelOptions, ModelSummary
+
+routes = Routes()
+
+
+@routes("PUT", "/model", ADMINISTRATOR, largest_file_bytes=256 * MIB)
+def put_model(work: UnitOfWork, file: Source, query: ModelOptions) -> Receipt:
+    """Replace the network model, now or from a later time: MATPOWER, PSS/E RAW or pandapower."""
+    number = service.MODEL_UPLOAD.store(work, file, effective_at=query.effective_at)
+    return Receipt(number, file.warnings)
+
+
+@routes("GET", "/model", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def get_model(work: UnitOfWork) -> ModelSummary:
+    """The model in force, with the names that telemetry and offers use."""
+    return service.summarise_model(work.inputs)
+
+
+@routes("GET", "/markets", *EVERYONE)
+def get_markets(work: UnitOfWork) -> dict[str, list[str]]:
+    """The BAs of each market."""
+    return service.bas_by_market(work.inputs)
+
+
+@routes("PUT", "/flowgates", ADMINISTRATOR)
+def put_flowgates(work: UnitOfWork, file: Source) -> Receipt:
+    """Replace all flowgates."""
+    return Receipt(service.FLOWGATE_UPLOAD.store(work, file), file.warnings)
+
+
+@routes("POST", "/flowgates", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def post_temporary_flowgates(work: UnitOfWork, file: Source) -> Receipt:
+    """Add, change or end temporary flowgates: rows of the flowgate table, with `until`."""
+    return Receipt(service.TEMPORARY_UPLOAD.store(work, file), file.warnings)
+
+
+@routes("POST", "/outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def post_outages(work: UnitOfWork, file: Source) -> Receipt:
+    """Add, change or cancel outages. A market operator may name its own branches."""
+    return Receipt(service.OUTAGE_UPLOAD.store(work, file), file.warnings)
+
+
+@routes("GET", "/outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def list_outages(work: UnitOfWork, query: Paging) -> Page[Outage]:
+    """Present, planned and recent outages."""
+    return query.page_of(work.inputs.get(OUTAGES))
+
+
+@routes("POST", "/pars", ADMINISTRATOR, OPERATOR)
+def post_pars(work: UnitOfWork, file: Source) -> Receipt:
+    """Replace the PARs of the interfaces named."""
+    return Receipt(service.PAR_UPLOAD.store(work, file), file.warnings)
+
+
+@routes("POST", "/marginal-units", ADMINISTRATOR, OPERATOR)
+def post_marginal_units(work: UnitOfWork, file: Source) -> Receipt:
+    """Replace a market's marginal units for the hours named. They set its TDFs."""
+    return Receipt(service.MARGINAL_UNIT_UPLOAD.store(work, file), file.warnings)

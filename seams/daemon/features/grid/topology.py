@@ -1,0 +1,68 @@
+"""The grid at a time: the model without its outages, and who operates each part of it."""
+
+from collections.abc import Hashable
+
+from flowgates.authorities import Authorities, find_authorities
+from flowgates.grid import Grid, build_grid
+from flowgates.network import Network
+from flowgates.outages import out_at
+from flowgates.topology import without_branches
+from idc.interfaces import ties
+from seams.daemon.features.grid.inputs import MODEL, OUTAGES
+from seams.daemon.runtime.errors import ConflictError
+from seams.daemon.runtime.inputs import InputSet, derived
+from seams.formats.tags.registry import Registry
+from tags.paths import PathRules, Prohibition
+
+
+def network_of(inputs: InputSet) -> Network:
+    """The model as it was uploaded, before any outage."""
+    network = inputs.get(MODEL)
+    if network is None:
+        raise ConflictError("there is no network model yet; PUT one to /v1/model")
+    return network
+
+
+def _ownership_key(inputs: InputSet) -> Hashable:
+    return inputs.fingerprints(MODEL), repr((inputs.config.markets, inputs.config.points))
+
+
+@derived()
+def topology_key(inputs: InputSet) -> Hashable:
+    return _ownership_key(inputs), out_at(inputs.get(OUTAGES), inputs.at)
+
+
+@derived(_ownership_key)
+def authorities_of(inputs: InputSet) -> Authorities:
+    return find_authorities(network_of(inputs), inputs.config.markets)
+
+
+@derived(topology_key)
+def grid_of(inputs: InputSet) -> Grid:
+    network = network_of(inputs)
+    if out := out_at(inputs.get(OUTAGES), inputs.at):
+        network = without_branches(network, out)
+    return build_grid(network, inputs.config.markets, inputs.config.points)
+
+
+def registry_of(inputs: InputSet) -> Registry:
+    codes = inputs.config.registry
+    return Registry(grid_of(inputs), codes.entities, codes.points, codes.products)
+
+
+@derived(lambda inputs: (topology_key(inputs), repr(inputs.config.tags.prohibited)))
+def path_rules_of(inputs: InputSet) -> PathRules:
+    """Which BAs are adjacent, and which contract paths the configuration prohibits."""
+    registry = registry_of(inputs)
+    prohibitions = []
+    for rule in inputs.config.tags.prohibited:
+        from_ba, to_ba = map(registry.ba, rule.over.split(">"))
+        source = rule.source and registry.ba(rule.source)
+        sink = rule.sink and registry.ba(rule.sink)
+        prohibitions.append(Prohibition((from_ba, to_ba), source, sink))
+    return PathRules(ties(grid_of(inputs)), prohibitions)
+
+
+def bas_of_markets(inputs: InputSet, *markets: str) -> set[str]:
+    authorities = authorities_of(inputs)
+    return {ba for market in markets for ba in authorities.members(market)}

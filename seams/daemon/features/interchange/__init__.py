@@ -1,0 +1,1 @@
+"""Scheduled interchange: bids, clearing, checkout, proxy prices, and positions."""

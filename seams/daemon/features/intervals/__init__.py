@@ -1,0 +1,1 @@
+"""The results of the intervals that have run: how they are stored, and who may read what."""

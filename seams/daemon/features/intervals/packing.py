@@ -1,0 +1,75 @@
+"""Packs an interval's dense impacts into bytes, and back. This is part of the stored format."""
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from idc.impacts import Impacts, MarketFlows
+from idc.transfers import Transfer
+from seams.store.codec import decode, encode
+
+# Flows by cause are kept to 0.1 kW. What money depends on is kept apart, in full.
+_STEPS_PER_MW = 10_000
+
+
+@dataclass(frozen=True)
+class FlowLabels:
+    """Names the rows of the packed flows."""
+
+    markets: tuple[str, ...]
+    pars: tuple[str, ...]
+    dc_lines: tuple[str, ...]
+    transfers: tuple[Transfer, ...]
+
+
+def pack_impacts(impacts: Impacts) -> tuple[bytes, bytes]:
+    """Returns the flows, which change every interval, and the factors, which seldom do."""
+    flows = impacts.market_flows
+    labels = FlowLabels(
+        flows.markets, tuple(impacts.par_mw), tuple(impacts.dc_line_mw), impacts.transfers
+    )
+    rows_mw = [
+        flows.forward_mw,
+        flows.reverse_mw,
+        flows.forward_5_mw,
+        flows.reverse_5_mw,
+        *impacts.par_mw.values(),
+        *impacts.dc_line_mw.values(),
+        impacts.untagged_mw,
+    ]
+    steps = np.round(np.vstack(rows_mw) * _STEPS_PER_MW).astype("<i8")
+    locations = encode(list[str], list(impacts.location_gsf))
+    gsf = np.array(list(impacts.location_gsf.values()), dtype="<f8", ndmin=2)
+    return _pack(encode(FlowLabels, labels), steps), _pack(locations, gsf)
+
+
+def unpack_impacts(flows: bytes, factors: bytes) -> Impacts:
+    heading, steps = _unpack(flows, "<i8")
+    locations, gsf = _unpack(factors, "<f8")
+    labels = decode(FlowLabels, heading)
+    sizes = [len(labels.markets)] * 4 + [len(labels.pars), len(labels.dc_lines)]
+    *market_mw, par_mw, dc_line_mw, untagged_mw = np.split(steps / _STEPS_PER_MW, np.cumsum(sizes))
+    return Impacts(
+        market_flows=MarketFlows(labels.markets, *market_mw),
+        transfers=labels.transfers,
+        location_gsf=dict(zip(decode(list[str], locations), gsf, strict=False)),
+        par_mw=dict(zip(labels.pars, par_mw, strict=True)),
+        dc_line_mw=dict(zip(labels.dc_lines, dc_line_mw, strict=True)),
+        untagged_mw=untagged_mw[0],
+    )
+
+
+def _pack(heading: str, table: Any) -> bytes:
+    """Put every number's first byte together, then every second byte, which compresses well."""
+    buffer = io.BytesIO()
+    buffer.write(heading.encode() + b"\n")
+    np.save(buffer, np.ascontiguousarray(table[..., None].view(np.uint8).transpose(2, 0, 1)))
+    return buffer.getvalue()
+
+
+def _unpack(content: bytes, dtype: str) -> tuple[bytes, Any]:
+    heading, _, planes = content.partition(b"\n")
+    table = np.load(io.BytesIO(planes), allow_pickle=False).transpose(1, 2, 0)
+    return heading, np.ascontiguousarray(table).view(dtype)[..., 0]

@@ -1,0 +1,1 @@
+"""The units' offers, which a market's dispatch is made from."""

@@ -1,0 +1,34 @@
+"""Takes offers, and gives the offer of each unit that is in service."""
+
+from collections.abc import Mapping
+
+from seams.daemon.features.grid.inputs import MODEL
+from seams.daemon.features.grid.topology import grid_of, network_of, topology_key
+from seams.daemon.runtime.inputs import InputSet, JsonInput, derived
+from seams.daemon.runtime.uploads import Upload
+from seams.formats.market.offers import read_offers
+from seams.formats.source import Source
+from seams.markets.dispatch.offers import Offer, model_offers
+
+OFFERS = JsonInput[Mapping[str, Offer]]("offers", {}, dict[str, Offer])
+
+
+def _read_offers(inputs: InputSet, source: Source, market: str | None) -> Mapping[str, Offer]:
+    return {**inputs.get(OFFERS), **read_offers(source, grid_of(inputs), market)}
+
+
+OFFER_UPLOAD = Upload(OFFERS, _read_offers)
+
+
+@derived(lambda inputs: inputs.fingerprints(MODEL))
+def _model_costs_of(inputs: InputSet) -> Mapping[str, Offer]:
+    return model_offers(network_of(inputs))
+
+
+@derived(lambda inputs: (topology_key(inputs), inputs.fingerprints(OFFERS)))
+def offers_of(inputs: InputSet) -> Mapping[str, Offer]:
+    """A market's offer replaces the model's cost curve. A unit that is off line has none."""
+    offers = {**_model_costs_of(inputs), **inputs.get(OFFERS)}
+    grid = grid_of(inputs)
+    units = zip(grid.network.units.name, grid.topology.live_unit, strict=True)
+    return {name: offers[name] for name, is_live in units if is_live and name in offers}

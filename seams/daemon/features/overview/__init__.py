@@ -1,0 +1,1 @@
+"""Gathers from the other features what the console's pages show."""

@@ -1,0 +1,1 @@
+"""Settlement runs, statements, corrections and disputes. `seams.settlement` has the sums."""

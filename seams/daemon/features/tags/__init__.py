@@ -1,0 +1,1 @@
+"""e-Tags from submission to their end, with buy-through in a folder of its own."""

@@ -1,0 +1,132 @@
+"""What a coordinator sees before issuing a TLR: a recommendation, the stack and a preview."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from idc.curtailment_order import Standing
+from idc.tlr.levels import Level
+from idc.tlr.order import Order, Restriction
+from idc.tlr.planning import FlowgateSituation, plan, stack
+from idc.tlr.preview import restrictions
+from idc.tlr.recommendation import recommend
+from idc.tlr.side_effects import side_effects
+from seams.cycle.quality import Quality
+from seams.cycle.results import FlowgateResult
+from seams.daemon.features.entitlements.service import tlr_limits_on
+from seams.daemon.features.intervals.archive import StoredInterval, find_interval
+from seams.daemon.features.schedules.service import tags_between
+from seams.daemon.features.tlr.orders import orders_between
+from seams.daemon.features.tlr.previews import store_preview
+from seams.daemon.features.tlr.situation import situation_of
+from seams.daemon.runtime.errors import ConflictError, NotFoundError
+from seams.daemon.runtime.work import UnitOfWork
+from seams.schemas.tlr import (
+    ObligationView,
+    OrderView,
+    Preview,
+    SideEffect,
+    StackClaim,
+    StackStep,
+    TlrAdvice,
+    TlrRequest,
+)
+from tags.timing import HOUR, next_hour
+
+_NOTICEABLE_MW = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class PlanningBasis:
+    """The interval that a TLR is planned on, and its flowgate's situation now."""
+
+    stored: StoredInterval
+    result: FlowgateResult
+    situation: FlowgateSituation
+
+
+def planning_basis(work: UnitOfWork, flowgate: str, *, needs_factors: bool = True) -> PlanningBasis:
+    stored = find_interval(work)
+    results = stored.results
+    column = stored.interval.column.get(flowgate)
+    if column is None:
+        raise NotFoundError(f"the latest interval has no flowgate {flowgate!r}")
+    result = results.flowgates[column]
+    if needs_factors and result.status != "ok":
+        raise ConflictError(f"flowgate {flowgate} is {result.status}, so it has no factors")
+    end = next_hour(work.now) + HOUR
+    situation = situation_of(
+        stored.interval,
+        column,
+        work.now,
+        tags=tags_between(work, results.start, end),
+        orders=orders_between(work, min(work.now, results.metered_at), end),
+        entitlements=tlr_limits_on(work.inputs, flowgate),
+        threshold=work.config.tlr.threshold,
+        timing=work.config.timing,
+    )
+    return PlanningBasis(stored, result, situation)
+
+
+def recommend_tlr(work: UnitOfWork, flowgate: str) -> TlrAdvice:
+    basis = planning_basis(work, flowgate)
+    return TlrAdvice(**vars(recommend(basis.situation)), telemetry=basis.result.telemetry)
+
+
+def curtailment_stack(work: UnitOfWork, flowgate: str, level: Level) -> list[StackStep]:
+    """The monitor's redispatch comes before the tags that buy through, unless firm is being cut."""
+    situation = planning_basis(work, flowgate).situation
+    claims = sorted(stack(situation, level), key=lambda claim: (claim.step, -claim.mw * claim.tdf))
+    redispatch_mw = 0.0 if level.cuts_firm else situation.redispatch_mw
+    steps = []
+    for step, in_step in groupby(claims, lambda claim: claim.step):
+        if step.standing is Standing.WBT and redispatch_mw:
+            steps.append(StackStep("Redispatch", redispatch_mw, level.curtails, []))
+            redispatch_mw = 0.0
+        shown = [StackClaim(claim.name, claim.mw, claim.tdf, claim.is_market) for claim in in_step]
+        relief_mw = sum(claim.mw * claim.tdf for claim in shown)
+        in_reach = level.cuts_firm if step.standing is Standing.FIRM else level.curtails
+        steps.append(StackStep(str(step), relief_mw, in_reach, shown))
+    return steps
+
+
+def preview_order(work: UnitOfWork, request: TlrRequest) -> Preview:
+    basis = planning_basis(work, request.flowgate, needs_factors=request.level.holds)
+    order = plan(basis.situation, request.level, request.relief_mw)
+    view = view_order(order, restrictions(basis.situation, order), basis.result.telemetry)
+    return Preview(
+        **vars(view), side_effects=_side_effects(basis, order), preview=store_preview(work, order)
+    )
+
+
+def view_order(order: Order, shown: list[Restriction], telemetry: Quality) -> OrderView:
+    return OrderView(
+        flowgate=order.flowgate,
+        level=order.level,
+        effective_at=order.effective_at,
+        relief_mw=order.relief_mw,
+        restrictions=shown,
+        obligations=[
+            ObligationView(obligation.market, str(obligation.step), obligation.relief_mw)
+            for obligation in order.obligations
+        ],
+        redispatch_mw=order.redispatch_mw,
+        shortfall_mw=order.shortfall_mw,
+        telemetry=telemetry,
+    )
+
+
+def _side_effects(basis: PlanningBasis, order: Order) -> list[SideEffect]:
+    """Every flowgate whose flow the order moves, starting with the one that it loads most."""
+    interval = basis.stored.interval
+    changes_mw = side_effects(basis.situation, order, interval.impacts.location_gsf)
+    moved = np.flatnonzero(np.abs(changes_mw) >= _NOTICEABLE_MW)
+    effects = []
+    for column in moved[np.argsort(-changes_mw[moved])].tolist():
+        result = interval.results.flowgates[column]
+        change_mw = float(changes_mw[column])
+        flow_mw = (result.dispatched_mw or 0.0) + change_mw
+        overloads = change_mw > 0 and result.limit_mw is not None and flow_mw > result.limit_mw
+        effects.append(SideEffect(result.flowgate, change_mw, flow_mw, result.limit_mw, overloads))
+    return effects

@@ -1,0 +1,1 @@
+"""The effect of an outage that has not happened."""

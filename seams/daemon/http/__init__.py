@@ -1,0 +1,1 @@
+"""The HTTP server: routing, authentication, the OpenAPI document, error replies and probes."""

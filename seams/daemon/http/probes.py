@@ -1,0 +1,53 @@
+"""Routes outside the API, for a load balancer, a monitoring system or a code generator."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from seams.daemon.http.calls import json_reply
+from seams.daemon.http.routing import ADMINISTRATOR, ANALYST, COORDINATOR
+from seams.daemon.http.web_app import WebApp
+from seams.daemon.runtime.access import DAEMON
+from seams.daemon.runtime.work import UnitOfWork
+from seams.store.database import NotLeaderError
+
+
+def probe_routes(
+    app: WebApp, openapi: dict[str, Any], check_ready: Callable[[UnitOfWork], None]
+) -> web.RouteTableDef:
+    """`check_ready` raises HTTPServiceUnavailable, with the cause, if the daemon cannot serve."""
+    table = web.RouteTableDef()
+    daemon = app.daemon
+    openapi_json = json.dumps(openapi).encode()
+
+    @table.get("/openapi.json", allow_head=False)
+    async def get_openapi(_request: web.Request) -> web.Response:
+        return json_reply(openapi_json)
+
+    @table.get("/healthz", allow_head=False)
+    async def get_health(_request: web.Request) -> web.Response:
+        return web.json_response({"alive": True, "leads": daemon.database.leads})
+
+    @table.get("/readyz", allow_head=False)
+    async def get_readiness(request: web.Request) -> web.Response:
+        def check() -> None:
+            with daemon.work(DAEMON) as work:
+                check_ready(work)
+
+        await asyncio.to_thread(check)
+        if "leader" in request.query and not daemon.database.leads:
+            raise NotLeaderError("this daemon is the standby")
+        return web.json_response({"ready": True, "leads": daemon.database.leads})
+
+    @table.get("/metrics", allow_head=False)
+    async def get_metrics(request: web.Request) -> web.Response:
+        roles = ADMINISTRATOR, COORDINATOR, ANALYST
+        await asyncio.to_thread(app.authenticator.admit, request, roles)
+        body = generate_latest(daemon.metrics.registry)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+    return table

@@ -1,0 +1,30 @@
+"""The effect of an outage that has not happened."""
+
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from flowgates.flowgate import Status
+from seams.schemas.common import Page, Paging, Text
+
+
+class WhatIfQuery(Paging):
+    limit: int = Field(default=20, ge=1, le=5000)
+    from_bus: int = Field(ge=0, lt=2**31)
+    to_bus: int = Field(ge=0, lt=2**31)
+    circuit: Text = "1"
+
+
+@dataclass(frozen=True)
+class Effect:
+    flowgate: str
+    status: Status  # after the outage; only `ok` has numbers
+    limit_mw: float | None
+    flow_mw: float | None
+    flow_after_mw: float | None
+    causes_after_mw: dict[str, float]  # each market's net flow; then all tags, and all the rest
+
+
+@dataclass(frozen=True)
+class WhatIf(Page[Effect]):
+    warnings: list[str]

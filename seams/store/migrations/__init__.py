@@ -1,0 +1,1 @@
+"""One migration for each stored format. Alembic runs the files in `versions`."""
