@@ -1,1 +1,4 @@
-"""The `seams` command. A command imports what it needs when it runs, so that help is quick."""
+"""The `seams` command line.
+
+Each command imports its heavy dependencies inside its function, so that `--help` starts quickly.
+"""

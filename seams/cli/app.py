@@ -1,4 +1,4 @@
-"""Puts the commands together, and turns bad input into a message and exit status 2."""
+"""Assembles the `seams` command from the modules that define its subcommands."""
 
 import atexit
 import gc
@@ -34,17 +34,20 @@ for module in (simulate, daemon, admin, remote, network, studies, worksheets, se
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input prints each fault on standard error and exits with status 2."""
     if arguments is None:
-        # Most objects here are imported code, which is never garbage, at exit least of all.
+        # This process is ours alone. Most of its objects are imported code that is never garbage,
+        # so collecting less often, and not at exit, saves time.
         gc.set_threshold(20_000)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # a result reads the same under any locale
+        sys.stdout.reconfigure(encoding="utf-8")  # so that output does not depend on the locale
     try:
         app(arguments, prog_name="seams")
     except InputError as error:
         for fault in error.faults:
             print(f"error: {printable(str(fault))}", file=sys.stderr)
         sys.exit(2)
-    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+    except BrokenPipeError:
+        # A reader such as `head` closed the pipe. Redirecting avoids a second error at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,4 @@
-"""Options and progress for the commands that split their work by day."""
+"""Options and set-up for the commands that split their work by day."""
 
 import sys
 from collections.abc import Iterator
@@ -15,20 +15,28 @@ if TYPE_CHECKING:
     from seams.batch.days import Runner
 
 WorkersOption = Annotated[
-    int | None, typer.Option(min=1, max=1024, help="Local processes. By default, one a core.")
+    int | None,
+    typer.Option(min=1, max=1024, help="How many local processes to use. By default, one a core."),
 ]
 ClusterOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead of locally."),
 ]
 WorkDirOption = Annotated[
-    Path | None, typer.Option(help="Keeps finished days until the end. By default ~/.cache/seams.")
+    Path | None,
+    typer.Option(
+        help="Where to save finished days, so that a run can resume. By default, ~/.cache/seams."
+    ),
 ]
+
+_INTERRUPTED_STATUS = 130  # what a shell reports after Ctrl-C
 
 
 @contextmanager
-def running(
+def batch_runner(
     label: str, workers: int | None, cluster: str | None, work_dir: Path | None
 ) -> Iterator["Runner"]:
+    """Yield a runner with a progress bar, and turn worker failures and Ctrl-C into messages."""
     from seams.batch.days import Runner, default_folder
     from seams.batch.workers import WorkerError, Workers
 
@@ -36,10 +44,14 @@ def running(
         raise input_error("--workers", "a cluster has its own workers; give one or the other")
     try:
         with progress_bar(label) as update:
-            folder = work_dir or default_folder()
-            yield Runner(Workers(workers, cluster), folder, update, lambda text: warn([text]))
+            yield Runner(
+                workers=Workers(processes=workers, cluster=cluster),
+                folder=work_dir or default_folder(),
+                on_progress=update,
+                on_warning=lambda text: warn([text]),
+            )
     except WorkerError as error:
         raise input_error("--cluster" if cluster else "--workers", str(error)) from None
     except KeyboardInterrupt:
         print("Interrupted. Give the same command again to resume.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED_STATUS) from None

@@ -1,10 +1,10 @@
-"""Options and output that the commands share."""
+"""Options, file reading and output that the commands share."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, ParamSpec, TypeVar
 
 import typer
 
@@ -20,76 +20,114 @@ from seams.formats.source import (
 from seams.formats.tables.writer import Cell, Format, printable, render
 
 Value = TypeVar("Value")
+Arguments = ParamSpec("Arguments")
 
 TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or JSON table.")]
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A seams.toml, or its folder.")]
+ConfigFile = Annotated[
+    Path, typer.Argument(metavar="CONFIG", help="A seams.toml file, or the folder that has one.")
+]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 TimezoneOption = Annotated[
-    str | None, typer.Option(help="The zone of times that have none, like America/New_York.")
+    str | None,
+    typer.Option(help="The time zone of times that have no UTC offset, like America/New_York."),
 ]
-DateOrderOption = Annotated[DateOrder | None, typer.Option(help="How to read 01/02/2026.")]
-DecimalOption = Annotated[DecimalMark | None, typer.Option(help="How to read 1,200.")]
+DateOrderOption = Annotated[
+    DateOrder | None,
+    typer.Option(help="Whether the month or the day comes first in a date like 01/02/2026."),
+]
+DecimalOption = Annotated[
+    DecimalMark | None,
+    typer.Option(help="The decimal mark, which decides how to read a number like 1,200."),
+]
 
 
-def option(name: str, parse: Callable[[], Value]) -> Value:
-    """An option's value, from a function that raises ValueError with the cause."""
+def parse_option(
+    name: str,
+    parse: Callable[Arguments, Value],
+    /,
+    *args: Arguments.args,
+    **kwargs: Arguments.kwargs,
+) -> Value:
+    """Call `parse`, and report any ValueError as bad input in the option called `name`."""
     try:
-        return parse()
+        return parse(*args, **kwargs)
     except ValueError as error:
         raise input_error(name, str(error)) from None
 
 
-def conventions(
+def parse_conventions(
     decimal: DecimalMark | None, timezone: str | None = None, date_order: DateOrder | None = None
 ) -> Conventions:
-    zone = option("--timezone", lambda: find_timezone(timezone)) if timezone else None
-    return Conventions(zone, date_order, decimal)
+    """Combine the `--decimal`, `--timezone` and `--date-order` options."""
+    zone = parse_option("--timezone", find_timezone, timezone) if timezone else None
+    return Conventions(timezone=zone, date_order=date_order, decimal=decimal)
 
 
-def read(path: Path, reader: Callable[[Source], Value], given: Conventions | None = None) -> Value:
-    source = open_source(path, given)
+def read_file(
+    path: Path, reader: Callable[[Source], Value], conventions: Conventions | None = None
+) -> Value:
+    """Read a file with `reader`, and print its warnings even if it is rejected."""
+    source = open_source(path, conventions)
     try:
         return reader(source)
     finally:
         warn(source.warnings)
 
 
-class AllFaults:
-    """Tries several readings. The faults of all of them are raised together, as the block ends."""
+class FaultCollector:
+    """Lets a command try all of its inputs before it fails.
+
+    The faults from every `attempt` are raised together when the `with` block ends.
+    """
 
     def __init__(self) -> None:
         self._faults: list[Fault] = []
 
-    def __enter__(self) -> "AllFaults":
+    def __enter__(self) -> "FaultCollector":
         return self
-
-    def __call__(self, reading: Callable[[], Value]) -> Value | None:
-        try:
-            return reading()
-        except InputError as error:
-            self._faults += error.faults
-            return None
 
     def __exit__(self, *_: object) -> None:
         if self._faults:
             raise InputError(self._faults)
 
+    def attempt(
+        self,
+        function: Callable[Arguments, Value],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Value | None:
+        """Return the function's result, or None if it raises InputError."""
+        try:
+            return function(*args, **kwargs)
+        except InputError as error:
+            self._faults += error.faults
+            return None
+
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
     for warning in warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
-def say(text: str, form: Format) -> None:
-    """Beside a table, but not in CSV or JSON."""
-    typer.echo(printable(text), err=form is not Format.TABLE)
-
-
 def show(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> None:
+    """Print a table on standard output."""
     sys.stdout.writelines(render(columns, rows, form))
 
 
-def write_new(path: Path, content: bytes) -> None:
+def show_attributes(columns: Sequence[str], items: Iterable[Any], form: Format) -> None:
+    """Print a table with a row for each item, whose attributes are named like the columns."""
+    show(columns, ([getattr(item, column) for column in columns] for item in items), form)
+
+
+def show_note(text: str, form: Format) -> None:
+    """Print a line beside a table. With CSV or JSON it goes to standard error instead."""
+    typer.echo(printable(text), err=form is not Format.TABLE)
+
+
+def write_new_file(path: Path, content: bytes) -> None:
+    """Write a file, refusing to overwrite one that exists."""
     try:
         with path.open("xb") as file:
             file.write(content)
@@ -99,7 +137,7 @@ def write_new(path: Path, content: bytes) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """On standard error, where that is a terminal. Gives what takes the steps done and in all."""
+    """Show a progress bar if standard error is a terminal, and yield `update(done, total)`."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -111,12 +149,13 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
-    """Gives the function that advances a bar."""
+    """Show a progress bar for a known number of steps, and yield `advance(steps=1)`."""
     done = 0
-
-    def advance(steps: int = 1) -> None:
-        nonlocal done
-        update(done := done + steps, total)
-
     with progress_bar(label) as update:
+
+        def advance(steps: int = 1) -> None:
+            nonlocal done
+            done += steps
+            update(done, total)
+
         yield advance

@@ -1,134 +1,184 @@
-"""Tells the story of a played day, from the daemon's answers alone."""
+"""Prints the report of `seams demo`, using only what the daemon's API returned."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from seams.cli.common import show
-from seams.cycle.results import Results
+from seams.cycle.results import FlowgateResult, Results
 from seams.formats.tables.writer import Cell, Format
 from seams.simulation.demo import Day
 
+_TAGS_LISTED = 6
+
 
 def show_day(day: Day, zone: ZoneInfo) -> None:
-    def clock(at: datetime) -> str:
-        return f"{at.astimezone(zone):%H:%M}"
-
-    first = day.intervals[0].start.astimezone(zone)
+    """Print the day's flowgates, its events, the details of each overload, and the bills."""
+    start = day.intervals[0].start.astimezone(zone)
     print(
-        f"Lake Erie, {first:%d %B %Y}: a synthetic day of {len(day.intervals)} intervals.", end=" "
+        f"Lake Erie, {start:%d %B %Y}: a synthetic day of {len(day.intervals)} intervals. "
+        f"Times are {start:%Z}."
     )
-    print(f"Times are {first:%Z}.")
-    _section(
-        "Flowgates", ("flowgate", "monitor", "limit_mw", "peak_mw", "minutes_priced"), _peaks(day)
+    _show_section(
+        "Flowgates",
+        ("flowgate", "monitor", "limit_mw", "peak_mw", "minutes_priced"),
+        _flowgate_summaries(day.intervals),
     )
 
     print("\nWhat happened")
-    for at, event in sorted(_events(day), key=lambda event: event[0]):
-        print(f"{clock(at)}  {event}")
+    events = [*_tlr_events(day), *_interval_events(day.intervals)]
+    for time, description in sorted(events, key=lambda event: event[0]):
+        print(f"{_clock(time, zone)}  {description}")
 
-    for cause in day.causes:
-        name, tagged = cause.result.flowgate, [each for each in cause.impacts if each.kind == "tag"]
-        largest = sorted(tagged, key=lambda each: -abs(each.mw))
-        rows: list[Sequence[Cell]] = [(each.kind, each.source, each.mw) for each in largest[:6]]
-        rows.append(("tag", f"{len(largest[6:])} others", sum(each.mw for each in largest[6:])))
-        rows += [(each.kind, each.source, each.mw) for each in cause.impacts if each.kind != "tag"]
-        rows.append(("", "metered flow", cause.result.flow_mw))
-        _section(f"Who loaded {name} when it was overloaded", ("kind", "source", "mw"), rows)
-        order = next(order for order in day.orders if order.flowgate == name)
-        cuts = (
-            (cut.tag, cut.step, cut.tdf, cut.cut_mw, cut.relief_mw) for cut in order.restrictions
-        )
-        columns = "tag", "step", "tdf", "cut_mw", "relief_mw"
-        _section(f"Cuts of the first TLR on {name}", columns, cuts)
-        flows = "economic_mw", "dispatched_mw", "shadow_price", "neighbours_mw", "curtailed_mw"
-        steps = ((clock(each.start), *row) for each, row in _trace(day.intervals, name))
-        title = f"{name} through the event (economic is the flow with no redispatch)"
-        _section(title, ("time", "tlr", *flows), steps)
+    for overload in day.causes:
+        _show_impacts(overload.result, overload.impacts)
+        _show_first_curtailments(day, overload.result.flowgate)
+        _show_timeline(day.intervals, overload.result.flowgate, zone)
 
-    charges = (
-        (each.flowgate, each.tag, each.amount) for each in day.settlement.buy_through if each.amount
-    )
-    _section(
+    _show_section(
         "Buy-through bills, $ (positive is paid by the trader)",
         ("flowgate", "tag", "amount"),
-        charges,
+        (
+            (charge.flowgate, charge.tag, charge.amount)
+            for charge in day.settlement.buy_through
+            if charge.amount
+        ),
     )
-    payments = (
-        (each.flowgate, clock(each.hour), each.payer, each.payee, each.amount)
-        for each in day.settlement.m2m
-    )
-    _section("M2M payments, $", ("flowgate", "hour", "payer", "payee", "amount"), payments)
+    payments = [
+        (payment.flowgate, _clock(payment.hour, zone), payment.payer, payment.payee, payment.amount)
+        for payment in day.settlement.m2m
+    ]
+    _show_section("M2M payments, $", ("flowgate", "hour", "payer", "payee", "amount"), payments)
 
 
-def _section(title: str, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+def _clock(time: datetime, zone: ZoneInfo) -> str:
+    return f"{time.astimezone(zone):%H:%M}"
+
+
+def _show_section(title: str, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     print(f"\n{title}")
     show(columns, rows, Format.TABLE)
 
 
-def _peaks(day: Day) -> Iterator[Sequence[Cell]]:
-    minutes = (day.intervals[0].end - day.intervals[0].start).seconds // 60
-    for its in zip(*(results.flowgates for results in day.intervals), strict=True):
-        peak_mw = max(each.flow_mw or 0.0 for each in its)
-        priced = sum(minutes for each in its if each.shadow_price)
-        yield its[0].flowgate, its[0].monitor, its[0].limit_mw, peak_mw, priced
+def _flowgate_summaries(intervals: Sequence[Results]) -> Iterator[Sequence[Cell]]:
+    interval_minutes = (intervals[0].end - intervals[0].start).seconds // 60
+    # Every interval lists the same flowgates in the same order.
+    for series in zip(*(interval.flowgates for interval in intervals), strict=True):
+        peak_mw = max(result.flow_mw or 0.0 for result in series)
+        minutes_priced = sum(interval_minutes for result in series if result.shadow_price)
+        first = series[0]
+        yield first.flowgate, first.monitor, first.limit_mw, peak_mw, minutes_priced
 
 
-def _curtailed(results: Results) -> dict[str, float]:
-    cuts_mw = {each.tag: each.scheduled_mw - each.flowing_mw for each in results.tags}
-    return {tag: cut_mw for tag, cut_mw in cuts_mw.items() if cut_mw > 0}
-
-
-def _events(day: Day) -> Iterator[tuple[datetime, str]]:
-    for order in (each for each in day.orders if not each.level.next_hour):  # not hourly reissues
+def _tlr_events(day: Day) -> Iterator[tuple[datetime, str]]:
+    for order in day.orders:
+        if order.level.next_hour:
+            continue  # the hourly reissues would crowd the report
+        heading = f"TLR {order.level} on {order.flowgate}"
         if not order.level.curtails:
-            yield order.issued_at, f"TLR {order.level} on {order.flowgate}: the event is over."
+            yield order.issued_at, f"{heading}: the event is over."
             continue
-        yield (
-            order.issued_at,
-            (
-                f"TLR {order.level} on {order.flowgate} for {order.relief_mw:.0f} MW: "
-                f"{sum(cut.relief_mw for cut in order.restrictions):.0f} "
-                f"from {sum(bool(cut.cut_mw) for cut in order.restrictions)} tags, "
-                f"{order.redispatch_mw:.0f} from redispatch so that willing tags can flow."
-            ),
+        tag_relief_mw = sum(restriction.relief_mw for restriction in order.restrictions)
+        tags_cut = sum(1 for restriction in order.restrictions if restriction.cut_mw)
+        description = (
+            f"{heading} for {order.relief_mw:.0f} MW: {tag_relief_mw:.0f} from {tags_cut} tags, "
+            f"{order.redispatch_mw:.0f} from redispatch so that willing tags can flow."
         )
-    for was, now in pairwise(day.intervals):
-        for before, each in zip(was.flowgates, now.flowgates, strict=True):
-            if each.overload_mw and not before.overload_mw:
-                yield (
-                    now.start,
-                    (
-                        f"{each.flowgate} is overloaded by {each.overload_mw:.0f} MW, "
-                        f"after all the redispatch that {each.monitor} can get."
-                    ),
-                )
-        helping = {(each.flowgate, each.market) for each in was.coordination}
-        for shared in now.coordination:
-            if (shared.flowgate, shared.market) not in helping:
-                yield (
-                    now.start,
-                    (
-                        f"M2M: {shared.market} redispatches, and takes {shared.relief_mw:.0f} MW "
-                        f"off {shared.monitor}'s {shared.flowgate}."
-                    ),
-                )
-        running = {each.tag for each in now.tags}
-        if reloaded := (_curtailed(was).keys() - _curtailed(now).keys()) & running:
-            yield now.start, f"{len(reloaded)} tags reload to their full schedules."
+        yield order.issued_at, description
 
 
-def _trace(intervals: Sequence[Results], name: str) -> Iterator[tuple[Results, Sequence[Cell]]]:
-    """Each interval in which the flowgate's state changed, and each priced half hour."""
-    last = None
-    for results, following in pairwise(intervals):
-        each, then = (
-            next(f for f in r.flowgates if f.flowgate == name) for r in (results, following)
-        )
-        state = each.tlr_level, bool(each.shadow_price), bool(then.overload_mw)
-        if (last and state != last) or (each.shadow_price and results.start.minute % 30 == 0):
-            relief_mw = sum(c.relief_mw for c in results.coordination if c.flowgate == name)
-            figures = each.economic_mw, each.dispatched_mw, each.shadow_price, float(relief_mw)
-            yield results, (each.tlr_level, *figures, float(sum(_curtailed(results).values())))
-        last = state
+def _interval_events(intervals: Sequence[Results]) -> Iterator[tuple[datetime, str]]:
+    """Yield each new overload, each start of M2M redispatch, and each reload of tags."""
+    for previous, current in pairwise(intervals):
+        for before, flowgate in zip(previous.flowgates, current.flowgates, strict=True):
+            if flowgate.overload_mw and not before.overload_mw:
+                description = (
+                    f"{flowgate.flowgate} is overloaded by {flowgate.overload_mw:.0f} MW, "
+                    f"after all the redispatch that {flowgate.monitor} can get."
+                )
+                yield current.start, description
+
+        already_redispatching = {(m2m.flowgate, m2m.market) for m2m in previous.coordination}
+        for m2m in current.coordination:
+            if (m2m.flowgate, m2m.market) not in already_redispatching:
+                description = (
+                    f"M2M: {m2m.market} redispatches, and takes {m2m.relief_mw:.0f} MW "
+                    f"off {m2m.monitor}'s {m2m.flowgate}."
+                )
+                yield current.start, description
+
+        no_longer_curtailed = _curtailed_mw(previous).keys() - _curtailed_mw(current).keys()
+        reloaded = no_longer_curtailed & {tag.tag for tag in current.tags}
+        if reloaded:
+            yield current.start, f"{len(reloaded)} tags reload to their full schedules."
+
+
+def _curtailed_mw(interval: Results) -> dict[str, float]:
+    """Return the MW cut from each tag that is curtailed in this interval."""
+    cuts_mw = {tag.tag: tag.scheduled_mw - tag.flowing_mw for tag in interval.tags}
+    return {name: cut_mw for name, cut_mw in cuts_mw.items() if cut_mw > 0}
+
+
+def _show_impacts(flowgate: FlowgateResult, impacts: Sequence[Any]) -> None:
+    """Print who loaded a flowgate: the largest tags, the other tags together, and the rest."""
+    tags = [impact for impact in impacts if impact.kind == "tag"]
+    tags.sort(key=lambda impact: -abs(impact.mw))
+    largest_tags = tags[:_TAGS_LISTED]
+    other_tags = tags[_TAGS_LISTED:]
+    rows: list[Sequence[Cell]] = [(tag.kind, tag.source, tag.mw) for tag in largest_tags]
+    rows.append(("tag", f"{len(other_tags)} others", sum(tag.mw for tag in other_tags)))
+    rows += [(impact.kind, impact.source, impact.mw) for impact in impacts if impact.kind != "tag"]
+    rows.append(("", "metered flow", flowgate.flow_mw))
+    title = f"Who loaded {flowgate.flowgate} when it was overloaded"
+    _show_section(title, ("kind", "source", "mw"), rows)
+
+
+def _show_first_curtailments(day: Day, name: str) -> None:
+    order = next(order for order in day.orders if order.flowgate == name)
+    _show_section(
+        f"Cuts of the first TLR on {name}",
+        ("tag", "step", "tdf", "cut_mw", "relief_mw"),
+        ((cut.tag, cut.step, cut.tdf, cut.cut_mw, cut.relief_mw) for cut in order.restrictions),
+    )
+
+
+def _show_timeline(intervals: Sequence[Results], name: str, zone: ZoneInfo) -> None:
+    """Print each interval in which a flowgate's state changed, and each priced half hour."""
+    rows = []
+    previous_state = None
+    for interval, next_interval in pairwise(intervals):
+        flowgate = _flowgate_named(interval, name)
+        is_priced = bool(flowgate.shadow_price)
+        is_overloaded_next = bool(_flowgate_named(next_interval, name).overload_mw)
+        state = (flowgate.tlr_level, is_priced, is_overloaded_next)
+        has_changed = previous_state is not None and state != previous_state
+        previous_state = state
+        if has_changed or (is_priced and interval.start.minute % 30 == 0):
+            relief_mw = sum(m2m.relief_mw for m2m in interval.coordination if m2m.flowgate == name)
+            row = (
+                _clock(interval.start, zone),
+                flowgate.tlr_level,
+                flowgate.economic_mw,
+                flowgate.dispatched_mw,
+                flowgate.shadow_price,
+                float(relief_mw),
+                float(sum(_curtailed_mw(interval).values())),
+            )
+            rows.append(row)
+    columns = (
+        "time",
+        "tlr",
+        "economic_mw",
+        "dispatched_mw",
+        "shadow_price",
+        "neighbours_mw",
+        "curtailed_mw",
+    )
+    title = f"{name} through the event (economic is the flow with no redispatch)"
+    _show_section(title, columns, rows)
+
+
+def _flowgate_named(interval: Results, name: str) -> FlowgateResult:
+    return next(flowgate for flowgate in interval.flowgates if flowgate.flowgate == name)

@@ -1,4 +1,4 @@
-"""Reads a command's model, flowgates and offers, and passes their warnings on."""
+"""Loads a command's model, flowgates and offers, and prints the warnings that they raise."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,7 +9,7 @@ from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint, operating_point
 from flowgates.topology import listed
 from idc.factors import Factors, compute_factors
-from seams.cli.common import read, warn
+from seams.cli.common import read_file, warn
 from seams.formats.faults import input_error
 from seams.formats.grid.flowgates import read_flowgates
 from seams.formats.market.offers import read_offers
@@ -19,8 +19,9 @@ from seams.markets.dispatch.offers import Offer, model_offers
 
 
 def load_grid(model: Path) -> Grid:
+    """Read a network model and build its grid."""
     try:
-        grid = build_grid(read(model, read_model))
+        grid = build_grid(read_file(model, read_model))
     except NetworkError as error:
         raise input_error(str(model), str(error)) from None
     warn(grid.warnings)
@@ -28,14 +29,17 @@ def load_grid(model: Path) -> Grid:
 
 
 def load_flowgates(
-    path: Path, grid: Grid, given: Conventions, season: Season | None = None
+    path: Path, grid: Grid, conventions: Conventions, season: Season | None = None
 ) -> list[Flowgate]:
-    """With no season, each flowgate has the lowest of its seasons' ratings."""
-    flowgates = read(path, lambda source: read_flowgates(source, grid), given)
-    return [each.rated(season) if season else each.at_lowest_rating() for each in flowgates]
+    """Read flowgates at their ratings for a season, or with no season, at their lowest ratings."""
+    flowgates = read_file(path, lambda source: read_flowgates(source, grid), conventions)
+    if season:
+        return [flowgate.rated(season) for flowgate in flowgates]
+    return [flowgate.at_lowest_rating() for flowgate in flowgates]
 
 
 def load_factors(model: Path, grid: Grid, flowgates: Sequence[Flowgate]) -> Factors:
+    """Compute the flowgates' shift factors. `model` is named if the network cannot be solved."""
     try:
         factors = compute_factors(grid, flowgates)
     except NetworkError as error:
@@ -44,24 +48,31 @@ def load_factors(model: Path, grid: Grid, flowgates: Sequence[Flowgate]) -> Fact
     return factors
 
 
-def load_offers(model: Path, grid: Grid, path: Path | None, given: Conventions) -> dict[str, Offer]:
+def load_offers(
+    model: Path, grid: Grid, path: Path | None, conventions: Conventions
+) -> dict[str, Offer]:
+    """Return each unit's offer: from the file at `path` if it has one, or else from the model."""
     offers = model_offers(grid.network)
     if path:
-        offers |= read(path, lambda source: read_offers(source, grid), given)
+        offers |= read_file(path, lambda source: read_offers(source, grid), conventions)
     if not offers:
         raise input_error(str(model), "the model has no costs; give --offers, or see `seams init`")
     units = zip(grid.network.units.name, grid.topology.live_unit, strict=True)
-    if fixed := [name for name, live in units if live and name not in offers]:
-        warn([f"units with no offer keep their output: {listed(fixed)}"])
+    without_offer = [name for name, in_service in units if in_service and name not in offers]
+    if without_offer:
+        warn([f"units with no offer keep their output: {listed(without_offer)}"])
     return offers
 
 
 def balanced_point(grid: Grid) -> OperatingPoint:
+    """Return the model's own operating point, with generation and load brought into balance."""
     point = operating_point(grid).balanced()
     warn(point.warnings)
     return point
 
 
-def usable(factors: Factors) -> Iterator[tuple[int, str]]:
-    """The column and name of each flowgate that has numbers."""
-    return ((at, each.name) for at, each in enumerate(factors.flowgates) if factors.usable[at])
+def usable_flowgates(factors: Factors) -> Iterator[tuple[int, str]]:
+    """Yield the column and name of each flowgate whose shift factors could be computed."""
+    for column, flowgate in enumerate(factors.flowgates):
+        if factors.usable[column]:
+            yield column, flowgate.name

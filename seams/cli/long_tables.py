@@ -1,4 +1,4 @@
-"""Reading tables of up to millions of rows, with progress on standard error."""
+"""Helps commands read tables of up to millions of rows."""
 
 import gc
 import sys
@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from seams.cli.common import read
+from seams.cli.common import read_file
 from seams.formats.source import Conventions, Source
 from seams.formats.tables.writer import printable
 
@@ -18,8 +18,8 @@ _ROWS_BETWEEN_REPORTS = 100_000
 
 
 @contextmanager
-def long_run() -> Iterator[None]:
-    """Rows hold no cycles, and searching millions of them for one would take half the time."""
+def garbage_collection_paused() -> Iterator[None]:
+    """Pause the cycle collector. Rows have no cycles, and scanning millions doubles the time."""
     gc.disable()
     try:
         yield
@@ -27,15 +27,24 @@ def long_run() -> Iterator[None]:
         gc.enable()
 
 
-def read_long(path: Path, reader: Callable[[Source], Value], given: Conventions) -> Value:
-    """Progress comes as plain lines, so that a log shows it too."""
-    reports = 0
+def read_long_file(
+    path: Path, reader: Callable[[Source], Value], conventions: Conventions
+) -> Value:
+    """Read a file as `read_file` does, and report progress on standard error.
 
-    def progress(row: int) -> None:
-        nonlocal reports
-        if row // _ROWS_BETWEEN_REPORTS > reports:
-            reports = row // _ROWS_BETWEEN_REPORTS
-            done = f"{printable(path.name)}: {reports * _ROWS_BETWEEN_REPORTS:,} rows read"
-            print(done, file=sys.stderr, flush=True)
+    Progress is printed as lines rather than as a bar, so that it appears in logs too.
+    """
+    rows_reported = 0
 
-    return read(path, lambda source: reader(replace(source, progress=progress)), given)
+    def report_progress(row: int) -> None:
+        nonlocal rows_reported
+        rounded_down = row - row % _ROWS_BETWEEN_REPORTS
+        if rounded_down > rows_reported:
+            rows_reported = rounded_down
+            message = f"{printable(path.name)}: {rows_reported:,} rows read"
+            print(message, file=sys.stderr, flush=True)
+
+    def read_with_progress(source: Source) -> Value:
+        return reader(replace(source, progress=report_progress))
+
+    return read_file(path, read_with_progress, conventions)

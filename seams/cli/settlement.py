@@ -1,257 +1,281 @@
-"""The analyst's commands against a running daemon: runs, statements, explanations and disputes."""
+"""Commands for settlement on a running daemon: runs, statements and reconciliation."""
 
+from collections.abc import Iterable
 from dataclasses import astuple, fields
+from datetime import tzinfo
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from seams.cli import analysis
+from seams.cli import analysis, disputes
 from seams.cli.common import (
-    AllFaults,
     DateOrderOption,
     DecimalOption,
+    FaultCollector,
     FormatOption,
     TimezoneOption,
-    conventions,
-    say,
+    parse_conventions,
     show,
+    show_attributes,
+    show_note,
     warn,
-    write_new,
+    write_new_file,
 )
-from seams.cli.long_tables import long_run, read_long
-from seams.cli.remote import Edge, connected, period, show_fields
+from seams.cli.connection import TimeOption, connected, parse_period
+from seams.cli.disputes import LineNumber, RunId
+from seams.cli.long_tables import garbage_collection_paused, read_long_file
 from seams.cli.worksheets import settle
 from seams.formats.faults import input_error
-from seams.formats.source import find_timezone, open_source
+from seams.formats.source import Conventions, find_timezone, open_source
 from seams.formats.tables.writer import Format, printable
 from seams.settlement.choices import Figure, RunKind
 from seams.settlement.m2m import Method
 
+if TYPE_CHECKING:
+    from seams.settlement.explanation import Working
+    from seams.settlement.ledger import Line, Statement
+    from seams.settlement.reconciliation import Reconciliation
+
 commands = typer.Typer()
-dispute = typer.Typer(help="Raise, list and close disputes of lines.", no_args_is_help=True)
 commands.add_typer(analysis.commands)
-commands.add_typer(dispute, name="dispute")
-
-Run = Annotated[int, typer.Argument(metavar="RUN", help="A settlement run's id.")]
-LineNumber = Annotated[int, typer.Argument(metavar="LINE", help="A line's number in that run.")]
-
-
-def _show_lines(lines: Any, timezone: str, form: Format) -> None:
-    from seams.formats.settlement.statement_files import COLUMNS, line_rows
-
-    show(COLUMNS, line_rows(lines, find_timezone(timezone)), form)
-
-
-def _warn_of_gaps(gaps: Any) -> None:
-    warn(f"{gap}; nothing is billed for that time" for gap in gaps)
+commands.add_typer(disputes.commands, name="dispute")
 
 
 @settle.command("run")
 def make_run(
     kind: Annotated[RunKind, typer.Argument()] = RunKind.PRELIMINARY,
-    day: Annotated[str | None, typer.Option(help="Like 2026-07-15.")] = None,
-    month: Annotated[str | None, typer.Option(help="Like 2026-07.")] = None,
-    market: Annotated[str | None, typer.Option(help="For an administrator; else all.")] = None,
+    day: Annotated[str | None, typer.Option(help="The day to settle, like 2026-07-15.")] = None,
+    month: Annotated[str | None, typer.Option(help="The month to settle, like 2026-07.")] = None,
+    market: Annotated[
+        str | None,
+        typer.Option(help="For an administrator, the market to settle. By default, all of them."),
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Settle a day or a month from a running daemon's archive."""
     from rich.console import Console
 
     if (day is None) == (month is None):
-        raise input_error("--day", "give either it or --month")
+        raise input_error("--day", "give either --day or --month")
     with connected() as client, Console(stderr=True).status("Settling"):
         run = client.settle(kind.value, day=day, month=month, market=market)
     _warn_of_gaps(run.gaps)
-    columns = "run", "party", "market", "currency", "lines", "total"
-    show(columns, ((run.id, *astuple(each)) for each in run.statements), form)
-    say(f"Run {run.id}, {run.kind}, has SHA-256 {run.sha256}.", form)
+    rows = ((run.id, *astuple(summary)) for summary in run.statements)
+    show(("run", "party", "market", "currency", "lines", "total"), rows, form)
+    show_note(f"Run {run.id}, {run.kind}, has SHA-256 {run.sha256}.", form)
 
 
 @settle.command("runs")
 def list_runs(form: FormatOption = Format.TABLE) -> None:
-    """A running daemon's settlement runs, the newest first."""
+    """List a running daemon's settlement runs, the newest first."""
+    columns = ("id", "kind", "market", "start", "end", "corrects", "made_by", "made_at")
     with connected() as client:
-        show_fields(client.runs(), "id kind market start end corrects made_by made_at", form)
+        show_attributes(columns, client.runs(), form)
 
 
 @settle.command()
 def correct(
     figure: Figure,
-    start: Edge,
-    end: Edge,
-    reason: Annotated[str, typer.Option()],
-    flowgate: str | None = None,
-    value: Annotated[str | None, typer.Option(help="In MW or $/MWh.")] = None,
-    neighbour: Annotated[str | None, typer.Option(help="The market whose figure it is.")] = None,
+    start: TimeOption,
+    end: TimeOption,
+    reason: Annotated[str, typer.Option(help="Why the correction is needed.")],
+    flowgate: Annotated[str | None, typer.Option(help="The flowgate to correct.")] = None,
+    value: Annotated[str | None, typer.Option(help="The right value, in MW or $/MWh.")] = None,
+    neighbour: Annotated[
+        str | None, typer.Option(help="For an M2M figure, the non-monitoring market.")
+    ] = None,
 ) -> None:
     """Correct a figure for later runs, or waive the gaps in a period."""
     with connected() as client:
-        made = client.correct(
-            figure, *period(start, end), reason, flowgate=flowgate, value=value, neighbour=neighbour
+        period_start, period_end = parse_period(start, end)
+        correction = client.correct(
+            figure,
+            period_start,
+            period_end,
+            reason,
+            flowgate=flowgate,
+            value=value,
+            neighbour=neighbour,
         )
-    print(printable(f"Stored {made}"))
+    print(printable(f"Stored {correction}"))
 
 
 @settle.command()
-def ledger(run: Run, form: FormatOption = Format.TABLE) -> None:
-    """A run's postings. Each currency sums to zero."""
+def ledger(run: RunId, form: FormatOption = Format.TABLE) -> None:
+    """List a run's ledger postings, which sum to zero in each currency."""
     with connected() as client:
-        show_fields(client.ledger(run), "owner account currency amount", form)
+        show_attributes(("owner", "account", "currency", "amount"), client.ledger(run), form)
 
 
 @settle.command()
 def compare(earlier: int, later: int, form: FormatOption = Format.TABLE) -> None:
-    """The lines that differ between two runs of a period, and the inputs to blame."""
+    """List the lines that differ between two runs, with the inputs that caused each change."""
     with connected() as client:
         _show_lines(client.compare(earlier, later), client.run(later).rules.timezone, form)
 
 
 @commands.command()
 def statement(
-    run: Run,
-    party: Annotated[str | None, typer.Option(help="By default, all that you may see.")] = None,
-    output: Annotated[Path | None, typer.Option(help="A new .csv, .xlsx or .html file.")] = None,
+    run: RunId,
+    party: Annotated[
+        str | None, typer.Option(help="Only this party's. By default, all that you may see.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="Write to this new .csv, .xlsx or .html file.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """A run's statements. A positive amount is paid by the party."""
-    kind = output.suffix.lower().removeprefix(".") if output else None
-    if kind not in (None, "csv", "xlsx", "html"):
+    """Print or save the statements of a settlement run.
+
+    A positive amount is paid by the party.
+    """
+    file_type = output.suffix.lower().removeprefix(".") if output else None
+    if file_type not in (None, "csv", "xlsx", "html"):
         raise input_error("--output", "its name must end in .csv, .xlsx or .html")
     with connected() as client:
-        view, statements = client.run(run), client.statements(run, party)
-        content = client.statement_file(run, kind, party) if kind else b""
+        details = client.run(run)
+        statements = client.statements(run, party)
+        content = client.statement_file(run, file_type, party) if file_type else b""
     if party and not statements:
         raise input_error("--party", f"run {run} has no statement for {party} that you may see")
-    _warn_of_gaps(view.gaps)
+    _warn_of_gaps(details.gaps)
     if output:
-        write_new(output, content)
+        write_new_file(output, content)
     else:
-        _show_lines([at for each in statements for at in each.lines], view.rules.timezone, form)
-    for each in statements:
-        payer, payee = (each.party, each.market)[:: 1 if each.total >= 0 else -1]
-        tax = f", of which {abs(each.tax):,} is tax" if each.tax else ""
-        owed = f"{payer} pays {payee} {abs(each.total):,} {each.currency}"
-        say(f"Run {run}, {view.kind}: {owed}{tax}.", form)
+        lines = [line for statement in statements for line in statement.lines]
+        _show_lines(lines, details.rules.timezone, form)
+    for statement in statements:
+        show_note(f"Run {run}, {details.kind}: {_describe_payment(statement)}.", form)
+
+
+def _describe_payment(statement: "Statement") -> str:
+    if statement.total >= 0:
+        direction = f"{statement.party} pays {statement.market}"
+    else:
+        direction = f"{statement.market} pays {statement.party}"
+    tax = f", of which {abs(statement.tax):,} is tax" if statement.tax else ""
+    return f"{direction} {abs(statement.total):,} {statement.currency}{tax}"
 
 
 @commands.command()
-def explain(run: Run, line: LineNumber, form: FormatOption = Format.TABLE) -> None:
-    """A statement line, down to its intervals, MW, factors, prices, tag version and TLR."""
-    from seams.settlement.explanation import Working
+def explain(run: RunId, line: LineNumber, form: FormatOption = Format.TABLE) -> None:
+    """Show how a statement line was calculated.
 
+    Each interval is listed with its MW, factor, price, tag version and TLR.
+    """
     with connected() as client:
-        told, timezone = client.explain(run, line), client.run(run).rules.timezone
-    own, zone = told.line, find_timezone(timezone)
-    about = " ".join(filter(None, (own.kind, own.flowgate, own.item)))
-    say(f"{own.market} bills {own.party} {own.amount:,} {own.currency}: {about}.", form)
-    say(f"Each amount is {told.formula}.", form)
-    if own.kind == "tax":
-        _show_lines(told.taxed_lines, timezone, form)
+        explanation = client.explain(run, line)
+        timezone = client.run(run).rules.timezone
+    billed = explanation.line
+    subject = " ".join(part for part in (billed.kind, billed.flowgate, billed.item) if part)
+    amount = f"{billed.amount:,} {billed.currency}"
+    show_note(f"{billed.market} bills {billed.party} {amount}: {subject}.", form)
+    show_note(f"Each amount is {explanation.formula}.", form)
+    if billed.kind == "tax":
+        _show_lines(explanation.taxed_lines, timezone, form)
     else:
-        rows = [
-            vars(each)
-            | {"start": each.start.astimezone(zone), "end": each.end.astimezone(zone)}
-            | {"corrections": " ".join(map(str, each.corrections))}
-            for each in told.workings
-        ]
-        columns = [each.name for each in fields(Working)]
-        if form is Format.TABLE:
-            columns = [name for name in columns if any(row[name] not in (None, "") for row in rows)]
-        show(columns, ([row[name] for name in columns] for row in rows), form)
-    say(
-        f"At an exchange rate of {told.exchange_rate:f} that is {told.unrounded:,f}; rounding adds "
-        f"{told.rounding:f}; {told.billed_before:,} was billed before; {own.amount:,} is left.",
+        _show_workings(explanation.workings, find_timezone(timezone), form)
+    show_note(
+        f"At an exchange rate of {explanation.exchange_rate:f} "
+        f"that is {explanation.unrounded:,f}; rounding adds {explanation.rounding:f}; "
+        f"{explanation.billed_before:,} was billed before; {billed.amount:,} is left.",
         form,
     )
-    for correction in told.corrections:
-        say(f"{correction.made_by} made {correction}", form)
-    for cause in own.causes:
-        say(f"{cause.amount:+,} comes from {cause.detail}", form)
+    for correction in explanation.corrections:
+        show_note(f"{correction.made_by} made {correction}", form)
+    for cause in billed.causes:
+        show_note(f"{cause.amount:+,} comes from {cause.detail}", form)
+
+
+def _show_workings(workings: Iterable["Working"], zone: tzinfo, form: Format) -> None:
+    """Print a line's intervals. The table format leaves out columns that are empty throughout."""
+    from seams.settlement.explanation import Working
+
+    rows = [
+        {
+            **vars(working),
+            "start": working.start.astimezone(zone),
+            "end": working.end.astimezone(zone),
+            "corrections": " ".join(map(str, working.corrections)),
+        }
+        for working in workings
+    ]
+    columns = [field.name for field in fields(Working)]
+    if form is Format.TABLE:
+        columns = [name for name in columns if any(row[name] not in (None, "") for row in rows)]
+    show(columns, ([row[name] for name in columns] for row in rows), form)
 
 
 @commands.command()
 def reconcile(
     files: Annotated[
-        list[Path], typer.Argument(metavar="[OURS] THEIRS", help="M2M tables, or MISO's file.")
+        list[Path],
+        typer.Argument(metavar="[OURS] THEIRS", help="M2M tables, or MISO's settlement files."),
     ],
-    run: Annotated[int | None, typer.Option(help="Take ours from a running daemon's run.")] = None,
-    method: Annotated[Method, typer.Option(help="For two files.")] = Method.HOURLY,
+    run: Annotated[
+        int | None, typer.Option(help="Take our figures from this run on a running daemon.")
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="How to settle intervals, when two files are compared.")
+    ] = Method.HOURLY,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Our M2M hours beside a counterparty's, with differences ranked by dollars and by cause.
+    """Compare our M2M settlement with a counterparty's, hour by hour.
 
-    A positive amount is paid to the monitor, and a difference is theirs less ours.
+    Differences are ranked by dollars and totalled by cause. A positive amount is paid to the
+    monitoring RTO, and a difference is theirs less ours.
     """
-    from seams.formats.operators.m2m_hours import read_hours
-    from seams.settlement.reconciliation import Discrepancy, reconcile
+    from seams.settlement.reconciliation import Discrepancy
 
     if len(files) != (2 if run is None else 1):
         raise input_error("THEIRS", "give our file and theirs, or --run and theirs")
-    given = conventions(decimal, timezone, date_order)
+    conventions = parse_conventions(decimal, timezone, date_order)
+    their_file = files[-1]
     if run is None:
-        with long_run(), AllFaults() as attempt:
-            ours = attempt(lambda: read_long(files[0], lambda at: read_hours(at, method), given))
-            known = {each.flowgate for each in ours or ()}
-            theirs = attempt(
-                lambda: read_long(files[1], lambda at: read_hours(at, method, known), given)
-            )
-        found = reconcile(ours or [], theirs or [])
+        result = _reconcile_files(files[0], their_file, method, conventions)
     else:
-        options = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
         with connected() as client:
-            content = open_source(files[0]).content
-            found = client.reconcile(run, content, name=files[0].name, **options)
-    warn(found.warnings)
-    show_fields(found.differences, " ".join(each.name for each in fields(Discrepancy)), form)
-    totals = f"Ours come to {found.ours:,} and theirs to {found.theirs:,}."
-    say(f"{found.agreed_hours:,} of {found.hours:,} hours agree. {totals}", form)
-    for each in found.causes:
-        say(f"{each.cause}: {each.gross:,} gross, {each.net:+,} net; hours: {each.hours:,}", form)
+            result = client.reconcile(
+                run,
+                open_source(their_file).content,
+                name=their_file.name,
+                timezone=timezone,
+                date_order=date_order,
+                decimal=decimal,
+            )
+    warn(result.warnings)
+    show_attributes([field.name for field in fields(Discrepancy)], result.differences, form)
+    totals = f"Ours come to {result.ours:,} and theirs to {result.theirs:,}."
+    show_note(f"{result.agreed_hours:,} of {result.hours:,} hours agree. {totals}", form)
+    for total in result.causes:
+        amounts = f"{total.gross:,} gross, {total.net:+,} net"
+        show_note(f"{total.cause}: {amounts}; hours: {total.hours:,}", form)
 
 
-def _show_disputes(disputes: Any, form: Format) -> None:
-    columns = "id run line party amount claimed state reason correction answer"
-    rows = (
-        (
-            *(each.id, each.run, each.line.number, each.line.party, each.line.amount),
-            *(each.claimed, each.state, each.reason, each.correction, each.answer),
-        )
-        for each in disputes
-    )
-    show(columns.split(), rows, form)
+def _reconcile_files(
+    our_file: Path, their_file: Path, method: Method, conventions: Conventions
+) -> "Reconciliation":
+    from seams.formats.operators.m2m_hours import read_hours
+    from seams.settlement.reconciliation import reconcile
+
+    with garbage_collection_paused(), FaultCollector() as faults:
+        read_ours = partial(read_hours, method=method)
+        ours = faults.attempt(lambda: read_long_file(our_file, read_ours, conventions)) or []
+        read_theirs = partial(read_hours, method=method, known={hour.flowgate for hour in ours})
+        theirs = faults.attempt(lambda: read_long_file(their_file, read_theirs, conventions)) or []
+    return reconcile(ours, theirs)
 
 
-@dispute.command("raise")
-def raise_dispute(
-    run: Run,
-    line: LineNumber,
-    reason: Annotated[str, typer.Option()],
-    claimed: Annotated[str | None, typer.Option(help="What the line should have been.")] = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Dispute a line."""
-    with connected() as client:
-        _show_disputes([client.dispute(run, line, reason, claimed)], form)
+def _show_lines(lines: Iterable["Line"], timezone: str, form: Format) -> None:
+    from seams.formats.settlement.statement_files import COLUMNS, line_rows
+
+    show(COLUMNS, line_rows(lines, find_timezone(timezone)), form)
 
 
-@dispute.command("list")
-def list_disputes(form: FormatOption = Format.TABLE) -> None:
-    """Disputes on your lines."""
-    with connected() as client:
-        _show_disputes(client.disputes(), form)
-
-
-@dispute.command("close")
-def close_dispute(
-    number: Annotated[int, typer.Argument(metavar="DISPUTE")],
-    correction: Annotated[int | None, typer.Option(help="The run that changed the line.")] = None,
-    reason: str = "",
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Close a dispute of a line that you billed, by a correction or a reason."""
-    with connected() as client:
-        _show_disputes([client.close_dispute(number, correction, reason)], form)
+def _warn_of_gaps(gaps: Iterable[Any]) -> None:
+    warn(f"{gap}; nothing is billed for that time" for gap in gaps)

@@ -1,4 +1,4 @@
-"""Commands that play a period."""
+"""Commands that simulate a period of operation."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, fields
@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, running
+from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, batch_runner
 from seams.cli.common import FormatOption, show, warn
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
@@ -18,10 +18,12 @@ commands = typer.Typer()
 
 @commands.command()
 def demo(
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 for any free one.")] = 8640,
-    serve: Annotated[bool, typer.Option(help="Keep the daemon up after the report.")] = True,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to serve on, or 0 for any free one.")
+    ] = 8640,
+    serve: Annotated[bool, typer.Option(help="Keep the daemon running after the report.")] = True,
 ) -> None:
-    """Play a synthetic day around Lake Erie through the daemon, and report on it."""
+    """Run a synthetic day around Lake Erie through the daemon, and report on it."""
     import asyncio
 
     from seams.cli.demo import run_demo
@@ -32,44 +34,59 @@ def demo(
 @commands.command()
 def study(
     config_file: Annotated[
-        Path | None, typer.Argument(metavar="[CONFIG]", help="By default, the Lake Erie day.")
+        Path | None,
+        typer.Argument(metavar="[CONFIG]", help="A seams.toml. By default, the Lake Erie day."),
     ] = None,
-    policy: Annotated[list[Policy] | None, typer.Option(help="Only these; repeatable.")] = None,
+    policy: Annotated[
+        list[Policy] | None, typer.Option(help="Simulate only this policy. It may be repeated.")
+    ] = None,
     interchange: Annotated[
-        bool, typer.Option("--interchange", help="Compare the ways of clearing interchange.")
+        bool,
+        typer.Option(
+            "--interchange", help="Compare methods of clearing interchange instead of policies."
+        ),
     ] = False,
     forecast_error: Annotated[
-        float | None, typer.Option(help="With --interchange: its standard deviation, like 0.02.")
+        float | None,
+        typer.Option(
+            help="With --interchange, the load forecast's standard deviation, like 0.02 for 2%."
+        ),
     ] = None,
-    minutes: Annotated[int | None, typer.Option(help="With --interchange: 60, 15 or 5.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Of the forecast errors.")] = 0,
+    minutes: Annotated[
+        int | None,
+        typer.Option(help="With --interchange, the scheduling period: 60, 15 or 5 minutes."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The random seed for the forecast errors.")] = 0,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     work_dir: WorkDirOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Play a period under each policy, and compare the costs."""
+    """Simulate a period under each policy, and compare the costs."""
     from seams.batch.studies import study_interchange, study_policies
     from seams.config import example_folder, read_config
     from seams.simulation.scenario import read_scenario
 
     if interchange and policy:
-        raise input_error(
-            "--policy", "--interchange compares methods of clearing, and not policies"
-        )
+        cause = "--interchange compares methods of clearing, and not policies"
+        raise input_error("--policy", cause)
     if not interchange and (forecast_error is not None or minutes is not None):
         raise input_error("--interchange", "--forecast-error and --minutes need it")
     if minutes not in (None, 5, 15, 60):
         raise input_error("--minutes", "give 60, 15 or 5")
-    if not 0 <= (forecast_error or 0) <= 0.1:
+    if forecast_error is not None and not 0 <= forecast_error <= 0.1:
         raise input_error("--forecast-error", "give a share from 0 to 0.1")
+
     path = config_file or example_folder()
     scenario = read_scenario(read_config(path), str(path))
     warn(scenario.warnings)
-    with running("Playing", workers, cluster, work_dir) as runner:
-        outcomes: Sequence[Any] = (
-            study_interchange(runner, scenario, minutes or 60, forecast_error or 0.0, seed)
-            if interchange
-            else study_policies(runner, scenario, policy or list(Policy))
-        )
-    show([each.name for each in fields(outcomes[0])], map(astuple, outcomes), form)
+    outcomes: Sequence[Any]
+    with batch_runner("Playing", workers, cluster, work_dir) as runner:
+        if interchange:
+            outcomes = study_interchange(
+                runner, scenario, minutes or 60, forecast_error or 0.0, seed
+            )
+        else:
+            outcomes = study_policies(runner, scenario, policy or list(Policy))
+    columns = [field.name for field in fields(outcomes[0])]
+    show(columns, map(astuple, outcomes), form)

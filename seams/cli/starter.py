@@ -1,8 +1,9 @@
-"""The first configuration for a user's own model."""
+"""Generates the files that `seams init` writes: a working configuration for any model."""
 
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,12 @@ from seams.formats.tables.writer import Cell, Format, render
 from seams.formats.tags import tag_table
 from seams.markets.dispatch.offers import model_offers
 
-_SYNTHETIC_MARGIN = 1.1  # an unrated line's limit, over its flow in the case
+_SYNTHETIC_LIMIT_RATIO = 1.1  # of an unrated line's limit to its flow in the model
+# The ranges of price, in $/MWh, for the three steps of a synthetic offer.
+_LOWEST_PRICES = (10, 20, 35)
+_HIGHEST_PRICES = (20, 30, 60)
 
-_CONFIG = """\
+_CONFIG_TEMPLATE = """\
 # Seams. Paths are relative to this file; a key that is commented out shows its default.
 
 # The zone of the operating day, and of times in these files that have none.
@@ -63,63 +67,91 @@ tags = "tags.csv"
 def starter_files(
     model: Path, power_flow: PowerFlow, point: OperatingPoint, count: int
 ) -> tuple[dict[str, str], list[str]]:
-    """Each file's text, and notes on what in them is made up."""
+    """Return the text of each file by its name, and warnings about any data that is synthetic.
+
+    `count` is the number of flowgates to define.
+    """
     grid = point.grid
-    flowgates, notes = _first_flowgates(power_flow, point, count)
-    flowgate_rows = (
-        (each.name, "monitored", at.from_bus, at.to_bus, at.circuit, each.limit_mw, each.monitor)
-        for each in flowgates
-        for at in each.monitored
-    )
+    flowgates, warnings = _choose_flowgates(power_flow, point, count)
     files = {
-        "flowgates.csv": _csv(flowgate_table.COLUMNS, flowgate_rows),
-        "entitlements.csv": _csv(ENTITLEMENT_COLUMNS, _entitlements(point, flowgates)),
+        "flowgates.csv": _csv(flowgate_table.COLUMNS, _flowgate_rows(flowgates)),
+        "entitlements.csv": _csv(ENTITLEMENT_COLUMNS, _entitlement_rows(point, flowgates)),
         "tags.csv": _csv(tag_table.COLUMNS, []),
     }
-    offers = '# offers = "offers.csv"  # in place of the costs in the model\n'
-    if not model_offers(grid.network):
+    if model_offers(grid.network):
+        offers_line = '# offers = "offers.csv"  # in place of the costs in the model\n'
+    else:
         files["synthetic-offers.csv"] = _csv(OFFER_COLUMNS, synthetic_offers(grid))
-        offers = 'offers = "synthetic-offers.csv"  # made up, as the model has no costs\n'
-        notes.append("the model has no costs, so the offers are synthetic, and so is every price")
-    path = json.dumps(model.as_posix(), ensure_ascii=False)
-    return {"seams.toml": _CONFIG.format(model=path, offers=offers), **files}, notes
+        offers_line = 'offers = "synthetic-offers.csv"  # made up, as the model has no costs\n'
+        warnings.append(
+            "the model has no costs, so the offers are synthetic, and so is every price"
+        )
+    quoted_path = json.dumps(model.as_posix(), ensure_ascii=False)  # also a valid TOML string
+    config = _CONFIG_TEMPLATE.format(model=quoted_path, offers=offers_line)
+    return {"seams.toml": config, **files}, warnings
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     return "".join(render(columns, rows, Format.CSV))
 
 
-def _first_flowgates(
+def _choose_flowgates(
     power_flow: PowerFlow, point: OperatingPoint, count: int
 ) -> tuple[list[Flowgate], list[str]]:
-    """The most loaded tie lines, each written the way that it flows."""
-    grid, notes = point.grid, []
-    branches, area = grid.network.branches, grid.network.buses.area
+    """Return a flowgate for each of the most loaded tie lines, and any warnings."""
+    grid = point.grid
+    branches = grid.network.branches
+    area = grid.network.buses.area
     flow_mw = power_flow.flows(point)
-    candidates = grid.topology.live_branch & (area[branches.from_bus] != area[branches.to_bus])
-    if not candidates.any():
-        candidates = grid.topology.live_branch
-        notes.append("the model has no tie lines, so the flowgates are its most loaded branches")
-    ranked = np.lexsort((-np.abs(flow_mw), -np.abs(flow_mw) / branches.rating_mw))
-    chosen = ranked[candidates[ranked]][:count].tolist()
+    warnings = []
+    is_candidate = grid.topology.live_branch & (area[branches.from_bus] != area[branches.to_bus])
+    if not is_candidate.any():
+        is_candidate = grid.topology.live_branch
+        warnings.append("the model has no tie lines, so the flowgates are its most loaded branches")
+    # Rank by loading, and then by MW, since every unrated branch has a loading of zero.
+    loading = np.abs(flow_mw) / branches.rating_mw
+    ranked = np.lexsort((-np.abs(flow_mw), -loading))
+    chosen = ranked[is_candidate[ranked]][:count].tolist()
     if not np.isfinite(branches.rating_mw[chosen]).all():
-        notes.append("a line with no rating has a synthetic limit, 10% above its flow in the case")
-
-    flowgates = []
-    for branch in chosen:
-        start, end, circuit = grid.network.branch_key(branch)
-        start, end = (start, end) if flow_mw[branch] >= 0 else (end, start)
-        limit_mw = float(branches.rating_mw[branch])
-        if math.isinf(limit_mw):
-            limit_mw = float(max(1, math.ceil(abs(flow_mw[branch]) * _SYNTHETIC_MARGIN)))
-        monitor = grid.market_of_bus(grid.network.bus_at[start])
-        element = Element(start, end, circuit)
-        flowgates.append(Flowgate(f"{start}_{end}_{circuit}", monitor, (element,), (), limit_mw))
-    return flowgates, notes
+        warnings.append(
+            "a line with no rating has a synthetic limit, 10% above its flow in the case"
+        )
+    return [_branch_flowgate(grid, branch, flow_mw[branch]) for branch in chosen], warnings
 
 
-def _entitlements(point: OperatingPoint, flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
-    """Its flow in the case, for each neighbour with a unit that has a GLDF of 5%."""
+def _branch_flowgate(grid: Grid, branch: int, flow_mw: float) -> Flowgate:
+    """Return a flowgate that monitors one branch in the direction of its flow."""
+    from_bus, to_bus, circuit = grid.network.branch_key(branch)
+    if flow_mw < 0:
+        from_bus, to_bus = to_bus, from_bus
+    limit_mw = float(grid.network.branches.rating_mw[branch])
+    if math.isinf(limit_mw):
+        limit_mw = float(max(1, math.ceil(abs(flow_mw) * _SYNTHETIC_LIMIT_RATIO)))
+    return Flowgate(
+        name=f"{from_bus}_{to_bus}_{circuit}",
+        monitor=grid.market_of_bus(grid.network.bus_at[from_bus]),
+        monitored=(Element(from_bus, to_bus, circuit),),
+        contingent=(),
+        limit_mw=limit_mw,
+    )
+
+
+def _flowgate_rows(flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
+    for flowgate in flowgates:
+        for element in flowgate.monitored:
+            yield [
+                flowgate.name,
+                "monitored",
+                element.from_bus,
+                element.to_bus,
+                element.circuit,
+                flowgate.limit_mw,
+                flowgate.monitor,
+            ]
+
+
+def _entitlement_rows(point: OperatingPoint, flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
+    """Entitle a non-monitoring market to its flow in the model, if it has a GLDF of 5% or more."""
     flows = market_flows(compute_factors(point.grid, flowgates), point)
     for column, flowgate in enumerate(flowgates):
         for market, net_mw, _, _, forward_5_mw, reverse_5_mw in flows.rows(column):
@@ -128,13 +160,18 @@ def _entitlements(point: OperatingPoint, flowgates: Sequence[Flowgate]) -> Itera
 
 
 def synthetic_offers(grid: Grid) -> Iterator[list[Cell]]:
-    """Three steps around each running unit's output, priced so that the case is in merit order."""
-    units, random = grid.network.units, np.random.default_rng(0)
+    """Yield the rows of an offer table, with three steps for each running unit.
+
+    The two steps below a unit's output are cheaper than any step above one, so the model's own
+    dispatch is already in merit order.
+    """
+    units = grid.network.units
+    random = np.random.default_rng(0)
     for unit in np.flatnonzero(grid.topology.live_unit & (units.output_mw > 0)):
         output_mw = float(units.output_mw[unit])
-        low_mw = float(np.clip(units.min_mw[unit], 0.5 * output_mw, output_mw))
-        high_mw = float(np.clip(units.max_mw[unit], output_mw, 1.25 * output_mw))
-        edges_mw = low_mw, (low_mw + output_mw) / 2, output_mw, high_mw
-        prices = random.uniform((10, 20, 35), (20, 30, 60)).round(2).tolist()
-        for from_mw, to_mw, price in zip(edges_mw, edges_mw[1:], prices, strict=False):
+        min_mw = float(np.clip(units.min_mw[unit], 0.5 * output_mw, output_mw))
+        max_mw = float(np.clip(units.max_mw[unit], output_mw, 1.25 * output_mw))
+        breakpoints_mw = (min_mw, (min_mw + output_mw) / 2, output_mw, max_mw)
+        prices = random.uniform(_LOWEST_PRICES, _HIGHEST_PRICES).round(2).tolist()
+        for (from_mw, to_mw), price in zip(pairwise(breakpoints_mw), prices, strict=True):
             yield [units.name[unit], from_mw, to_mw, price]

@@ -1,8 +1,8 @@
-"""Commands that study a model's flowgates."""
+"""Commands that study a model's flowgates: screening, classification, ATC and adjustment bids."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,108 +11,137 @@ from seams.cli.common import (
     DecimalOption,
     FormatOption,
     TimezoneOption,
-    conventions,
-    option,
+    parse_conventions,
+    parse_option,
     progress,
-    read,
+    read_file,
     show,
     warn,
 )
-from seams.cli.network import Flowgates, Model
+from seams.cli.network import FlowgatesOption, LocationOption, Model
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Cell, Format
 
-commands = typer.Typer()
+if TYPE_CHECKING:
+    from flowgates.grid import Grid
+    from idc.screening import Pair
 
-Location = Annotated[str, typer.Option(help="A BA, by area number or name.")]
-Reservations = Annotated[Path | None, typer.Option(help="Service that the model's case lacks.")]
-Hour = Annotated[str | None, typer.Option(help="The hour's start, like 2026-07-15T14:00-05:00.")]
+commands = typer.Typer()
 
 
 @commands.command()
 def screen(
     model: Model,
-    min_kv: Annotated[float, typer.Option(min=0, help="Monitor branches from this voltage.")] = 230,
-    loading: Annotated[float, typer.Option(min=1, help="List from this % of rating.")] = 90,
-    worst: Annotated[int, typer.Option(min=1, max=100, help="Outages to list for a branch.")] = 1,
-    as_flowgates: Annotated[bool, typer.Option(help="Print a table for --flowgates.")] = False,
+    min_kv: Annotated[
+        float, typer.Option(min=0, help="Monitor branches at this voltage and above.")
+    ] = 230,
+    loading: Annotated[
+        float, typer.Option(min=1, help="List flows of at least this percentage of the rating.")
+    ] = 90,
+    worst: Annotated[
+        int, typer.Option(min=1, max=100, help="How many outages to list for each branch.")
+    ] = 1,
+    as_flowgates: Annotated[
+        bool, typer.Option(help="Print a table that can be passed to --flowgates.")
+    ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Try every single outage, and list the pairs that ought to be flowgates."""
+    """Find candidate flowgates by trying every single outage."""
     from idc import screening
     from seams.cli.loading import balanced_point, load_factors, load_grid
     from seams.formats.grid.flowgates import COLUMNS
 
     grid = load_grid(model)
-    network, power_flow = grid.network, load_factors(model, grid, []).power_flow
+    power_flow = load_factors(model, grid, []).power_flow
     monitored = screening.monitored_branches(power_flow, min_kv)
-    if not len(monitored):
-        raise input_error(
-            str(model), f"no branch of {min_kv:g} kV or above has a rating; see --min-kv"
-        )
-    with progress("Screening", len(monitored)) as step:
-        found = screening.screen(
-            power_flow, balanced_point(grid), monitored, loading / 100, worst, step
-        )
-    if found.left_out:
-        warn(
-            [f"outages tried: {found.outages}; left out, as they split the grid: {found.left_out}"]
-        )
-    pairs: list[tuple[Cell, ...]] = []
-    elements: list[tuple[Cell, ...]] = []
-    for pair in found.pairs:
-        start, end, circuit = network.branch_key(pair.monitored)
-        way = (start, end, circuit) if pair.flow_mw >= 0 else (end, start, circuit)
-        lost = "" if pair.contingent is None else network.branch_name(pair.contingent)
-        name = "_".join(map(str, way))
-        pairs.append((name, lost, abs(pair.flow_mw), pair.rating_mw, 100 * pair.loading))
-        name, monitor = (
-            f"{name} flo {lost}" if lost else name,
-            grid.market_of_bus(network.bus_at[way[0]]),
-        )
-        elements.append((name, "monitored", *way, pair.rating_mw, monitor))
-        if pair.contingent is not None:
-            elements.append(
-                (name, "contingent", *network.branch_key(pair.contingent), pair.rating_mw, monitor)
-            )
+    if len(monitored) == 0:
+        cause = f"no branch of {min_kv:g} kV or above has a rating; see --min-kv"
+        raise input_error(str(model), cause)
+    with progress("Screening", len(monitored)) as advance:
+        point = balanced_point(grid)
+        result = screening.screen(power_flow, point, monitored, loading / 100, worst, advance)
+    if result.left_out:
+        tried = f"outages tried: {result.outages}"
+        warn([f"{tried}; left out, as they split the grid: {result.left_out}"])
     if as_flowgates:
-        show(COLUMNS, elements, form)
+        show(COLUMNS, _flowgate_rows(grid, result.pairs), form)
     else:
-        show(("monitored", "contingent", "flow_mw", "rating_mw", "loading_percent"), pairs, form)
+        columns = ("monitored", "contingent", "flow_mw", "rating_mw", "loading_percent")
+        show(columns, _loading_rows(grid, result.pairs), form)
+
+
+def _monitored_branch(grid: "Grid", pair: "Pair") -> tuple[int, int, str]:
+    """Return the monitored branch's buses in the direction of its flow, and its circuit."""
+    from_bus, to_bus, circuit = grid.network.branch_key(pair.monitored)
+    return (from_bus, to_bus, circuit) if pair.flow_mw >= 0 else (to_bus, from_bus, circuit)
+
+
+def _loading_rows(grid: "Grid", pairs: Sequence["Pair"]) -> Iterator[Sequence[Cell]]:
+    for pair in pairs:
+        from_bus, to_bus, circuit = _monitored_branch(grid, pair)
+        monitored = f"{from_bus}_{to_bus}_{circuit}"
+        contingent = "" if pair.contingent is None else grid.network.branch_name(pair.contingent)
+        yield monitored, contingent, abs(pair.flow_mw), pair.rating_mw, 100 * pair.loading
+
+
+def _flowgate_rows(grid: "Grid", pairs: Sequence["Pair"]) -> Iterator[Sequence[Cell]]:
+    network = grid.network
+    for pair in pairs:
+        from_bus, to_bus, circuit = _monitored_branch(grid, pair)
+        monitor = grid.market_of_bus(network.bus_at[from_bus])
+        name = f"{from_bus}_{to_bus}_{circuit}"
+        if pair.contingent is not None:
+            name += f" flo {network.branch_name(pair.contingent)}"  # "for the loss of"
+        yield name, "monitored", from_bus, to_bus, circuit, pair.rating_mw, monitor
+        if pair.contingent is not None:
+            yield name, "contingent", *network.branch_key(pair.contingent), pair.rating_mw, monitor
 
 
 @commands.command()
 def classify(
     model: Model,
-    flowgates: Flowgates,
+    flowgates: FlowgatesOption,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Class each flowgate by the four studies, with the evidence and each market's relief."""
+    """Classify each flowgate as AFC, coordinated or reciprocal.
+
+    Prints the result of each of the four studies for each market, and the relief that the market
+    can give.
+    """
     from idc.studies import study
-    from seams.cli.loading import balanced_point, load_factors, load_flowgates, load_grid, usable
+    from seams.cli.loading import (
+        balanced_point,
+        load_factors,
+        load_flowgates,
+        load_grid,
+        usable_flowgates,
+    )
 
     grid = load_grid(model)
-    factors = load_factors(model, grid, load_flowgates(flowgates, grid, conventions(decimal)))
+    definitions = load_flowgates(flowgates, grid, parse_conventions(decimal))
+    factors = load_factors(model, grid, definitions)
     point = balanced_point(grid)
-    rows = (
-        (
-            name,
-            found.flowgate_class,
-            its.market,
-            its.relief_mw,
-            each.study,
-            each.of,
-            100 * each.factor,
-            "yes" if each.passes else "no",
-        )
-        for name, found in ((name, study(factors, point, at)) for at, name in usable(factors))
-        for its in found.markets
-        for each in its.evidence
-    )
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for column, name in usable_flowgates(factors):
+            finding = study(factors, point, column)
+            for market in finding.markets:
+                for evidence in market.evidence:
+                    yield (
+                        name,
+                        finding.flowgate_class,
+                        market.market,
+                        market.relief_mw,
+                        evidence.study,
+                        evidence.of,
+                        100 * evidence.factor,
+                        "yes" if evidence.passes else "no",
+                    )
+
     show(
         ("flowgate", "class", "market", "relief_mw", "study", "of", "factor_percent", "passes"),
-        rows,
+        rows(),
         form,
     )
 
@@ -120,19 +149,32 @@ def classify(
 @commands.command()
 def atc(
     model: Model,
-    flowgates: Flowgates,
-    source: Location,
-    sink: Location,
-    reservations: Reservations = None,
-    at: Hour = None,
-    counterflow: Annotated[float, typer.Option(min=0, max=1, help="The share that counts.")] = 0,
-    threshold: Annotated[float, typer.Option(min=0, max=1, help="Ignore a lower TDF.")] = 0.05,
+    flowgates: FlowgatesOption,
+    source: LocationOption,
+    sink: LocationOption,
+    reservations: Annotated[
+        Path | None,
+        typer.Option(help="A table of transmission reservations that the model does not include."),
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(help="The start of the hour, like 2026-07-15T14:00-05:00.")
+    ] = None,
+    counterflow: Annotated[
+        float, typer.Option(min=0, max=1, help="The share of reserved counterflow to count.")
+    ] = 0,
+    threshold: Annotated[
+        float, typer.Option(min=0, max=1, help="Ignore flowgates on which the TDF is below this.")
+    ] = 0.05,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """What each flowgate leaves a path. The first row is its ATC and its limiting flowgate."""
+    """Calculate a path's available transfer capability (ATC).
+
+    Each row has the transfer that one flowgate allows. The first row is the limiting flowgate, and
+    gives the path's ATC.
+    """
     from datetime import UTC, datetime
 
     from flowgates.flowgate import season_of
@@ -146,77 +188,96 @@ def atc(
 
     if reservations and not at:
         raise input_error("--at", "--reservations needs the hour")
-    grid, given = load_grid(model), conventions(decimal, timezone, date_order)
-    hour = option("--at", lambda: parse_instant(at, date_order, given)) if at else None
-    path = (
-        option("--source", lambda: grid.location(source)),
-        option("--sink", lambda: grid.location(sink)),
-    )
-    defined = load_flowgates(flowgates, grid, given, season_of(hour) if hour else None)
-    factors = load_factors(model, grid, defined)
-    tdf = option("--sink", lambda: factors.tdf(*path))
-    reserved = (
-        read(reservations, lambda file: read_reservations(file, Context(grid), ()), given)
-        if reservations
-        else []
-    )
-    start, base_mw = hour or datetime.fromtimestamp(0, UTC), factors.flow_mw(balanced_point(grid))
-    found = find_capability(
+    grid = load_grid(model)
+    conventions = parse_conventions(decimal, timezone, date_order)
+    hour = parse_option("--at", parse_instant, at, date_order, conventions) if at else None
+    source = parse_option("--source", grid.location, source)
+    sink = parse_option("--sink", grid.location, sink)
+    definitions = load_flowgates(flowgates, grid, conventions, season_of(hour) if hour else None)
+    factors = load_factors(model, grid, definitions)
+    tdf = parse_option("--sink", factors.tdf, source, sink)
+    reserved = []
+    if reservations:
+        reserved = read_file(
+            reservations, lambda file: read_reservations(file, Context(grid), ()), conventions
+        )
+
+    start = hour or datetime.fromtimestamp(0, UTC)  # without reservations, any hour will do
+    base_mw = factors.flow_mw(balanced_point(grid))
+    capability = find_capability(
         factors,
-        ratings_of(defined),
+        ratings_of(definitions),
         base_mw,
         (start, start + HOUR),
         reserved,
         counterflow=counterflow,
     )
-    room = find_atc(factors, found.afc_mw, path, threshold)
-    if not room:
+    atc_mw_by_flowgate = find_atc(factors, capability.afc_mw, (source, sink), threshold)
+    if not atc_mw_by_flowgate:
         warn(["no flowgate with a limit is loaded by this path"])
-    parts = tdf, found.limit_mw, found.base_mw, found.committed_mw, found.margins_mw, found.afc_mw
-    rows: Iterable[list[Cell]] = (
-        [name, mw, *(float(p[factors.column[name]]) for p in parts)] for name, mw in room.items()
-    )
-    figures = "limit_mw", "base_mw", "committed_mw", "margins_mw", "afc_mw"
-    show(("flowgate", "atc_mw", "tdf", *figures), rows, form)
+
+    details = {
+        "tdf": tdf,
+        "limit_mw": capability.limit_mw,
+        "base_mw": capability.base_mw,
+        "committed_mw": capability.committed_mw,
+        "margins_mw": capability.margins_mw,
+        "afc_mw": capability.afc_mw,
+    }
+    rows: list[Sequence[Cell]] = []
+    for name, atc_mw in atc_mw_by_flowgate.items():
+        column = factors.column[name]
+        rows.append([name, atc_mw, *(float(values[column]) for values in details.values())])
+    show(("flowgate", "atc_mw", *details), rows, form)
 
 
 @commands.command()
 def adjust(
     model: Model,
-    flowgates: Flowgates,
-    schedules: Annotated[Path, typer.Option(help="Each scheduler's portfolio and bids.")],
-    charges: Annotated[bool, typer.Option(help="Print usage charges, not schedules.")] = False,
-    default_price: Annotated[float, typer.Option(min=0, help="$/MWh if bids run out.")] = 250,
+    flowgates: FlowgatesOption,
+    schedules: Annotated[
+        Path, typer.Option(help="A table of each scheduler's portfolio and adjustment bids.")
+    ],
+    charges: Annotated[
+        bool, typer.Option(help="Print the usage charges instead of the schedules.")
+    ] = False,
+    default_price: Annotated[
+        float, typer.Option(min=0, help="The usage price, in $/MWh, if the bids run out.")
+    ] = 250,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Relieve an hour's inter-zonal congestion by adjustment bids, each portfolio in balance."""
+    """Relieve an hour's inter-zonal congestion with adjustment bids.
+
+    Each scheduler's portfolio is kept in balance.
+    """
     from flowgates.ratings import ratings_of
-    from seams.cli.loading import load_factors, load_flowgates, load_grid, usable
-    from seams.formats.market.interchange import read_portfolios
+    from seams.cli.loading import load_factors, load_flowgates, load_grid, usable_flowgates
+    from seams.formats.market.portfolios import read_portfolios
     from seams.markets.interchange import adjustment
     from seams.settlement.money import to_cents, to_decimal
 
-    grid, given = load_grid(model), conventions(decimal)
-    defined = load_flowgates(flowgates, grid, given)
-    factors = load_factors(model, grid, defined)
-    entries = read(schedules, lambda file: read_portfolios(file, grid), given)
+    grid = load_grid(model)
+    conventions = parse_conventions(decimal)
+    definitions = load_flowgates(flowgates, grid, conventions)
+    factors = load_factors(model, grid, definitions)
+    entries = read_file(schedules, lambda file: read_portfolios(file, grid), conventions)
     if not entries:
         raise input_error(str(schedules), "there is no schedule")
-    found = adjustment.adjust(factors, ratings_of(defined), entries, default_price)
+    result = adjustment.adjust(factors, ratings_of(definitions), entries, default_price)
+
+    rows: list[Sequence[Cell]] = []
     if not charges:
-        final = zip(entries, found.final_mw.tolist(), strict=True)
-        rows = [(each.scheduler, each.location, each.mw, mw) for each, mw in final]
+        for entry, final_mw in zip(entries, result.final_mw.tolist(), strict=True):
+            rows.append((entry.scheduler, entry.location, entry.mw, final_mw))
         show(("scheduler", "location", "preferred_mw", "final_mw"), rows, form)
         return
-    figures = (
-        (name, scheduler, float(flow_mw[at]), float(found.usage_price[at]))
-        for at, name in usable(factors)
-        for scheduler, flow_mw in found.flow_mw.items()
-    )
-    owed = [
-        (n, s, mw, price, to_cents(to_decimal(mw) * to_decimal(price)))
-        for n, s, mw, price in figures
-        if price
-    ]
-    show(("flowgate", "scheduler", "flow_mw", "usage_price", "amount"), owed, form)
+    for column, name in usable_flowgates(factors):
+        price = float(result.usage_price[column])
+        if not price:
+            continue
+        for scheduler, flows_mw in result.flow_mw.items():
+            flow_mw = float(flows_mw[column])
+            amount = to_cents(to_decimal(flow_mw) * to_decimal(price))
+            rows.append((name, scheduler, flow_mw, price, amount))
+    show(("flowgate", "scheduler", "flow_mw", "usage_price", "amount"), rows, form)

@@ -1,1 +1,1 @@
-"""Every reader and writer of a user's file."""
+"""Readers and writers for every kind of file that users send or receive."""

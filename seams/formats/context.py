@@ -1,57 +1,74 @@
-"""What a table is checked against: the grid, the time, and the market that sent it."""
+"""What a table is validated against: the grid, the current time, and the market that sent it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from flowgates.grid import Grid
 from flowgates.operating_point import ReadingKind, buses_of
-from seams.formats.tables.reader import Row
+from seams.formats.tables.row import Row
 
-_MOST_MW = 1e7
-
-
-def owns(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:
-    return owner is None or owner in map(grid.market_of_bus, buses_of(grid, kind, [position])[:2])
+_LARGEST_MAGNITUDE = 1e7
+_RETENTION = timedelta(days=2)
 
 
-def bounded(row: Row, column: str) -> float:
+def is_owned_by(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:
+    """Return whether a market may send data for a unit, load, DC line or PAR.
+
+    Equipment with two ends belongs to the markets at both. An `owner` of None may send anything.
+    """
+    if owner is None:
+        return True
+    buses = buses_of(grid, kind, [position])[:2]
+    return owner in map(grid.market_of_bus, buses)
+
+
+def read_bounded(row: Row, column: str) -> float:
+    """Read a number of either sign, and report a fault if it is too large to be real."""
     value = row.real(column)
-    if abs(value) > _MOST_MW:
-        row.fault(f"{row.cell(column)} is beyond any real figure", column)
+    if abs(value) > _LARGEST_MAGNITUDE:
+        row.fault(f"{row.cell(column)} is too large to be a real value; check its units", column)
     return value
-
-
-_KEPT = timedelta(days=2)  # after it ends
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
+    """The state that a table's rows must agree with."""
+
     grid: Grid
-    monitors: Mapping[str, str] = field(default_factory=dict)  # of each flowgate
+    monitors: Mapping[str, str] = field(default_factory=dict)  # the monitoring market, by flowgate
     now: datetime | None = None
-    owner: str | None = None  # a market, which may send only what is its own
+    owner: str | None = None  # the sending market, if it is limited to its own data
 
     def is_recent(self, end: datetime) -> bool:
-        return self.now is None or end > self.now - _KEPT
+        """Return whether a stored entry that ends at this time is still worth keeping."""
+        return self.now is None or end > self.now - _RETENTION
 
-    def unit(self, row: Row) -> str:
-        name, known = row.text("unit"), self.grid.network.unit_at
-        if name and name not in known:
+    def read_unit(self, row: Row) -> str:
+        """Read the `unit` column, which must name one of the sender's units."""
+        name = row.text("unit")
+        positions = self.grid.network.unit_at
+        if name and name not in positions:
             row.fault(f"the model has no unit {name!r}", "unit")
-        elif name and not owns(self.owner, self.grid, "unit", known[name]):
+        elif name and not is_owned_by(self.owner, self.grid, "unit", positions[name]):
             row.fault(f"unit {name} is not in {self.owner}", "unit")
         return name
 
-    def flowgate_and_market(self, row: Row) -> tuple[str, str]:
-        name, market = row.text("flowgate"), row.parsed("market", self.grid.authorities.market, "")
-        if name and name not in self.monitors:
-            row.fault(f"there is no flowgate {name!r}", "flowgate")
+    def read_market(self, row: Row) -> str:
+        """Read the `market` column, which must name the sender."""
+        market = row.parsed("market", self.grid.authorities.market, "")
+        self._check_sender(row, market)
+        return market
+
+    def read_flowgate_and_market(self, row: Row) -> tuple[str, str]:
+        """Read the `flowgate` and `market` columns, which must name a flowgate and the sender."""
+        flowgate = row.text("flowgate")
+        market = row.parsed("market", self.grid.authorities.market, "")
+        if flowgate and flowgate not in self.monitors:
+            row.fault(f"there is no flowgate {flowgate!r}", "flowgate")
+        self._check_sender(row, market)
+        return flowgate, market
+
+    def _check_sender(self, row: Row, market: str) -> None:
         if market and self.owner not in (None, market):
-            row.fault(f"{self.owner} may speak only for itself", "market")
-        return name, market
-
-
-def period_of(row: Row) -> tuple[datetime, datetime]:
-    start, end = row.period()
-    return start.astimezone(UTC), end.astimezone(UTC)
+            row.fault(f"{self.owner} may send data only for itself", "market")

@@ -1,9 +1,11 @@
-"""What is wrong with an input, and where."""
+"""Errors in a user's input, each with the file, row and column where it was found."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 
+# One error in an input. `file` may also name a command-line option. A docstring here would be
+# published in the OpenAPI document.
 @dataclass(frozen=True)
 class Fault:
     file: str
@@ -18,21 +20,23 @@ class Fault:
 
 
 class InputError(Exception):
-    """Every fault found in an input. None of the input was used."""
+    """An input was rejected as a whole. `faults` lists its errors by file and row."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
-        self.faults = tuple(sorted(dict.fromkeys(faults), key=lambda at: (at.file, at.row or 0)))
+        distinct = dict.fromkeys(faults)
+        self.faults = tuple(sorted(distinct, key=lambda fault: (fault.file, fault.row or 0)))
         super().__init__("\n".join(map(str, self.faults)))
 
 
 def input_error(
     file: str, cause: str, row: int | None = None, column: str | None = None
 ) -> InputError:
+    """Return an InputError with a single fault, for the caller to raise."""
     return InputError([Fault(file, cause, row, column)])
 
 
 class Faults:
-    """Collects the faults of one file, so that the user hears of all of them at once."""
+    """Collects the faults of one file, so that they can all be reported together."""
 
     def __init__(self, file: str) -> None:
         self.file = file
@@ -42,5 +46,6 @@ class Faults:
         self.found.append(Fault(self.file, cause, row, column))
 
     def check(self) -> None:
+        """Raise InputError if any fault has been added."""
         if self.found:
             raise InputError(self.found)

@@ -1,4 +1,4 @@
-"""A user's file on its way in: its bytes, how to read what it leaves unsaid, and its warnings."""
+"""An input file: its bytes, the options for reading it, and the warnings that reading raises."""
 
 import codecs
 from collections.abc import Callable
@@ -9,13 +9,15 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from seams.formats.faults import Fault, input_error
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOS_END_OF_FILE = "\x1a"
 
 
 class DateOrder(StrEnum):
@@ -30,7 +32,11 @@ class DecimalMark(StrEnum):
 
 @dataclass(frozen=True)
 class Conventions:
-    """The user's answers to what a file can leave ambiguous."""
+    """The user's options for reading times, dates and numbers that a file leaves ambiguous.
+
+    `option_style` is a template for naming such an option in a message, because the command
+    line, the HTTP API and the configuration each spell it differently.
+    """
 
     timezone: ZoneInfo | None = None
     date_order: DateOrder | None = None
@@ -38,11 +44,12 @@ class Conventions:
     option_style: str = "--{name} {value}"
 
     def option(self, name: str, value: str) -> str:
-        """An option, spelt as this user would give it."""
+        """Return an option as this user would write it, such as `--date-order mdy`."""
         return self.option_style.format(name=name, key=name.replace("-", "_"), value=value)
 
 
 def find_timezone(name: str) -> ZoneInfo:
+    """Return the IANA time zone with this name, or raise ValueError."""
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -51,6 +58,11 @@ def find_timezone(name: str) -> ZoneInfo:
 
 @dataclass(frozen=True)
 class Source:
+    """A file to be read, whether it came from disk or from an HTTP request.
+
+    Readers append to `warnings`, and call `progress` with the number of the last row read.
+    """
+
     name: str
     content: bytes
     conventions: Conventions = field(default_factory=Conventions)
@@ -58,33 +70,41 @@ class Source:
     progress: Callable[[int], None] = field(default=lambda _row: None, compare=False)
 
     def published_in(self, zone: str, order: DateOrder | None = None) -> "Source":
-        """An operator's file has that operator's zone, and its order of dates if they need one."""
-        order = self.conventions.date_order or order
-        given = replace(self.conventions, timezone=ZoneInfo(zone), date_order=order)
-        return replace(self, conventions=given)
+        """Return this source with the time zone and date order of the operator that publishes it.
+
+        The zone overrides the user's. The date order applies only if the user gave none.
+        """
+        conventions = replace(
+            self.conventions,
+            timezone=ZoneInfo(zone),
+            date_order=self.conventions.date_order or order,
+        )
+        return replace(self, conventions=conventions)
 
     def warn(self, cause: str, row: int | None = None) -> None:
-        if (warning := str(Fault(self.name, cause, row))) not in self.warnings[-5:]:
+        """Add a warning, unless it repeats one of the last few."""
+        warning = str(Fault(self.name, cause, row))
+        if warning not in self.warnings[-5:]:
             self.warnings.append(warning)
 
     def text(self) -> str:
-        """The content as text with plain line ends, whichever way it was encoded."""
+        """Return the decoded content, with every line ending in a single line feed."""
         try:
             text = self._decode()
         except UnicodeDecodeError:
-            raise input_error(
-                self.name, "not in an encoding that Seams reads; save it as UTF-8"
-            ) from None
+            cause = "not in an encoding that Seams reads; save it as UTF-8"
+            raise input_error(self.name, cause) from None
         if "\0" in text:
             raise input_error(self.name, "not a text file")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return text.lstrip("\ufeff").rstrip("\x1a")
+        return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
 
     def _decode(self) -> str:
-        for mark, encoding in _MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if self.content.startswith(mark):
                 return self.content.decode(encoding)
+        # UTF-16 with no byte-order mark shows itself by a zero byte in each ASCII character.
         head = self.content[:400]
         if head.count(0) > len(head) / 4:
             return self.content.decode("utf-16-le" if head[0] else "utf-16-be")
@@ -96,6 +116,7 @@ class Source:
 
 
 def open_source(path: Path, conventions: Conventions | None = None) -> Source:
+    """Load a file from disk, or raise InputError if it cannot be read."""
     try:
         return Source(str(path), path.read_bytes(), conventions or Conventions())
     except OSError as error:

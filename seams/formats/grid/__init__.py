@@ -1,1 +1,1 @@
-"""Tables about the grid: flowgates, outages, phase shifters and telemetry."""
+"""Readers for flowgates, outages, PARs and telemetry, and the loop flow chart."""

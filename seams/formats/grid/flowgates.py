@@ -1,72 +1,129 @@
-"""Flowgates, a row for each element."""
+"""Reads a flowgate table, which has a row for each monitored or contingent element."""
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC
 from typing import Any
 
-from flowgates.flowgate import SEASONS, Element, Flowgate
+from flowgates.flowgate import SEASONS, Element, Flowgate, Season
 from flowgates.grid import Grid
+from seams.formats.grid.branches import read_branch
 from seams.formats.source import Source
-from seams.formats.tables.reader import Layout, Row, Table
+from seams.formats.tables.layout import Layout
+from seams.formats.tables.reader import Table
+from seams.formats.tables.row import Row
 
+# The columns of a flowgate table that Seams writes.
 COLUMNS = ("flowgate", "role", "from_bus", "to_bus", "circuit", "limit_mw", "monitor")
 
-_KINDS = ("normal", "emergency")
-_FIGURES = (
-    *("limit_mw", "emergency_mw", "trm_mw", "cbm_mw"),
-    *(f"{season}_{kind}_mw" for season in SEASONS for kind in _KINDS),
+_MW_COLUMNS = (
+    "limit_mw",
+    "emergency_mw",
+    "trm_mw",
+    "cbm_mw",
+    *(f"{season}_{kind}_mw" for season in SEASONS for kind in ("normal", "emergency")),
 )
+# These describe the whole flowgate. Any of its rows may give them, but the rows must agree.
+_ATTRIBUTE_COLUMNS = (*_MW_COLUMNS, "monitor", "mark", "until", "substitute_for")
+# These are passed to the field of `Flowgate` with the same name.
+_FIELD_COLUMNS = ("limit_mw", "mark", "trm_mw", "cbm_mw", "until", "substitute_for")
+
 _LAYOUT = Layout(
-    required=COLUMNS[:4],
-    optional=("circuit", "monitor", "coefficient", "unit", "dc_line", "mark", *_FIGURES),
-    numeric=("coefficient", *_FIGURES),
+    required=("flowgate", "role", "from_bus", "to_bus"),
+    optional=("circuit", "monitor", "coefficient", "unit", "dc_line", "mark", *_MW_COLUMNS),
+    numeric=("coefficient", *_MW_COLUMNS),
     aliases={"ckt": "circuit", "limit": "limit_mw", "from": "from_bus", "to": "to_bus"},
 )
-_TEMPORARY = replace(
+_TEMPORARY_LAYOUT = replace(
     _LAYOUT, required=(*_LAYOUT.required, "until"), optional=(*_LAYOUT.optional, "substitute_for")
 )
-_ROLES = {"monitored": True, "contingent": False, "contingency": False}
+_ROLE_IS_MONITORED = {"monitored": True, "contingent": False, "contingency": False}
 
 
 @dataclass
 class _Draft:
+    """What the rows read so far say about one flowgate."""
+
     first_row: Row
-    monitored: dict[int, Element] = field(default_factory=dict)  # by branch
+    monitored: dict[int, Element] = field(default_factory=dict)  # by the branch's position
     contingent: dict[int, Element] = field(default_factory=dict)
-    lost: dict[str, list[str]] = field(default_factory=lambda: {"unit": [], "dc_line": []})
-    terms: dict[str, Any] = field(default_factory=dict)  # what any one of its rows may say
-    sound: bool = True
+    lost_units: list[str] = field(default_factory=list)
+    lost_dc_lines: list[str] = field(default_factory=list)
+    attributes: dict[str, Any] = field(default_factory=dict)  # by column
+    has_faults: bool = False
 
 
 def read_flowgates(source: Source, grid: Grid, *, temporary: bool = False) -> list[Flowgate]:
-    table = Table(source, _TEMPORARY if temporary else _LAYOUT)
+    """Read flowgates in the order of the file. Each `temporary` one needs an `until` time."""
+    table = Table(source, _TEMPORARY_LAYOUT if temporary else _LAYOUT)
+    attribute_columns = [column for column in _ATTRIBUTE_COLUMNS if column in table.positions]
     drafts: dict[str, _Draft] = {}
-    figures = [column for column in _FIGURES if column in table.position]
     for row in table:
         draft = drafts.setdefault(row.name("flowgate"), _Draft(row))
-        if row.cell("unit") or row.cell("dc_line"):
-            _add_loss(row, draft, grid)
+        if row.has("unit") or row.has("dc_line"):
+            _add_lost_unit_or_dc_line(row, draft, grid)
         else:
-            _add_element(row, draft, grid)
-        given = filter(row.cell, (*figures, "monitor", "mark", "until", "substitute_for"))
-        terms = {column: _term(row, column, grid) for column in given}
-        for column, value in terms.items() if row.ok else ():
-            if (earlier := draft.terms.setdefault(column, value)) != value:
-                said = f"{earlier:g} MW" if column in figures else f"to {earlier}"
-                row.fault(f"an earlier row gives this flowgate {said}", column)
-        draft.sound &= row.ok
+            _add_branch(row, draft, grid)
+        _add_attributes(row, draft, grid, attribute_columns)
+        if not row.ok:
+            draft.has_faults = True
+
     for name, draft in drafts.items():
-        if draft.sound and not draft.monitored:
+        if draft.has_faults:
+            continue
+        if not draft.monitored:
             draft.first_row.fault(f"flowgate {name} has no monitored branch", "role")
-        elif draft.sound and temporary and "until" not in draft.terms:
+        elif temporary and "until" not in draft.attributes:
             draft.first_row.fault("a temporary flowgate needs a time at which it ends", "until")
-        elif draft.sound and draft.monitored.keys() <= draft.contingent.keys():
-            source.warn(f"flowgate {name} loses all that it monitors, so its flow is zero")
+        elif draft.monitored.keys() <= draft.contingent.keys():
+            source.warn(
+                f"every monitored branch of flowgate {name} is also contingent, so its flow is zero"
+            )
     table.faults.check()
-    return [_flowgate(name, draft, grid) for name, draft in drafts.items()]
+    return [_build_flowgate(name, draft, grid) for name, draft in drafts.items()]
 
 
-def _term(row: Row, column: str, grid: Grid) -> object:
+def _add_branch(row: Row, draft: _Draft, grid: Grid) -> None:
+    elements = draft.monitored if row.choice("role", _ROLE_IS_MONITORED) else draft.contingent
+    coefficient = row.real("coefficient", percent=True) if row.has("coefficient") else 1.0
+    branch = read_branch(row, grid)
+    if branch is None:
+        return
+    if branch.position in elements:
+        row.fault(f"branch {branch.element} is already in this flowgate", "from_bus")
+    else:
+        elements[branch.position] = replace(branch.element, coefficient=coefficient)
+
+
+def _add_lost_unit_or_dc_line(row: Row, draft: _Draft, grid: Grid) -> None:
+    is_unit = row.has("unit")
+    column = "unit" if is_unit else "dc_line"
+    if row.has("from_bus") or (is_unit and row.has("dc_line")):
+        row.fault("a row can name only one branch, unit or DC line", column)
+        return
+    if row.choice("role", _ROLE_IS_MONITORED) and row.ok:
+        row.fault("a unit or a DC line can only be contingent", "role")
+        return
+    name = row.text(column)
+    names_in_model = grid.network.unit_at if is_unit else grid.network.dc_lines.name
+    lost = draft.lost_units if is_unit else draft.lost_dc_lines
+    if name not in names_in_model:
+        row.fault(f"the model has no {'unit' if is_unit else 'DC line'} {name!r}", column)
+    elif name not in lost:
+        lost.append(name)
+
+
+def _add_attributes(row: Row, draft: _Draft, grid: Grid, columns: list[str]) -> None:
+    values = {column: _read_attribute(row, column, grid) for column in columns if row.has(column)}
+    if not row.ok:
+        return
+    for column, value in values.items():
+        earlier = draft.attributes.setdefault(column, value)
+        if earlier != value:
+            shown = f"{earlier:g} MW" if column in _MW_COLUMNS else earlier
+            row.fault(f"an earlier row of this flowgate has {shown}; the rows must agree", column)
+
+
+def _read_attribute(row: Row, column: str, grid: Grid) -> object:
     match column:
         case "monitor":
             return row.parsed(column, grid.authorities.market, "")
@@ -76,71 +133,32 @@ def _term(row: Row, column: str, grid: Grid) -> object:
             return row.instant(column).astimezone(UTC)
         case "substitute_for":
             return row.text(column)
-    return row.real(column, least=0)
+        case _:
+            return row.real(column, minimum=0)
 
 
-def _add_loss(row: Row, draft: _Draft, grid: Grid) -> None:
-    column = "unit" if row.cell("unit") else "dc_line"
-    known = grid.network.unit_at if column == "unit" else grid.network.dc_lines.name
-    if sum(bool(row.cell(each)) for each in ("unit", "dc_line", "from_bus")) > 1:
-        row.fault("a row names one branch, unit or DC line", column)
-    elif row.choice("role", _ROLES) and row.ok:
-        row.fault("a unit or a DC line can only be contingent", "role")
-    elif (name := row.text(column)) not in known:
-        row.fault(f"the model has no {'unit' if column == 'unit' else 'DC line'} {name!r}", column)
-    elif name not in draft.lost[column]:
-        draft.lost[column].append(name)
-
-
-def read_branch(row: Row, grid: Grid) -> tuple[Element, int] | None:
-    """The branch that a row names, and its position. A lone circuit need not be named."""
-    ends, network = (row.whole("from_bus"), row.whole("to_bus")), grid.network
-    circuit = row.text("circuit").removesuffix(".0") if row.cell("circuit") else ""
-    for column, bus in zip(("from_bus", "to_bus"), ends, strict=True):
-        if row.ok and bus not in network.bus_at:
-            row.fault(f"the model has no bus {bus}", column)
-    if not row.ok:
-        return None
-    if not circuit and len(network.circuits(*ends)) == 1:
-        circuit = network.circuits(*ends)[0]
-    if found := network.find_branch(*ends, circuit):
-        return Element(*ends, circuit), found[0]
-    known = network.circuits(*ends)
-    has = f"circuits {', '.join(known)}; name one of them" if known else "no branch between them"
-    row.fault(f"buses {ends[0]} and {ends[1]} have {has}", "circuit")
-    return None
-
-
-def _add_element(row: Row, draft: _Draft, grid: Grid) -> None:
-    elements = draft.monitored if row.choice("role", _ROLES) else draft.contingent
-    coefficient = row.real("coefficient", percent=True) if row.cell("coefficient") else 1.0
-    if found := read_branch(row, grid):
-        element, branch = found
-        if branch in elements:
-            row.fault(f"branch {element} is already in this flowgate", "from_bus")
-        elements.setdefault(branch, replace(element, coefficient=coefficient))
-
-
-def _flowgate(name: str, draft: _Draft, grid: Grid) -> Flowgate:
-    monitored, terms = tuple(draft.monitored.values()), draft.terms
-    monitor = terms.get("monitor") or grid.market_of_bus(grid.network.bus_at[monitored[0].from_bus])
-    normal_mw, emergency_mw = (
-        {
-            season: mw
-            for season in SEASONS
-            if (mw := terms.get(f"{season}_{kind}_mw", terms.get(f"{kind}_mw"))) is not None
-        }
-        for kind in _KINDS
-    )
-    plain = ("limit_mw", "mark", "trm_mw", "cbm_mw", "until", "substitute_for")
+def _build_flowgate(name: str, draft: _Draft, grid: Grid) -> Flowgate:
+    attributes = draft.attributes
+    monitored = tuple(draft.monitored.values())
+    first_bus = grid.network.bus_at[monitored[0].from_bus]
     return Flowgate(
-        name,
-        monitor,
-        monitored,
-        tuple(draft.contingent.values()),
-        lost_units=tuple(draft.lost["unit"]),
-        lost_dc_lines=tuple(draft.lost["dc_line"]),
-        normal_mw=normal_mw,
-        emergency_mw=emergency_mw,
-        **{key: terms[key] for key in plain if key in terms},
+        name=name,
+        monitor=attributes.get("monitor") or grid.market_of_bus(first_bus),
+        monitored=monitored,
+        contingent=tuple(draft.contingent.values()),
+        lost_units=tuple(draft.lost_units),
+        lost_dc_lines=tuple(draft.lost_dc_lines),
+        normal_mw=_seasonal_ratings(attributes, "normal"),
+        emergency_mw=_seasonal_ratings(attributes, "emergency"),
+        **{column: attributes[column] for column in _FIELD_COLUMNS if column in attributes},
     )
+
+
+def _seasonal_ratings(attributes: dict[str, Any], kind: str) -> dict[Season, float]:
+    """Return the normal or emergency rating of each season, defaulting to the all-year one."""
+    ratings_mw = {}
+    for season in SEASONS:
+        rating_mw = attributes.get(f"{season}_{kind}_mw", attributes.get(f"{kind}_mw"))
+        if rating_mw is not None:
+            ratings_mw[season] = rating_mw
+    return ratings_mw

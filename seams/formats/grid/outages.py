@@ -1,14 +1,14 @@
-"""Outages of branches, a row for each."""
+"""Reads a table of branch outages."""
 
 from collections.abc import Sequence
-from datetime import UTC
 
 from flowgates.flowgate import Element
 from flowgates.grid import Grid
 from flowgates.outages import Outage
-from seams.formats.grid.flowgates import read_branch
+from seams.formats.grid.branches import read_branch
 from seams.formats.source import Source
-from seams.formats.tables.reader import Layout, Table
+from seams.formats.tables.layout import Layout
+from seams.formats.tables.reader import Table
 
 _LAYOUT = Layout(required=("from_bus", "to_bus", "start", "end"), optional=("circuit", "cancelled"))
 
@@ -16,26 +16,36 @@ _LAYOUT = Layout(required=("from_bus", "to_bus", "start", "end"), optional=("cir
 def read_outages(
     source: Source, grid: Grid, known: Sequence[Outage], owner: str | None
 ) -> list[Outage]:
-    """The known outages with the file's. A row with the branch and start of one replaces it.
+    """Return the `known` outages, updated from the file.
 
-    An `owner` may name only branches with an end in its market.
+    A row with the branch and start of a known outage replaces or cancels it. If `owner` is a
+    market, each branch must have an end in that market.
     """
-    table, branches = Table(source, _LAYOUT), grid.network.branches
-    outages = {(each.branch, each.start): each for each in known}
+    table = Table(source, _LAYOUT)
+    outages = {(outage.branch, outage.start): outage for outage in known}
     for row in table:
-        found, (start, end) = read_branch(row, grid), row.period()
-        cancelled = bool(row.cell("cancelled")) and row.flag("cancelled")
-        if found is None or not row.ok:
+        named = read_branch(row, grid)
+        start, end = row.utc_period()
+        cancelled = row.flag("cancelled")
+        if named is None or not row.ok:
             continue
-        branch, start = Element(*grid.network.branch_key(found[1])), start.astimezone(UTC)
-        if owner not in (
-            None,
-            *(grid.market_of_bus(e[found[1]]) for e in (branches.from_bus, branches.to_bus)),
-        ):
+        # The model's direction is used, so that either order of the buses names the same outage.
+        branch = Element(*grid.network.branch_key(named.position))
+        if owner is not None and owner not in _markets_at_ends(grid, named.position):
             row.fault(f"branch {branch} is not in {owner}", "from_bus")
         elif not cancelled:
-            outages[branch, start] = Outage(branch, start, end.astimezone(UTC))
-        elif not outages.pop((branch, start), None):
+            outages[branch, start] = Outage(branch, start, end)
+        elif (branch, start) in outages:
+            del outages[branch, start]
+        else:
             row.fault(f"branch {branch} has no outage with this start", "cancelled")
     table.faults.check()
     return list(outages.values())
+
+
+def _markets_at_ends(grid: Grid, branch: int) -> tuple[str, str]:
+    branches = grid.network.branches
+    return (
+        grid.market_of_bus(branches.from_bus[branch]),
+        grid.market_of_bus(branches.to_bus[branch]),
+    )

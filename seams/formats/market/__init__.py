@@ -1,1 +1,1 @@
-"""Tables that markets and traders send: offers, entitlements, bids and positions."""
+"""Readers for the tables that markets and traders send, such as offers, bids and entitlements."""

@@ -1,1 +1,1 @@
-"""Files in the layouts that MISO, PJM, NYISO, IESO and SPP publish."""
+"""Readers for the files that MISO, PJM, NYISO, IESO and SPP publish."""

@@ -1,1 +1,1 @@
-"""Statements, and the tables from which settlement is worked out without a daemon."""
+"""Writers for statements, and readers for the tables that are settled without a daemon."""

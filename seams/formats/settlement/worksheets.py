@@ -1,123 +1,137 @@
-"""The self-contained tables of `seams settle`, which need no model.
+"""Reads the tables of `seams settle btc` and `seams settle m2m`, which need no network model.
 
-Rows are given as they are read, and faults are raised after the last. So use none before then.
+These tables can have millions of rows, so the readers yield rows as they go and raise InputError
+only at the end. A caller must exhaust a reader before it acts on any row.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import compress, repeat
 from operator import eq, sub
+from typing import Any, TypeVar
 
 from seams.formats.source import Source
-from seams.formats.tables.blocks import Block, Coverage, blocks
-from seams.formats.tables.reader import Layout, Row, Table
+from seams.formats.tables.blocks import Block, BlockOverlapCheck, read_blocks
+from seams.formats.tables.layout import Layout
+from seams.formats.tables.reader import Table
+from seams.formats.tables.row import Row
 from seams.settlement.buy_through import Usage
 from seams.settlement.choices import Pricing
 from seams.settlement.m2m import Coordinated
 from seams.settlement.money import exactly
 from tags.priority import parse_priority
 
-USAGES = Layout(
-    required=(
-        "start",
-        "end",
-        "flowgate",
-        "tag",
-        "mw",
-        "tdf",
-        "shadow_price",
-        "priority",
-        "buy_through",
-    ),
+Record = TypeVar("Record", Usage, Coordinated)
+
+_FLOW_COLUMNS = ("start", "end", "flowgate", "tag", "mw", "tdf")
+USAGE_LAYOUT = Layout(
+    required=(*_FLOW_COLUMNS, "shadow_price", "priority", "buy_through"),
     numeric=("mw", "tdf", "shadow_price"),
 )
-_LMP_USAGES = Layout(
-    required=(
-        *(at for at in USAGES.required if at != "shadow_price"),
-        "source_price",
-        "sink_price",
-    ),
+_LMP_USAGE_LAYOUT = Layout(
+    required=(*_FLOW_COLUMNS, "priority", "buy_through", "source_price", "sink_price"),
     numeric=("mw", "tdf", "source_price", "sink_price"),
 )
 _M2M_NUMBERS = ("market_flow_mw", "entitlement_mw", "monitoring_price", "non_monitoring_price")
-M2M = Layout(
+M2M_LAYOUT = Layout(
     required=("start", "end", "flowgate", "monitoring", "non_monitoring", *_M2M_NUMBERS),
     optional=("approved_mw",),
     numeric=(*_M2M_NUMBERS, "approved_mw"),
 )
-# Series capacitors can take a factor past 1, but not this far: it is a percentage without its sign.
+# Series capacitors can take a TDF above 1, but a value above this is a percentage with no % sign.
 _LARGEST_TDF = 3
 
 
 def read_tdf(row: Row, source: Source) -> Decimal:
+    """Read the `tdf` column, as a factor or as a percentage with its % sign."""
     tdf = row.decimal("tdf", percent=True)
     if abs(tdf) > _LARGEST_TDF:
-        row.fault(f"{row.cell('tdf')} is too large for a factor; a percentage needs its %", "tdf")
+        cause = f"{row.cell('tdf')} is too large for a factor; if it is a percentage, add a % sign"
+        row.fault(cause, "tdf")
     elif abs(tdf) > 1:
         source.warn(f"a TDF of {tdf} is taken as a factor, not as a percentage", row.number)
     return tdf
 
 
-def _numbers(block: Block, column: str, least: int | None = None) -> list[Decimal]:
-    return block.decimals(column, lambda row: row.decimal(column, least=least), least)
-
-
-def is_willing(row: Row) -> bool:
-    return bool(row.cell("buy_through")) and row.flag("buy_through")
-
-
 def read_usages(source: Source, pricing: Pricing = Pricing.SHADOW_PRICE) -> Iterator[Usage]:
+    """Yield each tag's use of each flowgate in each interval, for buy-through charges."""
     by_lmp = pricing is Pricing.LMP_DIFFERENCE
-    table, coverage = Table(source, _LMP_USAGES if by_lmp else USAGES), Coverage()
-    for block in blocks(table):
-        periods, names = block.periods(), (block.names("flowgate"), block.names("tag"))
-        rows = len(block.numbers)
-        with exactly():
-            ends = (_numbers(block, column) for column in ("sink_price", "source_price"))
-            differences = list(map(sub, *ends)) if by_lmp else [None] * rows
-        columns = (
-            *periods,
-            *names,
-            _numbers(block, "mw", 0),
-            block.decimals("tdf", lambda row: read_tdf(row, source), -1, 1),
-            [Decimal(0)] * rows if by_lmp else _numbers(block, "shadow_price", 0),
+    table = Table(source, _LMP_USAGE_LAYOUT if by_lmp else USAGE_LAYOUT)
+    overlaps = BlockOverlapCheck()
+    for block in read_blocks(table):
+        row_count = len(block.row_numbers)
+        starts, ends = block.periods()
+        flowgates = block.names("flowgate")
+        tags = block.names("tag")
+        lmp_differences = _read_lmp_differences(block) if by_lmp else [None] * row_count
+        usages = _records(
+            Usage,
+            starts,
+            ends,
+            flowgates,
+            tags,
+            _read_numbers(block, "mw", minimum=0),
+            block.decimals("tdf", lambda row: read_tdf(row, source), minimum=-1, maximum=1),
+            [Decimal(0)] * row_count if by_lmp else _read_numbers(block, "shadow_price", minimum=0),
             block.values(lambda row: row.parsed("priority", parse_priority, 0), "priority"),
-            block.values(is_willing, "buy_through"),
-            differences,
+            block.values(lambda row: row.flag("buy_through"), "buy_through"),
+            lmp_differences,
         )
         if not table.faults.found:
-            yield from map(tuple.__new__, repeat(Usage), zip(*columns, strict=True))
-        coverage.add(block, zip(*names, strict=True), *periods)
-    coverage.check(table, "tag and flowgate")
+            yield from usages
+        overlaps.add(block, zip(flowgates, tags, strict=True), starts, ends)
+    overlaps.report(table, "tag and flowgate")
     table.faults.check()
 
 
-def _approved_mw(row: Row) -> Decimal:
-    return row.decimal("approved_mw") if row.cell("approved_mw") else Decimal(0)
-
-
-def read_coordinated(source: Source) -> Iterator[Coordinated]:
-    table, coverage = Table(source, M2M), Coverage()
-    for block in blocks(table):
-        periods = block.periods()
-        flowgates, monitors, markets = map(
-            block.names, ("flowgate", "monitoring", "non_monitoring")
-        )
-        columns = (
-            *periods,
+def read_m2m_intervals(source: Source) -> Iterator[Coordinated]:
+    """Yield the flows and shadow prices of each M2M flowgate and market in each interval."""
+    table = Table(source, M2M_LAYOUT)
+    overlaps = BlockOverlapCheck()
+    for block in read_blocks(table):
+        starts, ends = block.periods()
+        flowgates = block.names("flowgate")
+        monitoring = block.names("monitoring")
+        non_monitoring = block.names("non_monitoring")
+        intervals = _records(
+            Coordinated,
+            starts,
+            ends,
             flowgates,
-            monitors,
-            markets,
-            _numbers(block, "market_flow_mw"),
-            _numbers(block, "entitlement_mw"),
-            block.decimals("approved_mw", _approved_mw),
-            _numbers(block, "monitoring_price", 0),
-            _numbers(block, "non_monitoring_price", 0),
+            monitoring,
+            non_monitoring,
+            _read_numbers(block, "market_flow_mw"),
+            _read_numbers(block, "entitlement_mw"),
+            block.decimals("approved_mw", _read_approved_mw),
+            _read_numbers(block, "monitoring_price", minimum=0),
+            _read_numbers(block, "non_monitoring_price", minimum=0),
         )
-        for number in set(compress(block.numbers, map(eq, monitors, markets))) - block.faulty:
+        rows_with_one_market = set(compress(block.row_numbers, map(eq, monitoring, non_monitoring)))
+        for number in rows_with_one_market - block.faulty_rows:
             table.faults.add("a market does not settle with itself", number, "non_monitoring")
         if not table.faults.found:
-            yield from map(tuple.__new__, repeat(Coordinated), zip(*columns, strict=True))
-        coverage.add(block, zip(flowgates, markets, strict=True), *periods)
-    coverage.check(table, "flowgate and market")
+            yield from intervals
+        overlaps.add(block, zip(flowgates, non_monitoring, strict=True), starts, ends)
+    overlaps.report(table, "flowgate and market")
     table.faults.check()
+
+
+def _records(record_type: type[Record], *columns: Iterable[Any]) -> Iterator[Record]:
+    """Build a named tuple from each row of the columns, which are in the order of its fields."""
+    # `tuple.__new__` avoids the named tuple's constructor, a Python call for every row.
+    return map(tuple.__new__, repeat(record_type), zip(*columns, strict=True))
+
+
+def _read_numbers(block: Block, column: str, minimum: int | None = None) -> list[Decimal]:
+    return block.decimals(column, lambda row: row.decimal(column, minimum=minimum), minimum)
+
+
+def _read_lmp_differences(block: Block) -> list[Decimal]:
+    with exactly():
+        sink_prices = _read_numbers(block, "sink_price")
+        source_prices = _read_numbers(block, "source_price")
+        return list(map(sub, sink_prices, source_prices))
+
+
+def _read_approved_mw(row: Row) -> Decimal:
+    return row.decimal("approved_mw") if row.has("approved_mw") else Decimal(0)

@@ -1,4 +1,4 @@
-"""From bytes to rows of text: delimited text, a spreadsheet or a JSON list of objects."""
+"""Splits a file into rows of text cells. It may be delimited text, a workbook or JSON."""
 
 import csv
 import io
@@ -14,106 +14,147 @@ from typing import Any
 from seams.formats.faults import input_error
 from seams.formats.source import Source
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_LARGEST_UNPACKED = 2**30
-_PART = 2**18  # characters
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and xls
+_LARGEST_UNPACKED_BYTES = 2**30
+_CHUNK_CHARACTERS = 2**18
 _DELIMITERS = ",;\t|"
+_JSON_START = re.compile(r"\s*(\[\s*[{\]]|\{)")
 
-Line = tuple[int, list[str]]
+Line = tuple[int, list[str]]  # the row number that an editor shows, and the row's cells
 
 
-class Exact(str):
-    """A number that its file stored as a number, so no decimal mark is in doubt."""
+class NumericCell(str):
+    """The text of a number that a workbook or JSON stored as a number.
+
+    It always uses a decimal point, whatever the file's other cells use.
+    """
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to read a file. `lines` has each row with the number that an editor shows."""
+    """One possible reading of a file: a worksheet, a JSON list, or text split at one delimiter."""
 
     lines: Iterator[Line]
-    delimiter: str | None = None
-    name: str = ""
+    delimiter: str | None = None  # only for delimited text
+    name: str = ""  # only for a worksheet
     has_footers: bool = True
-    text: str = ""
+    text: str = ""  # only for delimited text
 
 
-def sheets(source: Source) -> Iterator[Sheet]:
-    """Each way in which the file might hold a table. The header decides which one does."""
-    if source.content.startswith(_WORKBOOKS):
+class UniformRows:
+    """Consecutive rows with no quotes and equal numbers of cells, stored by column for speed.
+
+    The cells in `columns` are not trimmed. Indexing or iterating gives trimmed lines.
+    """
+
+    def __init__(self, first_row: int, columns: list[list[str]]) -> None:
+        self.columns = columns
+        self.row_numbers = range(first_row, first_row + len(columns[0]))
+
+    def __getitem__(self, index: int) -> Line:
+        return self.row_numbers[index], [_trim(cells[index]) for cells in self.columns]
+
+    def __iter__(self) -> Iterator[Line]:
+        return map(self.__getitem__, range(len(self.row_numbers)))
+
+
+Chunk = UniformRows | list[Line]
+
+
+def candidate_sheets(source: Source) -> Iterator[Sheet]:
+    """Yield each possible reading of a file. The caller picks the one that has its header."""
+    if source.content.startswith(_WORKBOOK_SIGNATURES):
         yield from _worksheets(source)
         return
     text = source.text()
-    if re.match(r"\s*(\[\s*[{\]]|\{)", text):
+    if _JSON_START.match(text):
         yield Sheet(_json_lines(source, text), has_footers=False)
         return
     for delimiter in _DELIMITERS:
         yield Sheet(_delimited_lines(source, text, delimiter), delimiter, text=text)
 
 
-class EvenRows:
-    """Rows with no quotes and the same number of cells, held by column and not yet trimmed."""
+def read_chunks(source: Source, sheet: Sheet, header: Line) -> Iterator[Chunk]:
+    """Yield the rows below the header of a text file, a few thousand at a time.
 
-    def __init__(self, first_row: int, columns: list[list[str]]) -> None:
-        self.columns, self.numbers = columns, range(first_row, first_row + len(columns[0]))
+    The last chunk is always a list, so that the caller can remove footers from it.
+    """
+    text = sheet.text
+    delimiter = sheet.delimiter or ","
+    header_row, headings = header
+    start = 0
+    first_row = 1
+    while start < len(text):
+        end = _chunk_end(text, start)
+        chunk = text[start:end]
+        uniform = None
+        if first_row > header_row and end < len(text):
+            uniform = _split_uniform_rows(chunk, delimiter, first_row, headings)
+        if uniform:
+            yield uniform
+        else:
+            lines = _delimited_lines(source, chunk, delimiter, first_row)
+            yield [line for line in lines if line[0] > header_row]
+        start = end
+        first_row += chunk.count("\n")
 
-    def __getitem__(self, at: int) -> Line:
-        return self.numbers[at], [_trimmed(cells[at]) for cells in self.columns]
 
-    def __iter__(self) -> Iterator[Line]:
-        return map(self.__getitem__, range(len(self.numbers)))
+def _chunk_end(text: str, start: int) -> int:
+    """Return where a chunk should end: just after a line end, or at the end of the text."""
+    end = text.find("\n", start + _CHUNK_CHARACTERS) + 1
+    if not end or end + _CHUNK_CHARACTERS >= len(text):
+        return len(text)
+    if text.count('"', start, end) % 2:
+        # This line end may be inside a quoted cell, and so may any later one.
+        return len(text)
+    return end
 
 
-def _trimmed(cell: str) -> str:
+def _split_uniform_rows(
+    chunk: str, delimiter: str, first_row: int, headings: list[str]
+) -> UniformRows | None:
+    """Split a chunk without the `csv` module, or return None if the chunk is not regular enough."""
+    if '"' in chunk:
+        return None
+    # Each line end becomes a cell of its own, so one split reveals rows of the wrong length.
+    cells = chunk.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    row_count = chunk.count("\n")
+    width = len(headings)
+    stride = width + 1
+    if len(cells) != row_count * stride + 1 or cells[width::stride].count("\n") != row_count:
+        return None
+    columns = [cells[position:-1:stride] for position in range(width)]
+    first_cells = set(map(_trim, set(columns[0])))
+    if "" in first_cells or headings[0] in first_cells:
+        return None  # there may be an empty row or a repeated header to skip
+    return UniformRows(first_row, columns)
+
+
+def _trim(cell: str) -> str:
+    """Remove surrounding spaces, including zero-width ones."""
     return cell.strip().strip("\u200b\ufeff")
 
 
-def parts(source: Source, sheet: Sheet, header: Line) -> Iterator[EvenRows | list[Line]]:
-    """The rows under a text file's header, a few thousand at a time. The last part is a list."""
-    text, delimiter, start, row = sheet.text, sheet.delimiter or ",", 0, 1
-    while start < len(text):
-        end = text.find("\n", start + _PART) + 1
-        if text.count('"', start, end) % 2:  # a cell is open, so no later cut can be trusted
-            end = 0
-        end = end if end and end + _PART < len(text) else len(text)
-        part = text[start:end]
-        inside = row > header[0] and end < len(text)
-        yield (inside and _even_rows(part, delimiter, row, header[1])) or [
-            line for line in _delimited_lines(source, part, delimiter, row) if line[0] > header[0]
-        ]
-        start, row = end, row + part.count("\n")
-
-
-def _even_rows(part: str, delimiter: str, row: int, headings: list[str]) -> EvenRows | None:
-    if '"' in part:
-        return None
-    rows, step = part.count("\n"), len(headings) + 1
-    cells = part.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-    if len(cells) != rows * step + 1 or cells[step - 1 :: step].count("\n") != rows:
-        return None
-    columns = [cells[at:-1:step] for at in range(step - 1)]
-    # An empty row or a repeated header is not a row.
-    return (
-        None if {"", headings[0]} & set(map(_trimmed, set(columns[0]))) else EvenRows(row, columns)
-    )
-
-
-def _text_lines(text: str) -> Iterator[io.StringIO]:
-    """In parts, because a `StringIO` takes four bytes a character."""
+def _text_buffers(text: str) -> Iterator[io.StringIO]:
+    """Yield the text in pieces, because a `StringIO` takes four bytes for each character."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + _PART) + 1 or len(text)
+        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
         yield io.StringIO(text[start:end])
         start = end
 
 
-def _delimited_lines(source: Source, text: str, delimiter: str, first: int = 1) -> Iterator[Line]:
-    lines = chain.from_iterable(_text_lines(text))
-    reader, row = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first
-    clean = str.strip if text.isascii() else _trimmed
+def _delimited_lines(
+    source: Source, text: str, delimiter: str, first_row: int = 1
+) -> Iterator[Line]:
+    lines = chain.from_iterable(_text_buffers(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    trim = str.strip if text.isascii() else _trim
+    row = first_row
     try:
         for cells in reader:
-            yield row, list(map(clean, cells))
-            row = reader.line_num + first
+            yield row, list(map(trim, cells))
+            row = first_row + reader.line_num
     except csv.Error as error:
         raise input_error(source.name, f"{error}; is a quote left open?", row) from None
 
@@ -123,50 +164,55 @@ def _worksheets(source: Source) -> Iterator[Sheet]:
 
     try:
         if source.content.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
-            if sum(part.file_size for part in parts) > _LARGEST_UNPACKED:
-                raise input_error(source.name, "it unpacks to more than 1 GB; send it as CSV")
+            members = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
+            if sum(member.file_size for member in members) > _LARGEST_UNPACKED_BYTES:
+                cause = "the workbook unpacks to more than 1 GB; send it as CSV"
+                raise input_error(source.name, cause)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            lines = ((at, list(map(_as_text, row))) for at, row in enumerate(rows, 1))
+            lines = ((number, list(map(_as_text, row))) for number, row in enumerate(rows, 1))
             yield Sheet(lines, name=name)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise input_error(source.name, f"not a readable spreadsheet: {error}") from None
 
 
 def _json_lines(source: Source, text: str) -> Iterator[Line]:
+    """Yield the objects' keys as row 0, and then a row for each object."""
     try:
-        records = json.loads(text, parse_float=Exact, parse_int=Exact, parse_constant=str)
+        records = json.loads(
+            text, parse_float=NumericCell, parse_int=NumericCell, parse_constant=str
+        )
     except json.JSONDecodeError as error:
         raise input_error(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
         raise input_error(source.name, "JSON is nested too deeply") from None
     if isinstance(records, dict):
         records = records.get("items", [records])
-    if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
-        raise input_error(source.name, "a JSON table is a list of objects")
-    names = list(dict.fromkeys(name for record in records for name in record))
-    yield 0, names
-    for row, record in enumerate(records, 1):
-        yield row, [_as_text(record.get(name)) for name in names]
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
+        raise input_error(source.name, "a JSON table must be a list of objects")
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    yield 0, keys
+    for number, record in enumerate(records, 1):
+        yield number, [_as_text(record.get(key)) for key in keys]
 
 
 def _as_text(value: Any) -> str:
+    """Convert a workbook's or JSON's value to the text that a CSV file would have."""
     match value:
         case None:
             return ""
-        case Exact():
+        case NumericCell():
             return value
         case bool():
             return "yes" if value else "no"
         case int() | float():
             # A spreadsheet shows 15 digits; the rest is binary round-off.
-            return Exact(f"{value:.15g}")
+            return NumericCell(f"{value:.15g}")
         case datetime() | date() | time():
             return value.isoformat()
         case list():
             return "; ".join(str(item) for item in value)
         case _:
-            # JSON can spell half a character, which no file or database could hold.
+            # JSON can contain a lone surrogate, which no file or database could store.
             return str(value).strip().encode(errors="replace").decode()

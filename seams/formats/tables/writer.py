@@ -1,4 +1,7 @@
-"""Results as a readable table, CSV or JSON. Users' text stays text in all three."""
+"""Writes results as an aligned table, CSV or JSON.
+
+Text from users is escaped, so that neither a terminal nor a spreadsheet will execute it.
+"""
 
 import csv
 import io
@@ -11,8 +14,10 @@ from itertools import islice, starmap
 
 Cell = str | int | float | Decimal | datetime | None
 
-_FRACTIONAL = float, Decimal
-_FACTORS = {"tdf", "gsf", "coefficient"}
+_FRACTIONAL_TYPES = (float, Decimal)
+_FACTOR_COLUMNS = {"tdf", "gsf", "coefficient"}  # these get more decimal places than MW
+_FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
+_CSV_ROWS_PER_CHUNK = 1000
 
 
 class Format(StrEnum):
@@ -21,88 +26,94 @@ class Format(StrEnum):
     JSON = "json"
 
 
-def _digits(column: str, value: float | Decimal, form: Format) -> str:
+def render(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> Iterator[str]:
+    """Return the text of a table in pieces, so that a long one can be streamed."""
+    writers = {Format.TABLE: _render_aligned, Format.CSV: _render_csv, Format.JSON: _render_json}
+    return writers[form](columns, rows)
+
+
+def printable(text: str) -> str:
+    """Escape control characters, so that the text is safe to print on a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def json_value(column: str, value: Cell) -> str:
+    """Return a cell as JSON text. A number keeps the same decimal places as in CSV."""
+    if isinstance(value, _FRACTIONAL_TYPES):
+        return _format_number(column, value, Format.JSON)
+    return json.dumps(value.isoformat() if isinstance(value, datetime) else value)
+
+
+def _format_number(column: str, value: float | Decimal, form: Format) -> str:
     if isinstance(value, Decimal):
         return f"{value:,}" if form is Format.TABLE else f"{value:f}"
     if form is Format.TABLE:
-        return f"{value:z.4f}" if column in _FACTORS else f"{value:z,.2f}"
-    return _in_full(column, value)
+        return f"{value:z.4f}" if column in _FACTOR_COLUMNS else f"{value:z,.2f}"
+    return _format_precisely(column, value)
 
 
-def _in_full(column: str, value: float) -> str:
-    return f"{value:z.9f}" if column in _FACTORS else f"{value:z.6f}"
+def _format_precisely(column: str, value: float) -> str:
+    return f"{value:z.9f}" if column in _FACTOR_COLUMNS else f"{value:z.6f}"
 
 
-def _plain(column: str, value: Cell, form: Format) -> str:
-    if isinstance(value, _FRACTIONAL):
-        return _digits(column, value, form)
+def _format_cell(column: str, value: Cell, form: Format) -> str:
+    if isinstance(value, _FRACTIONAL_TYPES):
+        return _format_number(column, value, form)
     if isinstance(value, datetime):
         return value.isoformat()
     return "" if value is None else str(value)
 
 
-def printable(text: str) -> str:
-    """Text that cannot steer a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
-
-
 def _csv_cell(column: str, value: Cell) -> str:
     if isinstance(value, str):
         # A spreadsheet would run text that starts like a formula.
-        return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else str(value)
+        return "'" + value if value.startswith(_FORMULA_PREFIXES) else str(value)
     if isinstance(value, float):
-        return _in_full(column, value)
-    return _plain(column, value, Format.CSV)
+        return _format_precisely(column, value)
+    return _format_cell(column, value, Format.CSV)
 
 
-def _csv_lines(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+def _render_csv(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
     yield ",".join(columns) + "\n"
-    cells = (starmap(_csv_cell, zip(columns, row, strict=True)) for row in rows)
-    while some := list(islice(cells, 1000)):
+    formatted_rows = (starmap(_csv_cell, zip(columns, row, strict=True)) for row in rows)
+    while chunk := list(islice(formatted_rows, _CSV_ROWS_PER_CHUNK)):
         buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(some)
+        csv.writer(buffer, lineterminator="\n").writerows(chunk)
         yield buffer.getvalue()
 
 
-def _json_lines(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
-    """Written by hand, because `json` would drop the trailing zeros of MW and of money."""
+def _render_json(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+    # `json.dumps` would drop the trailing zeros of MW and of money.
     yield "["
-    for at, row in enumerate(rows):
-        fields = (
+    separator = ""
+    for row in rows:
+        members = ", ".join(
             f'"{column}": {json_value(column, value)}'
             for column, value in zip(columns, row, strict=True)
         )
-        yield f"{',' if at else ''}\n  {{{', '.join(fields)}}}"
+        yield f"{separator}\n  {{{members}}}"
+        separator = ","
     yield "\n]\n"
 
 
-def json_value(column: str, value: Cell) -> str:
-    if isinstance(value, _FRACTIONAL):
-        return _digits(column, value, Format.JSON)
-    return json.dumps(value.isoformat() if isinstance(value, datetime) else value)
-
-
-def _aligned_lines(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
-    numeric = [False] * len(columns)
+def _render_aligned(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+    """Pad the columns to equal widths. A column that contains a number is right-aligned."""
+    has_numbers = [False] * len(columns)
     lines = [list(columns)]
     for row in rows:
-        numeric = [
-            was or isinstance(value, int | float | Decimal)
-            for was, value in zip(numeric, row, strict=True)
-        ]
-        lines.append(
-            [printable(_plain(*pair, Format.TABLE)) for pair in zip(columns, row, strict=True)]
-        )
+        line = []
+        for index, (column, value) in enumerate(zip(columns, row, strict=True)):
+            if isinstance(value, int | float | Decimal):
+                has_numbers[index] = True
+            line.append(printable(_format_cell(column, value, Format.TABLE)))
+        lines.append(line)
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
-        cells = zip(line, widths, numeric, strict=True)
-        padded = (cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells)
+        padded = (
+            cell.rjust(width) if align_right else cell.ljust(width)
+            for cell, width, align_right in zip(line, widths, has_numbers, strict=True)
+        )
         yield "  ".join(padded).rstrip() + "\n"
-
-
-def render(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> Iterator[str]:
-    writers = {Format.TABLE: _aligned_lines, Format.CSV: _csv_lines, Format.JSON: _json_lines}
-    return writers[form](columns, rows)

@@ -1,1 +1,1 @@
-"""e-Tags, as XML and as tables."""
+"""Readers for e-Tags, as XML messages and as tables."""

@@ -1,25 +1,30 @@
-"""The table of `seams curtail`, which needs no model."""
+"""Reads the table of `seams curtail`, which gives each tag's TDF and so needs no network model."""
 
 from idc.curtailment import Claim
 from idc.curtailment_order import step_of
-from seams.formats.settlement.worksheets import is_willing, read_tdf
+from seams.formats.settlement.worksheets import read_tdf
 from seams.formats.source import Source
-from seams.formats.tables.reader import Layout, Table
+from seams.formats.tables.layout import Layout
+from seams.formats.tables.reader import Table
 from tags.priority import parse_priority
 
-_CLAIMS = Layout(
+_LAYOUT = Layout(
     required=("tag", "mw", "tdf", "priority"), optional=("buy_through",), numeric=("mw", "tdf")
 )
 
 
 def read_claims(source: Source) -> list[Claim]:
-    table = Table(source, _CLAIMS)
+    """Read each tag's MW, its TDF on the flowgate, and its step in the curtailment order."""
+    table = Table(source, _LAYOUT)
     claims: dict[str, Claim] = {}
     for row in table:
-        tag, mw, tdf = row.name("tag"), row.real("mw", least=0), read_tdf(row, source)
+        tag = row.name("tag")
+        mw = row.real("mw", minimum=0)
+        tdf = read_tdf(row, source)
         if tag and tag in claims:
             row.fault(f"tag {tag} appears twice", "tag")
-        step = step_of(row.parsed("priority", parse_priority, 0), is_willing(row))
+        priority = row.parsed("priority", parse_priority, 0)
+        step = step_of(priority, row.flag("buy_through"))
         claims[tag] = Claim(tag, mw, float(tdf), step)
     table.faults.check()
     return list(claims.values())

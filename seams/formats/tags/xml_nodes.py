@@ -1,4 +1,4 @@
-"""XML read safely and by local names, with each fault placed at its element."""
+"""Parses untrusted XML, and finds its elements by name without regard to namespaces."""
 
 import io
 import re
@@ -14,54 +14,69 @@ from seams.formats.source import Source
 
 Value = TypeVar("Value")
 
-_DEEPEST = 50
+_MAX_DEPTH = 50
+_LONGEST_TEXT = 200
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
 class Node:
+    """An XML element that knows its path in the document, so that a fault can point to it.
+
+    A missing or invalid value does not raise. It adds to `faults`, and is returned as None.
+    """
+
     element: Element
     path: str
     faults: Faults
 
     @property
     def name(self) -> str:
-        return self.element.tag.rpartition("}")[2]
+        return _local_name(self.element)
 
-    def fault(self, cause: str, below: str = "") -> None:
-        self.faults.add(f"element {self.path}{'/' if below else ''}{below}: {cause}")
+    def fault(self, cause: str, child_path: str = "") -> None:
+        """Report an error in this element, or in the one at `child_path` below it."""
+        path = f"{self.path}/{child_path}" if child_path else self.path
+        self.faults.add(f"element {path}: {cause}")
 
     def children(self) -> Iterator["Node"]:
-        seen: dict[str, int] = {}
+        """Yield the child elements. Repeated names get `[2]`, `[3]` and so on in their paths."""
+        counts: dict[str, int] = {}
         for element in self.element:
-            name = element.tag.rpartition("}")[2]
-            seen[name] = count = seen.get(name, 0) + 1
-            yield Node(
-                element, f"{self.path}/{name}{f'[{count}]' if count > 1 else ''}", self.faults
-            )
+            name = _local_name(element)
+            counts[name] = counts.get(name, 0) + 1
+            suffix = f"[{counts[name]}]" if counts[name] > 1 else ""
+            yield Node(element, f"{self.path}/{name}{suffix}", self.faults)
 
-    def all(self, path: str) -> list["Node"]:
+    def find_all(self, path: str) -> list["Node"]:
+        """Return the elements at a relative path like `TagID/GCACode`. There may be none."""
         nodes = [self]
         for name in path.split("/"):
             nodes = [child for node in nodes for child in node.children() if child.name == name]
         return nodes
 
-    def within(self, *names: str) -> Iterator["Node"]:
-        """At any depth."""
-        for child in self.children():
-            yield from [child] if child.name in names else child.within(*names)
-
-    def some(self, path: str) -> list["Node"]:
-        """At least one, or a fault."""
-        if not (nodes := self.all(path)):
+    def require_all(self, path: str) -> list["Node"]:
+        """Return the elements at a relative path, and report a fault if there are none."""
+        nodes = self.find_all(path)
+        if not nodes:
             self.fault("it is missing", path)
         return nodes
 
+    def descendants(self, *names: str) -> Iterator["Node"]:
+        """Yield the outermost elements with any of these names, at any depth."""
+        for child in self.children():
+            if child.name in names:
+                yield child
+            else:
+                yield from child.descendants(*names)
+
     def parsed(self, parse: Callable[[str], Value]) -> Value | None:
-        """Its text through `parse`, which raises ValueError with the cause."""
+        """Return `parse(text)`. If that raises ValueError, report its message as a fault."""
+        text = (self.element.text or "").strip()
         try:
-            if not (text := (self.element.text or "").strip()):
+            if not text:
                 raise ValueError("it is empty")
-            if len(text) > 200 or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+            if len(text) > _LONGEST_TEXT or _CONTROL_CHARACTER.search(text):
                 raise ValueError("it is too long, or has a control character")
             return parse(text)
         except ValueError as error:
@@ -69,34 +84,41 @@ class Node:
             return None
 
     def value(
-        self, path: str, parse: Callable[[str], Value], *, needed: bool = True
+        self, path: str, parse: Callable[[str], Value], *, required: bool = True
     ) -> Value | None:
-        nodes = self.some(path) if needed else self.all(path)
+        """Parse the text of the single element at a relative path."""
+        nodes = self.require_all(path) if required else self.find_all(path)
         if len(nodes) > 1:
             nodes[1].fault("there can be only one")
         return nodes[0].parsed(parse) if nodes else None
 
 
 def parse_xml(source: Source) -> Node:
-    """The node above the document's root."""
-    # Decoded here, so the encoding that it declares no longer applies.
-    text, top, open_names = io.StringIO(source.text().lstrip()), Element("top"), list[str]()
+    """Return a node for the whole document, whose only child is the root element."""
+    # The text is decoded first, so the parser ignores the encoding that the document declares.
+    text = io.StringIO(source.text().lstrip())
+    document = Element("document")
+    open_names: list[str] = []
     try:
         for event, element in ElementTree.iterparse(text, ("start", "end"), forbid_dtd=True):
             if event == "end":
                 open_names.pop()
                 continue
             if not open_names:
-                top.append(element)
-            open_names.append(element.tag.rpartition("}")[2])
-            if len(open_names) > _DEEPEST:
-                raise input_error(
-                    source.name, f"element {open_names[-1]}: nested over {_DEEPEST} deep"
-                )
+                document.append(element)
+            open_names.append(_local_name(element))
+            if len(open_names) > _MAX_DEPTH:
+                cause = f"element {open_names[-1]}: nested over {_MAX_DEPTH} deep"
+                raise input_error(source.name, cause)
     except DefusedXmlException:
         cause = "element DOCTYPE: a document type can define entities that expand, and is refused"
         raise input_error(source.name, cause) from None
     except ParseError as error:
         cause = f"element {'/'.join(open_names) or 'root'}: not well-formed XML: {error}"
-        raise input_error(source.name, cause, error.position[0]) from None
-    return Node(top, "", Faults(source.name))
+        raise input_error(source.name, cause, row=error.position[0]) from None
+    return Node(document, "", Faults(source.name))
+
+
+def _local_name(element: Element) -> str:
+    """Return an element's name without its `{namespace}` prefix."""
+    return element.tag.rpartition("}")[2]
