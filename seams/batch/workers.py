@@ -1,4 +1,7 @@
-"""Runs independent calls on local processes or on a Dask cluster. A dead worker loses none."""
+"""Runs independent tasks on local processes or on a Dask cluster.
+
+If a worker dies, its unfinished tasks are run again.
+"""
 
 import multiprocessing
 import os
@@ -12,62 +15,77 @@ from typing import Any
 
 from idc.solver import cores
 
-Call = Callable[[bytes, Any], str]
-Answers = Generator[tuple[str, str], None, None]
+TaskFunction = Callable[[bytes, Any], str]  # takes the shared data and one task
+TaskResults = Generator[tuple[str, str], None, None]  # each task's key and result
 
-_TRIES = 3  # in a row with nothing finished
+_MAX_POOL_FAILURES = 3  # in a row, with no task finished in between
 
 
 class WorkerError(RuntimeError):
-    """The work could not be finished."""
+    """The workers could not finish the tasks."""
 
 
 @dataclass(frozen=True)
 class Workers:
+    """Where tasks run: on the cluster if there is one, and otherwise on local processes."""
+
     processes: int | None = None  # by default, one for each core
-    cluster: str | None = None  # a scheduler's address
+    cluster: str | None = None  # a Dask scheduler's address
 
-    def finish(self, call: Call, shared: bytes, tasks: Mapping[str, Any]) -> Answers:
-        """Each task's key and answer, as they come."""
+    def finish(self, call: TaskFunction, shared: bytes, tasks: Mapping[str, Any]) -> TaskResults:
+        """Run `call(shared, task)` for each task, and yield its key and result as it completes."""
         if self.cluster:
-            return _on_cluster(self.cluster, call, shared, tasks)
-        return _locally(self.processes or cores(), call, shared, dict(tasks))
+            return _run_on_cluster(self.cluster, call, shared, tasks)
+        return _run_locally(self.processes or cores(), call, shared, dict(tasks))
 
 
-def _serve_parent() -> None:
-    """The parent answers Ctrl-C. If it is killed, its workers must not live on."""
+def _initialise_worker() -> None:
+    """Leave Ctrl-C to the parent process, and exit if the parent is killed."""
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _locally(processes: int, call: Call, shared: bytes, left: dict[str, Any]) -> Answers:
-    failures, context = 0, multiprocessing.get_context("spawn")
-    while left:
-        others = set(context.active_children())
-        pool = ProcessPoolExecutor(min(processes, len(left)), context, _serve_parent)
+def _run_locally(
+    processes: int, call: TaskFunction, shared: bytes, remaining: dict[str, Any]
+) -> TaskResults:
+    context = multiprocessing.get_context("spawn")
+    failures = 0
+    # One dead worker breaks the whole pool, so each pass starts a new pool for what remains.
+    while remaining:
+        unrelated_children = set(context.active_children())
+        pool = ProcessPoolExecutor(
+            max_workers=min(processes, len(remaining)),
+            mp_context=context,
+            initializer=_initialise_worker,
+        )
         try:
-            futures = {pool.submit(call, shared, task): key for key, task in left.items()}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-                del left[futures[future]]
+            keys = {pool.submit(call, shared, task): key for key, task in remaining.items()}
+            for future in as_completed(keys):
+                yield keys[future], future.result()
+                del remaining[keys[future]]
                 failures = 0
         except BrokenProcessPool:
-            if (failures := failures + 1) == _TRIES:
+            failures += 1
+            if failures == _MAX_POOL_FAILURES:
                 cause = "workers keep dying, perhaps for lack of memory; try fewer"
                 raise WorkerError(cause) from None
         finally:
-            for process in set(context.active_children()) - others if left else ():
-                process.kill()
+            if remaining:
+                # After an error or Ctrl-C, `shutdown` would wait for the tasks still running.
+                for process in set(context.active_children()) - unrelated_children:
+                    process.kill()
             pool.shutdown()
 
 
-def _on_cluster(address: str, call: Call, shared: bytes, tasks: Mapping[str, Any]) -> Answers:
+def _run_on_cluster(
+    address: str, call: TaskFunction, shared: bytes, tasks: Mapping[str, Any]
+) -> TaskResults:
     try:
         import distributed
     except ImportError:
@@ -77,12 +95,14 @@ def _on_cluster(address: str, call: Call, shared: bytes, tasks: Mapping[str, Any
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise WorkerError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        # As a task and not as scattered data, so that it outlives the worker that holds it.
-        held = client.submit(bytes, shared)
-        futures = {client.submit(call, held, task, pure=False): key for key, task in tasks.items()}
+        # Scattered data is lost with its worker, but Dask can recompute the result of a task.
+        shared_future = client.submit(bytes, shared)
+        keys = {
+            client.submit(call, shared_future, task, pure=False): key for key, task in tasks.items()
+        }
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield futures[future], future.result()
+            for future in distributed.as_completed(keys, loop=client.loop):
+                yield keys[future], future.result()
         except (
             distributed.KilledWorker,
             distributed.CancelledError,

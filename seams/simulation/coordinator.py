@@ -1,4 +1,4 @@
-"""A stand-in reliability coordinator, who acts on what the last interval showed."""
+"""A simulated reliability coordinator, which issues TLRs from the last interval's results."""
 
 import math
 from collections.abc import Iterable
@@ -7,42 +7,49 @@ from idc.tlr.levels import Level
 from idc.tlr.recommendation import Recommendation
 from seams.cycle.results import FlowgateResult
 
-_RELIEF_STEP_MW = 10  # relief is asked for in round figures, and not reissued for less
-_ENDING_LOADING = 0.97
+_RELIEF_STEP_MW = 10  # relief is rounded up to a multiple of this
+_ENDING_LOADING = 0.97  # a TLR ends when the flow without it would be below this share of the limit
+_TOLERANCE_MW = 0.01
 
 
 class Coordinator:
+    """Decides when to issue, reissue and end a TLR on each flowgate."""
+
     def __init__(self) -> None:
-        self._asked: dict[str, tuple[Level, float]] = {}
+        self._active_tlrs: dict[str, tuple[Level, float]] = {}  # level and relief, by flowgate
 
     def watching(self, flowgates: Iterable[FlowgateResult]) -> list[FlowgateResult]:
-        """Those under TLR, and those that their monitor could not hold by itself."""
-        return [
-            each
-            for each in flowgates
-            if each.limit_mw is not None
-            and each.economic_mw is not None
-            and (
-                each.flowgate in self._asked
-                or each.economic_mw - each.limit_mw > (each.redispatch_mw or 0.0) + 0.01
-            )
-        ]
+        """Return the flowgates that need a decision.
+
+        These are the ones under TLR, and the ones that the monitoring market's own redispatch
+        could not bring within their limits.
+        """
+        return [flowgate for flowgate in flowgates if self._needs_decision(flowgate)]
+
+    def _needs_decision(self, flowgate: FlowgateResult) -> bool:
+        if flowgate.limit_mw is None or flowgate.economic_mw is None:
+            return False
+        if flowgate.flowgate in self._active_tlrs:
+            return True
+        excess_mw = flowgate.economic_mw - flowgate.limit_mw
+        return excess_mw > (flowgate.redispatch_mw or 0.0) + _TOLERANCE_MW
 
     def decide(
         self, flowgate: FlowgateResult, advice: Recommendation
     ) -> tuple[Level, float] | None:
-        """The order to issue, if any."""
+        """Return the level and the MW of relief to order, or None if no new order is needed."""
         name = flowgate.flowgate
         if advice.level in (Level.CURTAIL_NON_FIRM, Level.CURTAIL_FIRM):
-            wanted = advice.level, math.ceil(advice.relief_mw / _RELIEF_STEP_MW) * _RELIEF_STEP_MW
-            level, relief_mw = self._asked.get(name, (Level.CONCLUDED, 0.0))
-            if level is advice.level and 0 <= relief_mw - wanted[1] <= _RELIEF_STEP_MW:
+            relief_mw = math.ceil(advice.relief_mw / _RELIEF_STEP_MW) * _RELIEF_STEP_MW
+            active_level, active_mw = self._active_tlrs.get(name, (Level.CONCLUDED, 0.0))
+            # A TLR is not reissued merely to lower its relief by one step.
+            if active_level is advice.level and 0 <= active_mw - relief_mw <= _RELIEF_STEP_MW:
                 return None
-            self._asked[name] = wanted
-            return wanted
-        if name in self._asked and advice.unrelieved_mw < _ENDING_LOADING * (
-            flowgate.limit_mw or 0
-        ):
-            del self._asked[name]
+            self._active_tlrs[name] = (advice.level, relief_mw)
+            return advice.level, relief_mw
+
+        ending_flow_mw = _ENDING_LOADING * (flowgate.limit_mw or 0)
+        if name in self._active_tlrs and advice.unrelieved_mw < ending_flow_mw:
+            del self._active_tlrs[name]
             return Level.CONCLUDED, 0.0
         return None

@@ -1,4 +1,4 @@
-"""The ways of running a seam that a study compares."""
+"""The congestion management policies that `seams study` compares."""
 
 from enum import StrEnum
 
@@ -6,6 +6,8 @@ from seams.markets.rules import Coordination
 
 
 class Policy(StrEnum):
+    """A way for neighbouring markets to manage congestion, from least coordinated to most."""
+
     TLR = "tlr"
     BUY_THROUGH = "buy-through"
     SHADOW_PRICE = "shadow-price"
@@ -16,9 +18,12 @@ class Policy(StrEnum):
 
     @property
     def coordination(self) -> Coordination:
-        alone = self in (Policy.TLR, Policy.BUY_THROUGH)
-        return Coordination.NONE if alone else Coordination(self.value)
+        """How the markets coordinate their dispatch under this policy."""
+        if self in (Policy.TLR, Policy.BUY_THROUGH):
+            return Coordination.NONE
+        return Coordination(self.value)
 
     @property
     def holds_interchange(self) -> bool:
+        """Whether interchange is fixed by the tags, rather than chosen by the dispatch."""
         return self not in (Policy.OPTIMISED_INTERCHANGE, Policy.JOINT_FREE)
