@@ -77,7 +77,7 @@ def log(
     start: StartOption = None, end: EndOption = None, form: FormatOption = Format.TABLE
 ) -> None:
     """List the orders, with the relief that each asked for and the relief observed."""
-    from seams.daemon.api.tlrs import LogEntry
+    from seams.schemas.tlr import LogEntry
 
     with connected() as client:
         entries = client.tlr_log(*parse_period(start, end, client))
