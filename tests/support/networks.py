@@ -131,11 +131,14 @@ def random_case(seed, buses=14, *, odd=True):
 
 
 _SECTIONS = "bus load shunt unit branch switch transformer area dc vsc correction multi_terminal"
+_LATER_SECTIONS = "multi_section zone inter_area owner facts switched_shunt"
 
 
 def raw(revision=33, end="0 / END OF DATA", **sections):
-    """A RAW file with these sections' records, each given as lines."""
+    """Return the text of a RAW file, given the lines of each section that is not empty."""
     names = [name for name in _SECTIONS.split() if name != "switch" or revision >= 34]
+    if sections.keys() & _LATER_SECTIONS.split():
+        names += _LATER_SECTIONS.split()
     lines = [f"0, 100.0, {revision}, 0, 0, 60.0", "Synthetic", ""]
     lines += ["GENERAL, THRSHZ=0.0001", end] if revision >= 34 else []
     for name in names:

@@ -1,4 +1,4 @@
-"""Network models: MATPOWER, PSS/E RAW 32-35 and pandapower."""
+"""Reads network models: MATPOWER, PSS/E RAW revisions 32 to 35, and pandapower."""
 
 import re
 from pathlib import PurePath
@@ -14,7 +14,7 @@ _READERS = {".m": read_matpower, ".raw": read_raw, ".json": read_pandapower}
 
 
 def read_model(source: Source) -> Network:
-    """The format is told by the file's suffix or, where it has none that we know, its content."""
+    """Read a model in the format that its suffix names or, failing that, its content shows."""
     text = source.text()
     if not text.strip():
         raise input_error(source.name, "the file is empty")

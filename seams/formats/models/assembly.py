@@ -1,209 +1,230 @@
-"""Checks a model's records, whichever format they came from, and makes the Network."""
+"""Checks a model's records, whichever format they came from, and builds the Network.
+
+Only the figures that the DC power flow needs can make a file fail. The AC figures are passed on
+as they are, so that a flaw in one of them never stops a DC study.
+"""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints
-from flowgates.network import Branches, Buses, Cost, DcLines, Network, Units, plain_circuit
+from flowgates.network import Branches, Buses, DcLines, Network, Units, plain_circuit
 from seams.formats.faults import Faults
+from seams.formats.models.records import Columns, circuit_ids
 
-FIRST_STAR_BUS = 1_000_001
-
-
-class BusRecord(NamedTuple):
-    row: int
-    number: int
-    area: int
-    load_mw: float
-    swing: bool
-    in_service: bool
-    star: bool = False
-    kv: float = 0.0
+_LARGEST_NUMBER = 1e12
 
 
-class BranchRecord(NamedTuple):
-    row: int
-    from_bus: int
-    to_bus: int
-    circuit: str
-    reactance_pu: float
-    shift_deg: float
-    shifter: bool
-    rating_mw: float  # 0 for none
-    in_service: bool
-    resistance_pu: float = 0.0
+class _BusIndex:
+    """Finds the positions of buses from their numbers."""
+
+    def __init__(self, numbers: Ints) -> None:
+        self._order = np.argsort(numbers)
+        self._sorted_numbers = numbers[self._order]
+
+    def find(self, numbers: Ints | Floats) -> tuple[Ints, Flags]:
+        """Return a position for each number, and whether a bus has that number."""
+        ranks = np.minimum(np.searchsorted(self._sorted_numbers, numbers), len(self._order) - 1)
+        return self._order[ranks], self._sorted_numbers[ranks] == numbers
 
 
-class UnitRecord(NamedTuple):
-    row: int
-    bus: int
-    id: str
-    output_mw: float
-    min_mw: float
-    max_mw: float
-    in_service: bool
-    cost: Cost | None = None
+class _Table:
+    """Converts one table's columns to arrays, and reports a fault for each bad value."""
 
+    def __init__(self, columns: Columns, equipment: str, faults: Faults) -> None:
+        self.columns = columns
+        self._equipment = equipment
+        self._faults = faults
 
-class DcRecord(NamedTuple):
-    row: int
-    from_bus: int
-    to_bus: int
-    sent_mw: float
-    received_mw: float
-    in_service: bool
-
-
-Columns = Mapping[str, Any]
-
-
-def as_columns(records: Sequence[tuple[Any, ...]], kind: type[Any]) -> Columns:
-    columns = zip(*records, strict=True) if records else [()] * len(kind._fields)
-    return dict(zip(kind._fields, columns, strict=True))
-
-
-def count_within(keys: Iterable[Hashable]) -> list[str]:
-    """Number the records that share a key 1, 2, ... in order."""
-    seen: dict[Hashable, int] = {}
-    ids = []
-    for key in keys:
-        seen[key] = count = seen.get(key, 0) + 1
-        ids.append(str(count))
-    return ids
-
-
-def count_circuits(from_bus: Any, to_bus: Any) -> list[str]:
-    ends = np.minimum(from_bus, to_bus).tolist(), np.maximum(from_bus, to_bus).tolist()
-    return count_within(zip(*ends, strict=True))
-
-
-class _Checked:
-    """One table's columns, handed out as arrays with their faults noted."""
-
-    def __init__(self, columns: Columns, what: str, faults: Faults) -> None:
-        self.columns, self._what, self._faults = columns, what, faults
-
-    def refuse(self, bad: Flags, column: str, cause: str, values: Any) -> None:
-        for at in np.flatnonzero(bad):
-            row = int(self.columns["row"][at])
-            self._faults.add(f"{self._what}: {cause.format(values[at])}", row, column)
+    def report(self, bad: Flags, column: str, cause: str, values: Any) -> None:
+        """Add a fault for each bad record. `cause` is a format string for the record's value."""
+        for record in np.flatnonzero(bad):
+            row = int(self.columns["row"][record])
+            self._faults.add(f"{self._equipment}: {cause.format(values[record])}", row, column)
 
     def flags(self, column: str) -> Flags:
         return np.asarray(self.columns[column], dtype=bool)
 
-    def reals(self, column: str, *, bounded: bool = True) -> Floats:
+    def unchecked(self, column: str) -> Floats:
+        # The copy lets the reader's whole matrix be freed.
+        return np.array(self.columns[column], dtype=float)
+
+    def floats(self, column: str, *, allow_infinite: bool = False) -> Floats:
         values = np.asarray(self.columns[column], dtype=float)
-        bad = ~(np.abs(values) < 1e12) if bounded else np.isnan(values)
-        self.refuse(bad, column, "{} is not a usable number", values)
+        bad = np.isnan(values) if allow_infinite else ~(np.abs(values) < _LARGEST_NUMBER)
+        self.report(bad, column, "{} is not a usable number", values)
         return np.where(bad, 0.0, values)
 
-    def wholes(self, column: str) -> Ints:
-        values = self.reals(column)
-        self.refuse(values != np.round(values), column, "{} is not a whole number", values)
+    def integers(self, column: str) -> Ints:
+        values = self.floats(column)
+        self.report(values != np.round(values), column, "{} is not a whole number", values)
         return values.astype(np.int64)
 
-    def buses(self, column: str, number: Ints) -> Ints:
-        wanted, order = self.wholes(column), np.argsort(number)
-        found = order[np.minimum(np.searchsorted(number[order], wanted), len(number) - 1)]
-        self.refuse(number[found] != wanted, column, "there is no bus {}", wanted)
-        return found
+    def bus_positions(self, column: str, numbers: Ints, buses: _BusIndex) -> Ints:
+        positions, exists = buses.find(numbers)
+        self.report(~exists, column, "there is no bus {}", numbers)
+        return positions
 
-    def unique(self, keys: Sequence[Hashable], column: str, cause: str) -> None:
+    def check_unique(self, keys: Sequence[Hashable], column: str, cause: str) -> None:
         if len(set(keys)) < len(keys):
             uses = Counter(keys)
-            self.refuse(np.array([uses[key] > 1 for key in keys]), column, cause, keys)
+            self.report(np.array([uses[key] > 1 for key in keys]), column, cause, keys)
 
 
 def assemble(
     faults: Faults,
     base_mva: float,
-    tables: tuple[Columns, Columns, Columns, Columns],
+    *,
+    buses: Columns,
+    branches: Columns,
+    units: Columns,
+    dc_lines: Columns,
     area_names: Mapping[int, str],
-    warnings: Sequence[str],
+    warnings: Sequence[str] = (),
+    ac_warnings: Sequence[str] = (),
 ) -> Network:
-    """`tables` are the buses, branches, units and DC lines, with the fields of their records."""
-    bus, branch, unit, dc_line = (
-        _Checked(columns, what, faults)
-        for columns, what in zip(tables, ("bus", "branch", "unit", "DC line"), strict=True)
-    )
-    if not 0 < base_mva < 1e12:
+    """Build the Network, or raise InputError with every fault found here or by the reader."""
+    if not 0 < base_mva < _LARGEST_NUMBER:
         faults.add(f"the MVA base, {base_mva}, is not a positive number")
-    if len(bus.columns["number"]) == 0:
+    if len(buses["number"]) == 0:
         faults.add("the model has no buses")
         faults.check()
-    number = bus.wholes("number")
-    bus.unique(number.tolist(), "number", "number {} is used twice")
-    buses = Buses(
-        number=number,
-        area=bus.wholes("area"),
-        load_mw=bus.reals("load_mw"),
-        swing=bus.flags("swing"),
-        star=bus.flags("star"),
-        in_service=bus.flags("in_service"),
-        kv=np.nan_to_num(np.asarray(bus.columns["kv"], dtype=float)),
-    )
+    checked_buses = _buses(_Table(buses, "bus", faults))
+    index = _BusIndex(checked_buses.number)
     network = Network(
-        base_mva,
-        buses,
-        _branches(branch, number),
-        _units(unit, number),
-        _dc_lines(dc_line, number),
-        area_names,
-        tuple(warnings),
+        base_mva=base_mva,
+        buses=checked_buses,
+        branches=_branches(_Table(branches, "branch", faults), index),
+        units=_units(_Table(units, "unit", faults), index),
+        dc_lines=_dc_lines(_Table(dc_lines, "DC line", faults), index),
+        area_names=area_names,
+        warnings=tuple(warnings),
+        ac_warnings=tuple(ac_warnings),
     )
     faults.check()
     return network
 
 
-def _branches(table: _Checked, number: Ints) -> Branches:
-    start, end = table.buses("from_bus", number), table.buses("to_bus", number)
-    named = table.wholes("from_bus"), table.wholes("to_bus")
-    table.refuse(named[0] == named[1], "to_bus", "both ends are at bus {}", named[0])
-    circuit = tuple(table.columns["circuit"])
-    plain = {each: plain_circuit(each) for each in set(circuit)}
-    ends = np.minimum(*named).tolist(), np.maximum(*named).tolist()
-    keys = list(zip(*ends, map(plain.__getitem__, circuit), strict=True))
-    table.unique(keys, "circuit", "{0[0]}-{0[1]} has circuit {0[2]} twice")
-    rating_mw = table.reals("rating_mw", bounded=False)
-    return Branches(
-        from_bus=start,
-        to_bus=end,
-        circuit=circuit,
-        reactance_pu=table.reals("reactance_pu"),
-        shift_deg=table.reals("shift_deg"),
-        resistance_pu=table.reals("resistance_pu"),
-        shifter=table.flags("shifter"),
-        rating_mw=np.where(rating_mw > 0, rating_mw, np.inf),
+def _buses(table: _Table) -> Buses:
+    number = table.integers("number")
+    table.check_unique(number.tolist(), "number", "number {} is used twice")
+    return Buses(
+        number=number,
+        name=tuple(table.columns["name"]),
+        area=table.integers("area"),
+        bus_type=np.asarray(table.columns["bus_type"], dtype=np.int64),
+        star=table.flags("star"),
         in_service=table.flags("in_service"),
+        kv=np.nan_to_num(table.unchecked("kv")),
+        load_mw=table.floats("load_mw"),
+        constant_power_mw=table.unchecked("constant_power_mw"),
+        constant_power_mvar=table.unchecked("constant_power_mvar"),
+        constant_current_mw=table.unchecked("constant_current_mw"),
+        constant_current_mvar=table.unchecked("constant_current_mvar"),
+        constant_admittance_mw=table.unchecked("constant_admittance_mw"),
+        constant_admittance_mvar=table.unchecked("constant_admittance_mvar"),
+        shunt_conductance_mw=table.unchecked("shunt_conductance_mw"),
+        fixed_shunt_mvar=table.unchecked("fixed_shunt_mvar"),
+        switched_shunt_mvar=table.unchecked("switched_shunt_mvar"),
+        voltage_pu=table.unchecked("voltage_pu"),
+        angle_deg=table.unchecked("angle_deg"),
+        min_voltage_pu=table.unchecked("min_voltage_pu"),
+        max_voltage_pu=table.unchecked("max_voltage_pu"),
+        emergency_min_voltage_pu=table.unchecked("emergency_min_voltage_pu"),
+        emergency_max_voltage_pu=table.unchecked("emergency_max_voltage_pu"),
     )
 
 
-def _units(table: _Checked, number: Ints) -> Units:
-    at = table.wholes("bus").tolist()
-    names = tuple(f"{bus}_{id_}" for bus, id_ in zip(at, table.columns["id"], strict=True))
-    table.unique(names, "id", "{} appears twice")
+def _branches(table: _Table, buses: _BusIndex) -> Branches:
+    from_number = table.integers("from_bus")
+    from_bus = table.bus_positions("from_bus", from_number, buses)
+    to_number = table.integers("to_bus")
+    to_bus = table.bus_positions("to_bus", to_number, buses)
+    table.report(from_number == to_number, "to_bus", "both ends are at bus {}", from_number)
+    _check_circuits(table, from_number, to_number)
+    rating_a_mva = _infinite_if_unrated(table.floats("rating_mw", allow_infinite=True))
+    return Branches(
+        from_bus=from_bus,
+        to_bus=to_bus,
+        circuit=tuple(table.columns["circuit"]),
+        name=tuple(table.columns["name"]),
+        in_service=table.flags("in_service"),
+        transformer=table.flags("transformer"),
+        shifter=table.flags("shifter"),
+        reactance_pu=table.floats("reactance_pu"),
+        shift_deg=table.floats("shift_deg"),
+        resistance_pu=table.floats("resistance_pu"),
+        rating_mw=rating_a_mva.copy(),
+        series_resistance_pu=table.unchecked("series_resistance_pu"),
+        series_reactance_pu=table.unchecked("series_reactance_pu"),
+        charging_pu=table.unchecked("charging_pu"),
+        tap_ratio=table.unchecked("tap_ratio"),
+        from_conductance_pu=table.unchecked("from_conductance_pu"),
+        from_susceptance_pu=table.unchecked("from_susceptance_pu"),
+        to_conductance_pu=table.unchecked("to_conductance_pu"),
+        to_susceptance_pu=table.unchecked("to_susceptance_pu"),
+        rating_a_mva=rating_a_mva,
+        rating_b_mva=_infinite_if_unrated(table.unchecked("rating_b_mva")),
+        rating_c_mva=_infinite_if_unrated(table.unchecked("rating_c_mva")),
+    )
+
+
+def _check_circuits(table: _Table, from_number: Ints, to_number: Ints) -> None:
+    """Report the branches that have the same two buses and the same circuit id."""
+    circuits = table.columns["circuit"]
+    normalised = {circuit: plain_circuit(circuit) for circuit in set(circuits)}
+    keys = zip(
+        np.minimum(from_number, to_number).tolist(),
+        np.maximum(from_number, to_number).tolist(),
+        [normalised[circuit] for circuit in circuits],
+        strict=True,
+    )
+    table.check_unique(list(keys), "circuit", "{0[0]}-{0[1]} has circuit {0[2]} twice")
+
+
+def _infinite_if_unrated(rating_mva: Floats) -> Floats:
+    return np.where(rating_mva <= 0, np.inf, rating_mva)
+
+
+def _units(table: _Table, buses: _BusIndex) -> Units:
+    bus_number = table.integers("bus")
+    keys = zip(bus_number.tolist(), table.columns["id"], strict=True)
+    names = tuple(f"{number}_{unit_id}" for number, unit_id in keys)
+    table.check_unique(names, "id", "{} appears twice")
+    bus = table.bus_positions("bus", bus_number, buses)
+    remote_bus, has_remote_bus = buses.find(table.unchecked("regulated_bus"))
     return Units(
         name=names,
-        bus=table.buses("bus", number),
-        output_mw=table.reals("output_mw"),
-        min_mw=table.reals("min_mw", bounded=False),
-        max_mw=table.reals("max_mw", bounded=False),
+        bus=bus,
+        output_mw=table.floats("output_mw"),
+        min_mw=table.floats("min_mw", allow_infinite=True),
+        max_mw=table.floats("max_mw", allow_infinite=True),
         cost=tuple(table.columns["cost"]),
         in_service=table.flags("in_service"),
+        output_mvar=table.unchecked("output_mvar"),
+        min_mvar=table.unchecked("min_mvar"),
+        max_mvar=table.unchecked("max_mvar"),
+        voltage_setpoint_pu=table.unchecked("voltage_setpoint_pu"),
+        regulated_bus=np.where(has_remote_bus, remote_bus, bus),
+        machine_base_mva=table.unchecked("machine_base_mva"),
     )
 
 
-def _dc_lines(table: _Checked, number: Ints) -> DcLines:
-    start, end = table.wholes("from_bus"), table.wholes("to_bus")
-    ends = zip(start.tolist(), end.tolist(), count_circuits(start, end), strict=True)
+def _dc_lines(table: _Table, buses: _BusIndex) -> DcLines:
+    from_number = table.integers("from_bus")
+    to_number = table.integers("to_bus")
+    circuits = circuit_ids(from_number, to_number)
+    keys = zip(from_number.tolist(), to_number.tolist(), circuits, strict=True)
     return DcLines(
-        name=tuple("{}_{}_{}".format(*key) for key in ends),
-        from_bus=table.buses("from_bus", number),
-        to_bus=table.buses("to_bus", number),
-        sent_mw=table.reals("sent_mw"),
-        received_mw=table.reals("received_mw"),
+        name=tuple(f"{from_bus}_{to_bus}_{circuit}" for from_bus, to_bus, circuit in keys),
+        from_bus=table.bus_positions("from_bus", from_number, buses),
+        to_bus=table.bus_positions("to_bus", to_number, buses),
+        sent_mw=table.floats("sent_mw"),
+        received_mw=table.floats("received_mw"),
         in_service=table.flags("in_service"),
+        from_converter=tuple(table.columns["from_converter"]),
+        to_converter=tuple(table.columns["to_converter"]),
     )

@@ -1,6 +1,6 @@
 """The syntax of a PSS/E RAW file: fields, records and sections.
 
-Sections are told by their order alone, as PSS/E does. The comments after them mean nothing.
+Sections are identified by their order alone, as in PSS/E. The comments after them are ignored.
 """
 
 import math
@@ -16,93 +16,128 @@ _COMMA_FIELD = re.compile(_FIELD.format(after=r"\s*(?:,|/|$)"))
 _SPACE_FIELD = re.compile(_FIELD.format(after=r"""\s*(?:,|/|$)|\s+[-+.\d'"]"""))
 _HAS_COMMAS = re.compile(r"\s*[-+\d.]+\s*,|.*?['\"]\s*,\s*[-+\d.]+\s*,")
 
+# Most lines have a comma between all fields, no comment, and no comma or quote inside a name.
+_SIMPLE_FIELD = r""" *+(?:'[^',]*+'|[^\s,/'"]*+) *+"""
+_SIMPLE_LINE = re.compile(f"{_SIMPLE_FIELD}(?:,{_SIMPLE_FIELD})*+")
+
+_LARGEST_NUMBER = 1e12
+
 
 def split_fields(line: str) -> list[str]:
-    """Commas or blanks part fields, two commas leave one at its default, `/` starts a comment."""
+    """Split a line at commas or blanks. Two commas leave an empty field; `/` starts a comment."""
+    line = line.rstrip()
+    if line and _SIMPLE_LINE.fullmatch(line):
+        return [field.strip() for field in line.removesuffix(",").replace("'", "").split(",")]
     pattern = _COMMA_FIELD if _HAS_COMMAS.match(line) else _SPACE_FIELD
-    fields, at, line = [], 0, line.rstrip()
-    while at < len(line) and not line[at:].lstrip().startswith("/"):
-        match = pattern.match(line, at)
+    fields = []
+    position = 0
+    while position < len(line) and not line[position:].lstrip().startswith("/"):
+        match = pattern.match(line, position)
         assert match is not None  # the last alternative matches anywhere
         fields.append((match["name"] if match["quote"] else match["word"]).strip())
-        at = match.end()
+        position = match.end()
     return fields
+
+
+def _parse_number(text: str) -> float:
+    """Return a Fortran number, which may have a D exponent, or NaN if the text is not one."""
+    try:
+        value = float(text.replace("_", "?").replace("D", "E"))  # Python would accept 1_000
+    except ValueError:
+        return math.nan
+    return value if abs(value) < _LARGEST_NUMBER else math.nan
 
 
 @dataclass(frozen=True)
 class Record:
+    """One line of the file. Fields are counted from 0, and `name` is the field's name in PSS/E.
+
+    A field that is empty or absent has its default. With a default of None, it is required.
+    """
+
     row: int
     fields: list[str]
     faults: Faults
 
-    def text(self, at: int, default: str = "") -> str:
-        return (self.fields[at] if at < len(self.fields) else "") or default
+    def text(self, index: int, default: str = "") -> str:
+        return (self.fields[index] if index < len(self.fields) else "") or default
 
-    def real(self, at: int, name: str, default: float | None = 0.0) -> float:
-        text = self.text(at)
+    def number(self, index: int, name: str, default: float | None = 0.0) -> float:
+        text = self.text(index)
         if not text and default is not None:
             return default
-        try:
-            value = float(text.replace("_", "?").replace("D", "E"))
-        except ValueError:
-            value = math.nan
-        if abs(value) < 1e12:
-            return value
-        self.faults.add(f"{text!r} is not a number" if text else "it is missing", self.row, name)
-        return default or 0.0
+        value = _parse_number(text)
+        if math.isnan(value):
+            self.faults.add(
+                f"{text!r} is not a number" if text else "it is missing", self.row, name
+            )
+            return default or 0.0
+        return value
 
-    def whole(self, at: int, name: str, default: int | None = 0) -> int:
-        value = self.real(at, name, default)
+    def ac_number(self, index: int, default: float = 0.0) -> float:
+        """Return a number that the DC model does not need. If unreadable it is NaN, not a fault."""
+        text = self.text(index)
+        return _parse_number(text) if text else default
+
+    def integer(self, index: int, name: str, default: int | None = 0) -> int:
+        value = self.number(index, name, default)
         if value != int(value):
-            self.faults.add(f"{self.text(at)} is not a whole number", self.row, name)
+            self.faults.add(f"{self.text(index)} is not a whole number", self.row, name)
         return int(value)
 
-    def code(self, at: int, name: str, allowed: range, default: int) -> int:
-        value = self.whole(at, name, default)
+    def code(self, index: int, name: str, allowed: range, default: int) -> int:
+        value = self.integer(index, name, default)
         if value in allowed:
             return value
         self.faults.add(f"{value} is not {allowed[0]} to {allowed[-1]}", self.row, name)
         return default
 
-    def bus(self, at: int, name: str) -> int:
+    def bus(self, index: int, name: str) -> int:
         # A minus sign only marks the metered end.
-        return abs(self.whole(at, name, None))
+        return abs(self.integer(index, name, None))
 
 
 class Sections:
-    """The records after the heading, a section at a time."""
+    """Hands out the records that follow the heading, one section at a time."""
 
     def __init__(self, lines: list[str], first: int, faults: Faults) -> None:
         self._faults = faults
-        self._records = [
+        self._last_row = len(lines)
+        self._unread = [
             Record(row, fields, faults)
             for row, line in enumerate(lines[first:], first + 1)
             if not line.lstrip().startswith("@!") and (fields := split_fields(line))
-        ][::-1]
-        self._last_row = len(lines)
+        ]
+        self._unread.reverse()  # so that the next record can be popped from the end
 
     def skip_system_wide_data(self) -> None:
-        while self._records and self._records[-1].text(0)[:1].isalpha():
-            self._records.pop()
-        if self._records and self._records[-1].fields == ["0"]:
-            self._records.pop()
+        while self._unread and self._unread[-1].text(0)[:1].isalpha():
+            self._unread.pop()
+        if self._unread and self._unread[-1].fields == ["0"]:
+            self._unread.pop()
 
-    def at_end(self) -> bool:
-        return not self._records or self._records[-1].text(0).upper() == "Q"
+    def section(self, name: str, *, required: bool = True) -> Iterator[Record]:
+        """Yield the first line of each record of the next section.
 
-    def section(self, name: str, *, needed: bool = True) -> Iterator[Record]:
-        """The first line of each record. A file may stop short of a section only with `Q`."""
-        if not self._records and not needed:
+        A file may end before a required section only with a `Q` record.
+        """
+        if not self._unread and not required:
             return
-        while not (self._records and self.at_end()):
-            record = self.continuation(name)
+        while not self._at_quit_record():
+            record = self.next_line(name)
             if record.text(0) == "0" and not any(record.fields[1:]):
                 return
             yield record
 
-    def continuation(self, name: str) -> Record:
-        """The next line of a record that has several."""
-        if self.at_end():
-            self._faults.add(f"the file ends inside the {name} data", self._last_row)
+    def skip(self, name: str, *, required: bool = True) -> None:
+        list(self.section(name, required=required))
+
+    def next_line(self, section_name: str) -> Record:
+        """Return the next line, such as the second line of a transformer's record."""
+        if not self._unread or self._at_quit_record():
+            self._faults.add(f"the file ends inside the {section_name} data", self._last_row)
             raise InputError(self._faults.found)
-        return self._records.pop()
+        return self._unread.pop()
+
+    def _at_quit_record(self) -> bool:
+        return bool(self._unread) and self._unread[-1].text(0).upper() == "Q"
