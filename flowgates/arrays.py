@@ -1,4 +1,4 @@
-"""Array types, and the one reduction that every package needs."""
+"""Array types, and a sum by group."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,6 @@ Flags = NDArray[np.bool_]
 
 
 def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
-    """Add up `values` in each group. A negative group means none."""
+    """Return the sum of the values in each group. A value with a negative group is left out."""
     member = group >= 0
     return np.bincount(group[member], values[member], groups).astype(np.float64)

@@ -1,4 +1,4 @@
-"""Flowgates: a weighted sum of monitored branches, with contingent branches out together."""
+"""Flowgates. Each is a weighted sum of branch flows, with or without a contingency."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ SEASONS: tuple[Season, ...] = ("winter", "spring", "summer", "fall")
 
 
 def season_of(local: datetime) -> Season:
-    """Winter is December to February, and so on."""
+    """Return the season of a local time. Winter is December to February, and so on."""
     return SEASONS[local.month % 12 // 3]
 
 
@@ -34,9 +34,9 @@ class FlowgateDefinition:
     """What a flowgate monitors, and under which contingency. Its factors depend on nothing else."""
 
     name: str
-    monitor: str  # the market that controls it
+    monitor: str  # the monitoring market, which manages its congestion
     monitored: tuple[Element, ...]
-    contingent: tuple[Element, ...] = ()
+    contingent: tuple[Element, ...] = ()  # all are taken out together
     lost_units: tuple[str, ...] = field(default=(), kw_only=True)
     lost_dc_lines: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -49,33 +49,35 @@ class FlowgateDefinition:
 class Flowgate(FlowgateDefinition):
     """A flowgate as its table gives it: its definition, with its limits and margins."""
 
-    limit_mw: float | None = None  # on positive flow
+    limit_mw: float | None = None  # applies to positive flow only
     normal_mw: Mapping[Season, float] = field(default_factory=dict, hash=False)
     emergency_mw: Mapping[Season, float] = field(default_factory=dict, hash=False)
     mark: LimitType = "SOL"
     trm_mw: float = 0.0  # transmission reliability margin
     cbm_mw: float = 0.0  # capacity benefit margin
-    until: datetime | None = None  # of a temporary flowgate
+    until: datetime | None = None  # when a temporary flowgate expires
     substitute_for: str | None = None
 
     @property
     def definition(self) -> FlowgateDefinition:
         return FlowgateDefinition(
-            self.name,
-            self.monitor,
-            self.monitored,
-            self.contingent,
+            name=self.name,
+            monitor=self.monitor,
+            monitored=self.monitored,
+            contingent=self.contingent,
             lost_units=self.lost_units,
             lost_dc_lines=self.lost_dc_lines,
         )
 
     def rated(self, season: Season) -> "Flowgate":
-        """With that season's limit. Flow after a contingency may reach the emergency rating."""
+        """Return the flowgate with a season's limit: the emergency one if it has a contingency."""
         limit_mw = self.normal_mw.get(season, self.limit_mw)
         if self.has_contingency:
             limit_mw = self.emergency_mw.get(season, limit_mw)
         return self if limit_mw == self.limit_mw else replace(self, limit_mw=limit_mw)
 
     def at_lowest_rating(self) -> "Flowgate":
-        rated = (each for each in map(self.rated, SEASONS) if each.limit_mw is not None)
-        return min(rated, key=lambda each: each.limit_mw or 0.0, default=self)
+        """Return the flowgate with the lowest of its seasonal limits."""
+        seasonal = (self.rated(season) for season in SEASONS)
+        limited = (flowgate for flowgate in seasonal if flowgate.limit_mw is not None)
+        return min(limited, key=lambda flowgate: flowgate.limit_mw or 0.0, default=self)

@@ -1,4 +1,8 @@
-"""A network with its topology and its owners: all that holds until the model changes."""
+"""A network together with its topology and the BAs and markets that it is divided into.
+
+A zone is the part of one BA that lies in one island, and a region is the same for a market.
+A location is a source or sink of a transfer: either a BA, or a named point at one bus.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +15,7 @@ from flowgates.authorities import Authorities, find_authorities
 from flowgates.network import Network, NetworkError
 from flowgates.topology import Topology, find_topology
 
-NO_MW = 1e-9
+NO_MW = 1e-9  # less than this counts as zero, and is never divided by
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +25,8 @@ class Footprints:
     A unit serves only load that it can reach, so sums over a BA or market go island by island.
     """
 
-    of_bus: Ints  # -1 for a dead bus
-    owner: tuple[str, ...]
+    of_bus: Ints  # the footprint that each bus is in; -1 for a dead bus
+    owner: tuple[str, ...]  # the BA or market of each footprint
     island: Ints
 
     def __len__(self) -> int:
@@ -34,7 +38,7 @@ class Grid:
     network: Network
     topology: Topology
     authorities: Authorities
-    points: Mapping[str, int] = field(default_factory=dict)  # sources and sinks at one bus
+    points: Mapping[str, int] = field(default_factory=dict)  # the bus position of each point
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -42,15 +46,17 @@ class Grid:
 
     @cached_property
     def zones(self) -> Footprints:
-        """BAs by island. The loads of a zone keep their proportions."""
+        """The BAs, island by island. The loads within a zone are always scaled together."""
         return self._footprints(self.authorities.bas, self.authorities.ba_of_area)
 
     @cached_property
     def regions(self) -> Footprints:
-        """Markets by island. A region is balanced on its own."""
-        who = self.authorities
-        market_of_area = {area: who.market_of_ba[ba] for area, ba in who.ba_of_area.items()}
-        return self._footprints(who.markets, market_of_area)
+        """The markets, island by island. Each region is balanced separately."""
+        authorities = self.authorities
+        market_of_area = {
+            area: authorities.market_of_ba[ba] for area, ba in authorities.ba_of_area.items()
+        }
+        return self._footprints(authorities.markets, market_of_area)
 
     @cached_property
     def region_of_zone(self) -> Ints:
@@ -69,21 +75,26 @@ class Grid:
 
     @cached_property
     def capacity_mw(self) -> Floats:
-        """Each unit's weight in its BA's participation: Pmax, if it is in service."""
+        """Each unit's participation weight: its Pmax, or its output if Pmax is unlimited.
+
+        A unit that is out of service has no weight.
+        """
         units = self.network.units
         max_mw = np.where(np.isfinite(units.max_mw), units.max_mw, units.output_mw)
         return np.where(self.topology.live_unit, np.maximum(max_mw, 0.0), 0.0)
 
     @cached_property
     def reference_share(self) -> Floats:
-        """Where a MW injected in an island is taken out: at its loads, in proportion.
+        """Each bus's share of the distributed slack of its island, in proportion to its load.
 
-        With this as the reference for factors and prices, none depends on a reference bus.
+        With this as the reference for shift factors and prices, none depends on a reference bus.
+        An island with no load is shared by unit capacity or, with no units either, equally.
         """
-        island, buses = self.topology.island, self.network.buses
-        at_units = sum_by(self.network.units.bus, self.capacity_mw, len(island))
+        island = self.topology.island
+        bus_capacity_mw = sum_by(self.network.units.bus, self.capacity_mw, len(island))
         share = np.zeros(len(island))
-        for weight in (np.ones(len(island)), at_units, buses.load_mw):  # the best comes last
+        # Each weight overwrites the one before it, in the islands that have any of it.
+        for weight in (np.ones(len(island)), bus_capacity_mw, self.network.buses.load_mw):
             total = sum_by(island, weight, self.topology.islands)[island]
             usable = (island >= 0) & (total > NO_MW)
             share[usable] = weight[usable] / total[usable]
@@ -91,17 +102,23 @@ class Grid:
 
     @cached_property
     def zone_of_location(self) -> dict[str, int]:
-        """Where each source or sink lies. A BA in several islands trades in its largest."""
-        zones, units = self.zones, self.network.units
-        size_mw = sum_by(zones.of_bus[units.bus], self.capacity_mw, len(zones)) + self.zone_load_mw
+        """The zone of each location that can trade. A BA in several islands uses its largest."""
+        zones = self.zones
+        capacity_mw = sum_by(zones.of_bus[self.network.units.bus], self.capacity_mw, len(zones))
+        size_mw = capacity_mw + self.zone_load_mw
         largest = {zones.owner[zone]: int(zone) for zone in np.argsort(size_mw, kind="stable")}
-        usable = {ba: largest[ba] for ba in self.authorities.bas if ba in largest}
-        usable = {ba: zone for ba, zone in usable.items() if size_mw[zone] > NO_MW}
-        at_points = {name: int(zones.of_bus[bus]) for name, bus in self.points.items()}
-        return usable | {name: zone for name, zone in at_points.items() if zone >= 0}
+        found = {
+            ba: largest[ba]
+            for ba in self.authorities.bas
+            if ba in largest and size_mw[largest[ba]] > NO_MW
+        }
+        for name, bus in self.points.items():
+            if zones.of_bus[bus] >= 0:
+                found[name] = int(zones.of_bus[bus])
+        return found
 
     def location(self, text: str) -> str:
-        """The point or BA with this name."""
+        """Return the point or BA with this name, in any case. Raises ValueError."""
         points = (name for name in self.points if name.casefold() == text.strip().casefold())
         return next(points, None) or self.authorities.ba(text)
 
@@ -116,18 +133,18 @@ class Grid:
         for location in (source, sink):
             if location not in self.zone_of_location:
                 raise ValueError(f"{location} has no unit or load in service")
-        first, second = (self.zones.island[self.zone_of_location[end]] for end in (source, sink))
-        if first != second:
+        island = self.zones.island
+        if island[self.zone_of_location[source]] != island[self.zone_of_location[sink]]:
             raise ValueError(f"{source} and {sink} are in different islands")
 
     def barred_transfers(self, ends: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
-        """Each source and sink that `check_transfer` refuses, with the cause."""
+        """Return each (source, sink) pair that `check_transfer` refuses, with the cause."""
         causes = {}
-        for pair in set(ends):
+        for source, sink in set(ends):
             try:
-                self.check_transfer(*pair)
+                self.check_transfer(source, sink)
             except ValueError as error:
-                causes[pair] = str(error)
+                causes[source, sink] = str(error)
         return causes
 
     def ba_of_bus(self, bus: int) -> str:
@@ -139,12 +156,18 @@ class Grid:
     def _footprints(self, owners: Sequence[str], owner_of_area: Mapping[int, str]) -> Footprints:
         areas, area_of_bus = np.unique(self.network.buses.area, return_inverse=True)
         owner = np.array([owners.index(owner_of_area[area]) for area in areas.tolist()])
-        island, islands = self.topology.island, self.topology.islands
+        island = self.topology.island
+        islands = self.topology.islands
         alive = island >= 0
+        # Each pair of an owner and an island is encoded as one integer.
         keys, found = np.unique((owner[area_of_bus] * islands + island)[alive], return_inverse=True)
         of_bus = np.full(len(island), -1, dtype=np.int64)
         of_bus[alive] = found
-        return Footprints(of_bus, tuple(owners[key] for key in keys // islands), keys % islands)
+        return Footprints(
+            of_bus=of_bus,
+            owner=tuple(owners[index] for index in keys // islands),
+            island=keys % islands,
+        )
 
 
 def build_grid(
@@ -152,7 +175,7 @@ def build_grid(
     markets: Mapping[str, Sequence[str]] | None = None,
     points: Mapping[str, int] | None = None,
 ) -> Grid:
-    """`markets` groups BAs; `points` gives the bus number of each named source or sink."""
+    """Build a grid. `markets` lists each market's BAs, and `points` each point's bus number."""
     authorities = find_authorities(network, markets or {})
     buses = {}
     for name, number in (points or {}).items():

@@ -13,13 +13,13 @@ from flowgates.topology import listed
 
 ReadingKind = Literal["unit", "load", "par", "dc_line"]
 
-# Real losses are a few percent. Beyond this, the inputs are more likely wrong than lossy.
+# Real losses are a few percent of load. A larger imbalance than this suggests bad inputs.
 _PLAUSIBLE_LOSSES = 0.1
 
 
 @dataclass(frozen=True)
 class Reading:
-    """MW of a unit, of a BA's load or sent into a DC line; degrees of a phase shifter."""
+    """One telemetered value: degrees for a PAR, and MW for a unit, a BA's load or a DC line."""
 
     kind: ReadingKind
     name: str
@@ -28,27 +28,29 @@ class Reading:
 
 
 def latest_readings(readings: Iterable[Reading]) -> tuple[Reading, ...]:
-    """The newest reading of each point. Of two with one time, the later in order stands."""
+    """Return the newest reading of each point. If two have the same time, the last one wins."""
     in_order = sorted(readings, key=lambda reading: reading.at)
     return tuple({(reading.kind, reading.name): reading for reading in in_order}.values())
 
 
 def forecast_at(readings: Iterable[Reading], at: datetime) -> list[Reading]:
-    """Each point's value on a straight line between its readings, and level beyond them."""
+    """Interpolate each point's readings linearly. Outside them, the nearest one applies."""
     curves: dict[tuple[ReadingKind, str], list[tuple[float, float]]] = {}
-    for each in readings:
-        curves.setdefault((each.kind, each.name), []).append((each.at.timestamp(), each.value))
-    return [
-        Reading(*point, float(np.interp(at.timestamp(), *np.array(sorted(curve)).T)), at)
-        for point, curve in curves.items()
-    ]
+    for reading in readings:
+        curve = curves.setdefault((reading.kind, reading.name), [])
+        curve.append((reading.at.timestamp(), reading.value))
+    forecast = []
+    for (kind, name), curve in curves.items():
+        times, values = np.array(sorted(curve)).T
+        forecast.append(Reading(kind, name, float(np.interp(at.timestamp(), times, values)), at))
+    return forecast
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
     grid: Grid
     output_mw: Floats  # of each unit
-    load_scale: Floats  # of each zone, on the model's loads
+    load_scale: Floats  # for each zone, the factor on the model's loads
     shift_deg: Floats  # of each branch
     dc_sent_mw: Floats
     dc_received_mw: Floats
@@ -68,50 +70,55 @@ class OperatingPoint:
 
     @property
     def dc_injection_mw(self) -> Floats:
-        lines, buses = self.grid.network.dc_lines, len(self.grid.topology.island)
-        received = sum_by(lines.to_bus, self.dc_received_mw, buses)
-        return received - sum_by(lines.from_bus, self.dc_sent_mw, buses)
+        """The net injection of the DC lines at each bus."""
+        lines = self.grid.network.dc_lines
+        bus_count = len(self.grid.topology.island)
+        received_mw = sum_by(lines.to_bus, self.dc_received_mw, bus_count)
+        return received_mw - sum_by(lines.from_bus, self.dc_sent_mw, bus_count)
 
     @property
     def injection_mw(self) -> Floats:
-        network, zone = self.grid.network, self.grid.zones.of_bus
+        """The net injection at each bus: generation less load, plus DC lines."""
+        network = self.grid.network
+        zone = self.grid.zones.of_bus
         load_mw = np.where(zone >= 0, network.buses.load_mw * self.load_scale[zone], 0.0)
         return sum_by(network.units.bus, self.output_mw, len(zone)) - load_mw + self.dc_injection_mw
 
     def balanced(self) -> "OperatingPoint":
         """Spread losses over load: scale each island's loads to its generation and DC imports."""
-        grid, topology = self.grid, self.grid.topology
+        grid = self.grid
+        topology = grid.topology
         load_mw = sum_by(grid.zones.island, self.zone_load_mw, topology.islands)
         surplus_mw = sum_by(topology.island, self.injection_mw, topology.islands)
         losses = np.divide(surplus_mw, load_mw, out=np.zeros_like(load_mw), where=load_mw > NO_MW)
-        doubtful = np.abs(surplus_mw) > _PLAUSIBLE_LOSSES * np.abs(load_mw) + 1e-3
+        implausible = np.abs(surplus_mw) > _PLAUSIBLE_LOSSES * np.abs(load_mw) + 1e-3
         warnings = tuple(
             f"the island of bus {grid.network.buses.number[topology.reference[island]]} has "
             f"{load_mw[island] + surplus_mw[island]:.1f} MW of supply for {load_mw[island]:.1f} MW "
             f"of load; its {'loads' if load_mw[island] > NO_MW else 'units'} take the difference"
-            for island in np.flatnonzero(doubtful)
+            for island in np.flatnonzero(implausible)
         )
         scale = self.load_scale * (1 + losses[grid.zones.island])
         return replace(self, load_scale=scale, warnings=self.warnings + warnings)
 
 
 def metered_points(grid: Grid) -> dict[ReadingKind, dict[str, int]]:
-    """What a reading of each kind can name, with its position in its table."""
-    network, topology = grid.network, grid.topology
+    """Return the names that a reading of each kind can have, each with its table position."""
+    network = grid.network
     shifters = np.flatnonzero(network.branches.shifter).tolist()
     loaded = {grid.zones.owner[zone] for zone in np.flatnonzero(grid.zone_load_mw > NO_MW)}
     connected = np.flatnonzero(grid.region_of_unit >= 0).tolist()
-    live_dc_lines = np.flatnonzero(topology.live_dc_line).tolist()
+    live_dc_lines = np.flatnonzero(grid.topology.live_dc_line).tolist()
     return {
         "unit": {network.units.name[unit]: unit for unit in connected},
-        "load": {ba: at for at, ba in enumerate(grid.authorities.bas) if ba in loaded},
+        "load": {ba: index for index, ba in enumerate(grid.authorities.bas) if ba in loaded},
         "par": {network.branch_name(branch): branch for branch in shifters},
         "dc_line": {network.dc_lines.name[line]: line for line in live_dc_lines},
     }
 
 
 def buses_of(grid: Grid, kind: ReadingKind, positions: list[int]) -> Ints:
-    """The buses that these metered points touch."""
+    """Return the buses that these metered points are connected to."""
     network = grid.network
     if kind == "unit":
         return network.units.bus[positions]
@@ -123,29 +130,40 @@ def buses_of(grid: Grid, kind: ReadingKind, positions: list[int]) -> Ints:
 
 
 def operating_point(grid: Grid, readings: Iterable[Reading] = ()) -> OperatingPoint:
-    """The model's case with the readings laid over it. It is not yet balanced."""
-    network, topology = grid.network, grid.topology
+    """Return the model's own state, updated with the readings. It is not yet balanced."""
+    network = grid.network
+    topology = grid.topology
     output_mw = np.where(topology.live_unit, network.units.output_mw, 0.0)
     load_scale = np.ones(len(grid.zones))
     shift_deg = network.branches.shift_deg.copy()
     sent_mw = np.where(topology.live_dc_line, network.dc_lines.sent_mw, 0.0)
     received_mw = np.where(topology.live_dc_line, network.dc_lines.received_mw, 0.0)
 
-    known, unknown = metered_points(grid), []
+    known = metered_points(grid)
+    unknown = []
     for reading in readings:
-        at = known[reading.kind].get(reading.name)
-        if at is None:
+        position = known[reading.kind].get(reading.name)
+        if position is None:
             unknown.append(f"{reading.kind} {reading.name}")
         elif reading.kind == "unit":
-            output_mw[at] = reading.value
+            output_mw[position] = reading.value
         elif reading.kind == "par":
-            shift_deg[at] = reading.value
+            shift_deg[position] = reading.value
         elif reading.kind == "dc_line":
-            # The model's losses stay as they are in MW while the line runs.
-            lost_mw = sent_mw[at] - received_mw[at] if reading.value else 0.0
-            sent_mw[at], received_mw[at] = reading.value, reading.value - lost_mw
+            # While the line runs, it loses the same MW as in the model.
+            loss_mw = sent_mw[position] - received_mw[position] if reading.value else 0.0
+            sent_mw[position] = reading.value
+            received_mw[position] = reading.value - loss_mw
         else:
             zones = np.array(grid.zones.owner) == reading.name
             load_scale[zones] = reading.value / grid.zone_load_mw[zones].sum()
     warnings = (f"telemetry ignored, not in the model: {listed(unknown)}",) if unknown else ()
-    return OperatingPoint(grid, output_mw, load_scale, shift_deg, sent_mw, received_mw, warnings)
+    return OperatingPoint(
+        grid=grid,
+        output_mw=output_mw,
+        load_scale=load_scale,
+        shift_deg=shift_deg,
+        dc_sent_mw=sent_mw,
+        dc_received_mw=received_mw,
+        warnings=warnings,
+    )

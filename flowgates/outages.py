@@ -15,4 +15,5 @@ class Outage:
 
 
 def out_at(outages: Iterable[Outage], at: datetime) -> frozenset[Element]:
-    return frozenset(each.branch for each in outages if each.start <= at < each.end)
+    """Return the branches that are out of service at a time."""
+    return frozenset(outage.branch for outage in outages if outage.start <= at < outage.end)

@@ -12,7 +12,7 @@ from flowgates.topology import Topology
 
 @dataclass(frozen=True)
 class Placement:
-    """A flowgate in one topology, by branch position. Only an `ok` one gets numbers."""
+    """A flowgate in one topology, by branch position. Only an `ok` one has flows and factors."""
 
     status: Status
     weights: Mapping[int, float] = field(default_factory=dict)
@@ -26,10 +26,12 @@ def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
 
     if flowgate.monitor not in grid.authorities.markets:
         return refused("unmatched", f"its monitor, {flowgate.monitor}, is not in the model")
-    for name in (name for name in flowgate.lost_units if name not in grid.network.unit_at):
-        return refused("unmatched", f"the model has no unit {name}")
-    for name in set(flowgate.lost_dc_lines).difference(grid.network.dc_lines.name):
-        return refused("unmatched", f"the model has no DC line {name}")
+    for name in flowgate.lost_units:
+        if name not in grid.network.unit_at:
+            return refused("unmatched", f"the model has no unit {name}")
+    for name in flowgate.lost_dc_lines:
+        if name not in grid.network.dc_lines.name:
+            return refused("unmatched", f"the model has no DC line {name}")
     found = {}
     for element in flowgate.monitored + flowgate.contingent:
         match = grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)
@@ -38,7 +40,8 @@ def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
         found[element] = match
 
     live = grid.topology.live_branch
-    lost = {found[element][0] for element in flowgate.contingent if live[found[element][0]]}
+    contingent = (found[element][0] for element in flowgate.contingent)
+    lost = {branch for branch in contingent if live[branch]}
     outages = _leaving_stars_connected(lost, grid.topology) if lost else ()
     if outages and grid.topology.splits(outages):
         return refused("islanding", "its contingency splits the network, so it gets no numbers")
@@ -55,10 +58,17 @@ def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
 
 
 def _leaving_stars_connected(lost: set[int], topology: Topology) -> tuple[int, ...]:
-    """Losing a whole three-winding transformer is no split: leave its star on one idle leg."""
-    branches, star = topology.network.branches, topology.network.buses.star
+    """Return the outages, less one leg of any three-winding transformer that is lost entirely.
+
+    That leg carries no flow. It keeps the star bus connected, so the loss is not seen as a split.
+    """
+    branches = topology.network.branches
+    is_star = topology.network.buses.star
     outages = set(lost)
-    for bus in {int(branches.to_bus[branch]) for branch in lost if star[branches.to_bus[branch]]}:
+    to_buses = {int(branches.to_bus[branch]) for branch in lost}
+    for bus in to_buses:
+        if not is_star[bus]:
+            continue
         legs = np.flatnonzero(topology.live_branch & (branches.to_bus == bus)).tolist()
         if lost.issuperset(legs):
             outages.remove(legs[0])

@@ -8,7 +8,7 @@ from flowgates.flowgate import Flowgate, LimitType
 
 @dataclass(frozen=True)
 class Rating:
-    limit_mw: float | None  # None for a flowgate that is watched and not limited
+    limit_mw: float | None  # None for a flowgate that is monitored but has no limit
     limit_type: LimitType = "SOL"
     trm_mw: float = 0.0  # transmission reliability margin
     cbm_mw: float = 0.0  # capacity benefit margin
@@ -19,7 +19,7 @@ Ratings = Mapping[str, Rating]
 
 
 def ratings_of(flowgates: Iterable[Flowgate]) -> Ratings:
-    """Takes each flowgate's `limit_mw`, so choose its season first with `Flowgate.rated`."""
+    """Return each flowgate's `limit_mw` and margins. Choose the season first, with `rated`."""
     return {
         flowgate.name: Rating(flowgate.limit_mw, flowgate.mark, flowgate.trm_mw, flowgate.cbm_mw)
         for flowgate in flowgates

@@ -1,4 +1,7 @@
-"""What is connected to what: islands, dead buses, and outages that split the network."""
+"""The connectivity of a network: islands, dead buses, and outages that split an island.
+
+Equipment is live if it and its buses are in service. A bus with no live branch or DC line is dead.
+"""
 
 import hashlib
 from collections.abc import Collection, Iterable, Sequence
@@ -21,13 +24,13 @@ _MOST_LABELLED_OUTAGES = 16
 
 
 def components(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
-    """For each bus, the number of the connected part that it is in."""
+    """Return the number of the connected component that each bus is in."""
     graph = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:
-    """Names for a message, cut short."""
+    """Join names for a message, giving only a count for those after the first `most`."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(str(name) for name in names[:most]) + rest
 
@@ -37,7 +40,7 @@ class Topology:
     network: Network
     live_branch: Flags
     live_dc_line: Flags
-    island: Ints  # of each bus; -1 for a dead one
+    island: Ints  # the island of each bus; -1 for a dead bus
     reference: Ints  # the reference bus of each island
     warnings: tuple[str, ...]
 
@@ -77,12 +80,13 @@ class Topology:
         return digest.hexdigest()
 
     def splits(self, outages: Collection[int]) -> bool:
-        """Whether taking out these live branches together would cut an island in two."""
+        """Return whether taking out these live branches together would cut an island in two."""
         if len(outages) > _MOST_LABELLED_OUTAGES:
             kept = self.live_branch.copy()
             kept[list(outages)] = False
-            return self._parts(kept) > self._parts(self.live_branch)
-        # Every loop crosses a cut an even number of times, so a cut's labels cancel.
+            return self._component_count(kept) > self._component_count(self.live_branch)
+        # Every loop crosses a cut an even number of times, so the labels of a cut XOR to zero.
+        # Gaussian elimination finds whether those of any subset of the outages do.
         basis: list[int] = []
         for branch in outages:
             label = self._loop_labels[branch]
@@ -93,34 +97,43 @@ class Topology:
             basis.append(label)
         return False
 
-    def _parts(self, kept: Flags) -> int:
+    def _component_count(self, kept: Flags) -> int:
         branches = self.network.branches
-        return int(
-            components(len(self.island), branches.from_bus[kept], branches.to_bus[kept]).max()
-        )
+        component = components(len(self.island), branches.from_bus[kept], branches.to_bus[kept])
+        return int(component.max()) + 1
 
     @cached_property
     def _loop_labels(self) -> list[int]:
-        """Give each independent loop a random label, and each branch the XOR of its loops'."""
-        branches, root = self.network.branches, len(self.island)
+        """For each branch, the XOR of the random labels of the independent loops that it is in."""
+        branches = self.network.branches
         live = np.flatnonzero(self.live_branch)
-        start, end = branches.from_bus[live], branches.to_bus[live]
-        edges = np.r_[start, np.full(self.islands, root)], np.r_[end, self.reference]
-        graph = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(root + 1, root + 1))
+        start = branches.from_bus[live]
+        end = branches.to_bus[live]
+
+        # An extra root node, joined to every reference bus, lets one tree span all the islands.
+        root = len(self.island)
+        rows = np.r_[start, np.full(self.islands, root)]
+        columns = np.r_[end, self.reference]
+        graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(root + 1, root + 1))
         order, parent = csgraph.breadth_first_order(graph.tocsr(), root, directed=False)
 
+        # The tree has one branch from each bus to its parent. Every other branch closes a loop.
         child = np.where(parent[end] == start, end, np.where(parent[start] == end, start, -1))
-        child, first = np.unique(child, return_index=True)
-        child, tree = child[child >= 0], first[child >= 0]
+        child, first_branch = np.unique(child, return_index=True)
+        tree_branch = first_branch[child >= 0]
+        child = child[child >= 0]
         label = np.random.default_rng(0).integers(1, 2**63, len(live), dtype=np.int64)
-        label[tree] = 0
-        at_bus = np.zeros(root + 1, dtype=np.int64)
-        np.bitwise_xor.at(at_bus, start, label)
-        np.bitwise_xor.at(at_bus, end, label)
-        below, parents = at_bus.tolist(), parent.tolist()
+        label[tree_branch] = 0
+
+        # A tree branch is in the loops that have exactly one end in the subtree below it.
+        bus_label = np.zeros(root + 1, dtype=np.int64)
+        np.bitwise_xor.at(bus_label, start, label)
+        np.bitwise_xor.at(bus_label, end, label)
+        subtree_label = bus_label.tolist()
+        parents = parent.tolist()
         for bus in order[:0:-1].tolist():
-            below[parents[bus]] ^= below[bus]
-        label[tree] = np.array(below)[child]
+            subtree_label[parents[bus]] ^= subtree_label[bus]
+        label[tree_branch] = np.array(subtree_label)[child]
 
         labels = np.zeros(len(self.live_branch), dtype=np.int64)
         labels[live] = label
@@ -128,26 +141,35 @@ class Topology:
 
 
 def find_topology(network: Network) -> Topology:
-    buses, branches, dc_lines = network.buses, network.branches, network.dc_lines
-    on = buses.in_service
-    live_branch = branches.in_service & on[branches.from_bus] & on[branches.to_bus]
-    live_dc_line = dc_lines.in_service & on[dc_lines.from_bus] & on[dc_lines.to_bus]
+    """Find the live equipment and the islands. Raises NetworkError if no branch is live."""
+    buses = network.buses
+    branches = network.branches
+    dc_lines = network.dc_lines
+    units = network.units
+    bus_count = len(buses.number)
+    energised = buses.in_service
+    live_branch = branches.in_service & energised[branches.from_bus] & energised[branches.to_bus]
+    live_dc_line = dc_lines.in_service & energised[dc_lines.from_bus] & energised[dc_lines.to_bus]
     if not live_branch.any():
         raise NetworkError("no branch is in service")
-    start, end = branches.from_bus[live_branch], branches.to_bus[live_branch]
-    alive = np.zeros(len(on), dtype=bool)
+    start = branches.from_bus[live_branch]
+    end = branches.to_bus[live_branch]
+    alive = np.zeros(bus_count, dtype=bool)
     alive[np.r_[start, end, dc_lines.from_bus[live_dc_line], dc_lines.to_bus[live_dc_line]]] = True
 
-    island = np.full(len(on), -1, dtype=np.int64)
-    island[alive] = np.unique(components(len(on), start, end)[alive], return_inverse=True)[1]
-    units = network.units
-    capacity_mw = sum_by(units.bus, np.where(units.in_service, units.max_mw, 0.0), len(on))
+    island = np.full(bus_count, -1, dtype=np.int64)
+    island[alive] = np.unique(components(bus_count, start, end)[alive], return_inverse=True)[1]
+
+    # An island's reference is its swing bus or, with none, the bus with the most unit capacity.
+    # The lowest bus number breaks a tie.
+    capacity_mw = sum_by(units.bus, np.where(units.in_service, units.max_mw, 0.0), bus_count)
     ranked = np.lexsort((buses.number, np.where(buses.swing, -np.inf, -capacity_mw), ~buses.swing))
     ranked = ranked[alive[ranked]]
     reference = ranked[np.unique(island[ranked], return_index=True)[1]]
 
     warnings = []
-    if (dead := ~alive & ~buses.star).any():
+    dead = ~alive & ~buses.star
+    if dead.any():
         output_mw = units.output_mw[units.in_service & dead[units.bus]].sum()
         warnings.append(
             f"dead buses dropped, with {buses.load_mw[dead].sum():.1f} MW of load and "
@@ -160,12 +182,20 @@ def find_topology(network: Network) -> Topology:
             f"{len(reference)} islands, each solved alone, at buses "
             f"{listed(sorted(buses.number[reference].tolist()))}"
         )
-    return Topology(network, live_branch, live_dc_line, island, reference, tuple(warnings))
+    return Topology(
+        network=network,
+        live_branch=live_branch,
+        live_dc_line=live_dc_line,
+        island=island,
+        reference=reference,
+        warnings=tuple(warnings),
+    )
 
 
 def without_branches(network: Network, out: Iterable[Element]) -> Network:
-    """A branch that this model lacks is named in a warning."""
-    in_service, unknown = network.branches.in_service.copy(), []
+    """Return the network with these branches out of service. An unknown one gets a warning."""
+    in_service = network.branches.in_service.copy()
+    unknown = []
     for element in out:
         if found := network.find_branch(element.from_bus, element.to_bus, element.circuit):
             in_service[found[0]] = False

@@ -1,1 +1,1 @@
-"""The calculator: shift factors, market flows, impacts and TLR."""
+"""The interchange distribution calculator: shift factors, market flows, impacts and TLR."""

@@ -29,6 +29,6 @@ class Case:
 
 
 def limits_mw(factors: Factors, ratings: Ratings) -> Floats:
-    """The limit for each column of the factors. It is infinite with no limit or no factors."""
+    """Return each flowgate's limit. It is infinite if there is none or the status is not `ok`."""
     limits = (ratings[flowgate.name].limit_mw for flowgate in factors.flowgates)
     return np.where(factors.usable, [np.inf if mw is None else mw for mw in limits], np.inf)

@@ -1,4 +1,4 @@
-"""Loop flow on the model's interfaces, circulation round a ring, and who causes each."""
+"""Loop flow on the model's interfaces, circulation around a ring of BAs, and their causes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from idc.transfers import ImpactKind, Transfer, reverse
 
 @dataclass(frozen=True, eq=False)
 class LoopFlows:
-    """A column for each border, AC or DC. The causes add up to actual less scheduled flow."""
+    """Flows on each AC or DC border. The causes add up to actual less scheduled flow."""
 
     borders: list[str]
     scheduled_mw: Floats
@@ -25,52 +25,60 @@ class LoopFlows:
     causes_mw: Mapping[tuple[ImpactKind, str], Floats]
 
     def across(self, source_bas: frozenset[str], sink_bas: frozenset[str]) -> Floats:
-        """Weights on the borders, for the flow from some BAs to others."""
+        """Return the weights on the borders that give the flow from some BAs to others."""
         wanted = {f"{source}>{sink}" for source in source_bas for sink in sink_bas}
-        return np.array([(b in wanted) - (reverse(b) in wanted) for b in self.borders], dtype=float)
+        weights = [(border in wanted) - (reverse(border) in wanted) for border in self.borders]
+        return np.array(weights, dtype=float)
 
     def around(self, ring: Sequence[frozenset[str]]) -> Floats:
-        """Weights for circulation: the mean of the legs. They agree if all trade is tagged."""
-        return np.asarray(
-            np.mean([self.across(*leg) for leg in pairwise([*ring, ring[0]])], axis=0)
-        )
+        """Return the weights that give circulation, as the mean over the legs of a ring.
+
+        Every leg has the same loop flow if all interchange is tagged.
+        """
+        legs = [self.across(source, sink) for source, sink in pairwise([*ring, ring[0]])]
+        return np.asarray(np.mean(legs, axis=0))
 
 
 def find_loop_flows(
     interfaces: Interfaces, point: OperatingPoint, transfers: Sequence[Transfer]
 ) -> LoopFlows:
-    """A tag causes the part of its flow that is off its contract path."""
-    factors, joined = interfaces.factors, {(min(a, b), max(a, b)) for a, b, _ in ties(point.grid)}
-    borders = [
-        ">".join(each) for each in (*interfaces.borders, *sorted(joined - {*interfaces.borders}))
-    ]
-    impacts, ac = find_impacts(factors, point, transfers), len(interfaces.borders)
+    """Find each border's loop flow and its causes. A tag causes its flow less its schedule."""
+    factors = interfaces.factors
+    tied = {(min(first, second), max(first, second)) for first, second, _ in ties(point.grid)}
+    without_ac_flow = sorted(tied.difference(interfaces.borders))
+    borders = [">".join(border) for border in (*interfaces.borders, *without_ac_flow)]
+    impacts = find_impacts(factors, point, transfers)
 
     def padded(mw: Floats) -> Floats:
-        return np.pad(mw, (0, len(borders) - ac))
+        return np.pad(mw, (0, len(without_ac_flow)))
 
     flows = impacts.market_flows
     causes: dict[tuple[ImpactKind, str], Floats] = {
         ("market", market): padded(mw)
         for market, mw in zip(flows.markets, flows.net_mw, strict=True)
     }
-    for each in transfers:  # a pseudo-tie's flow is its market's, but it has a contract path
-        flow_mw = (
-            each.mw * (not each.pseudo_tie) * factors.tdf(each.source, each.sink, each.borders)
-        )
-        causes["tag", each.tag] = padded(flow_mw) - scheduled_mw([each], borders)
+    for transfer in transfers:
+        # A pseudo-tie's flow is counted as market flow, but its schedule still counts here.
+        tagged_mw = 0.0 if transfer.pseudo_tie else transfer.mw
+        flow_mw = tagged_mw * factors.tdf(transfer.source, transfer.sink, transfer.borders)
+        causes["tag", transfer.tag] = padded(flow_mw) - scheduled_mw([transfer], borders)
     causes |= {("par", name): padded(mw) for name, mw in impacts.par_mw.items()}
-    carried_mw = dc_mw(point, borders)
+    dc_flow_mw = dc_mw(point, borders)
     if impacts.dc_line_mw:
-        causes["dc_line", "DC lines"] = carried_mw + sum(map(padded, impacts.dc_line_mw.values()))
+        causes["dc_line", "DC lines"] = dc_flow_mw + sum(map(padded, impacts.dc_line_mw.values()))
     causes["untagged", "interchange"] = padded(impacts.untagged_mw)
-    actual_mw = padded(factors.flow_mw(point)) + carried_mw
-    return LoopFlows(borders, scheduled_mw(transfers, borders), actual_mw, causes)
+    return LoopFlows(
+        borders=borders,
+        scheduled_mw=scheduled_mw(transfers, borders),
+        actual_mw=padded(factors.flow_mw(point)) + dc_flow_mw,
+        causes_mw=causes,
+    )
 
 
 def ring_members(who: Authorities, names: Sequence[str]) -> list[frozenset[str]]:
-    """The BAs of each market or BA of a ring. Raises ValueError."""
+    """Return the BAs of each market or BA in a ring. Raises ValueError if it is not a ring."""
     members = [who.members(name) or frozenset([who.ba(name)]) for name in names]
-    if len(members) < 3 or sum(map(len, members)) != len(frozenset().union(*members)):
+    bas = [ba for member in members for ba in member]
+    if len(members) < 3 or len(set(bas)) < len(bas):
         raise ValueError("a ring has three or more members, each once")
     return members

@@ -1,4 +1,8 @@
-"""Contingencies as low-rank corrections: a flowgate becomes weights on the intact network."""
+"""Expresses post-contingency flows as weighted sums of flows in the intact network.
+
+The weights on the contingent branches are line outage distribution factors (LODFs), so most
+flowgates need no factorisation of their own.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,77 +14,88 @@ from flowgates.arrays import Ints
 from flowgates.placement import Placement
 from idc.power_flow import PowerFlow, selector
 
-# A branch far shorter than its detour carries nearly all of a transfer across it, and the
-# correction then divides by almost nothing.
-_SMALLEST_DETOUR = 1e-6
+# An LODF divides by the share of a transfer across a branch that takes other paths. Below this
+# share, as for a branch with almost no impedance, the division is too inaccurate.
+SMALLEST_DETOUR_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Flowgates `members` flow `weights @ branch flows` in `power_flow`."""
+    """Flowgates whose flows are `weights @ branch flows` in one power flow."""
 
     power_flow: PowerFlow
-    weights: sparse.csr_array
-    members: Ints
-    # Each member's contingent branches, with the most that a correction magnifies their flow.
+    weights: sparse.csr_array  # a row for each member
+    members: Ints  # the flowgates' columns in the factors
+    # For each member's contingent branches, the most by which its LODFs can magnify their flow.
     outages: sparse.csr_array | None = None
 
 
-def _matrix(rows: Sequence[Mapping[int, float]], branches: int) -> sparse.csr_array:
+def _matrix(rows: Sequence[Mapping[int, float]], branch_count: int) -> sparse.csr_array:
     starts = np.cumsum([0] + [len(row) for row in rows])
     columns = np.array([branch for row in rows for branch in row], dtype=np.int64)
     values = np.array([weight for row in rows for weight in row.values()], dtype=float)
-    return sparse.csr_array((values, columns, starts), shape=(len(rows), branches))
+    return sparse.csr_array((values, columns, starts), shape=(len(rows), branch_count))
 
 
 def intact_view(
     power_flow: PowerFlow, placements: Sequence[Placement]
 ) -> tuple[View, dict[tuple[int, ...], list[int]]]:
-    """All flowgates on the intact network, and by outage those that need their own factorisation.
+    """Return a view of all the flowgates on the intact network, and those that it cannot compute.
 
-    Losing branches K adds w PTDF(K) inverse(I - PTDF(K, K)) to the weights on K. That holds for
-    flows with phase shifts in them too, so a shifter's shift leaves with it.
+    The latter are grouped by contingency. Each group needs an `outage_view`.
+
+    Losing branches K adds w PTDF(K) inverse(I - PTDF(K, K)) to the weights on K. This is also true
+    of flows that include phase shifts, so a lost phase shifter takes its shift with it.
     """
-    branches = len(power_flow.joins)
+    branch_count = len(power_flow.joins)
     rows = [dict(placement.weights) for placement in placements]
-    corrected = [at for at, placement in enumerate(placements) if placement.outages]
+    with_outages = [column for column, placement in enumerate(placements) if placement.outages]
 
-    # For each outage of each flowgate: its effect on the flowgate, then on each outage.
-    watched: list[int] = []
+    # For each contingent branch, find the PTDF of a transfer across it: first on its flowgate,
+    # and then on each branch of the same contingency.
+    branches_then_flowgates = sparse.vstack(
+        [selector(np.arange(branch_count), branch_count), _matrix(rows, branch_count)], format="csr"
+    )
+    monitored: list[int] = []
     across: list[int] = []
-    for at in corrected:
-        outages = placements[at].outages
+    for column in with_outages:
+        outages = placements[column].outages
         for outage in outages:
-            watched += [branches + at, *outages]
+            monitored += [branch_count + column, *outages]
             across += [outage] * (1 + len(outages))
-    candidates = sparse.vstack(
-        [selector(np.arange(branches), branches), _matrix(rows, branches)], format="csr"
-    )
-    effects = power_flow.transfers(
-        candidates[np.array(watched, dtype=np.int64)], np.array(across, dtype=np.int64)
+    ptdfs = power_flow.transfers(
+        branches_then_flowgates[np.array(monitored, dtype=np.int64)],
+        np.array(across, dtype=np.int64),
     )
 
-    apart: dict[tuple[int, ...], list[int]] = {}
-    magnified, used = [dict[int, float]() for _ in rows], 0
-    for at in corrected:
-        outages = placements[at].outages
+    ill_conditioned: dict[tuple[int, ...], list[int]] = {}
+    magnification: list[dict[int, float]] = [{} for _ in rows]
+    offset = 0
+    for column in with_outages:
+        outages = placements[column].outages
         size = len(outages)
-        block = effects[used : used + size * (size + 1)].reshape(size, size + 1)
-        used += block.size
+        block = ptdfs[offset : offset + size * (size + 1)].reshape(size, size + 1)
+        offset += block.size
         detour = np.eye(size) - block[:, 1:]
-        if (least := np.linalg.svd(detour, compute_uv=False)[-1]) < _SMALLEST_DETOUR:
-            apart.setdefault(outages, []).append(at)
-            rows[at] = {}
+        smallest_singular_value = np.linalg.svd(detour, compute_uv=False)[-1]
+        if smallest_singular_value < SMALLEST_DETOUR_SHARE:
+            ill_conditioned.setdefault(outages, []).append(column)
+            rows[column] = {}
         else:
             for outage, lodf in zip(outages, np.linalg.solve(detour, block[:, 0]), strict=True):
-                rows[at][outage] = float(lodf)
-            magnified[at] = dict.fromkeys(outages, 1 / min(least, 1.0))
-    weights, lost = _matrix(rows, branches), _matrix(magnified, branches)
-    return View(power_flow, weights, np.arange(len(rows)), lost), apart
+                rows[column][outage] = float(lodf)
+            magnification[column] = dict.fromkeys(outages, 1 / min(smallest_singular_value, 1.0))
+    view = View(
+        power_flow=power_flow,
+        weights=_matrix(rows, branch_count),
+        members=np.arange(len(rows)),
+        outages=_matrix(magnification, branch_count),
+    )
+    return view, ill_conditioned
 
 
 def outage_view(intact: PowerFlow, placements: Sequence[Placement], members: Sequence[int]) -> View:
-    """Flowgates with one contingency, in a factorisation of their own without it."""
+    """Return a view of flowgates that share a contingency, factorised with its branches out."""
     power_flow = PowerFlow(intact.grid, placements[members[0]].outages)
-    weights = _matrix([placements[at].weights for at in members], len(intact.joins))
+    weights = _matrix([placements[column].weights for column in members], len(intact.joins))
     return View(power_flow, weights, np.array(members, dtype=np.int64))

@@ -1,4 +1,4 @@
-"""The curtailment order, and the formula that shares relief within one step of it."""
+"""Shares the relief that a TLR needs among tags and markets, in the curtailment order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from idc.transfers import ROUND_OFF, THRESHOLD
 
 
 class Claim(NamedTuple):
-    """MW that a TLR could take: a tag's, or with a TDF of one, a market's flow."""
+    """MW that a TLR could curtail: part of a tag, or a market's flow with a TDF of one."""
 
     name: str
     mw: float
@@ -37,47 +37,55 @@ def curtail(
     redispatch_mw: float = 0.0,
     threshold: float = THRESHOLD,
 ) -> Curtailment:
-    """Take `relief_mw` from the claims in order.
+    """Curtail the claims, step by step, until they give `relief_mw`.
 
-    Up to `redispatch_mw` is left to the monitor's dispatch before any WBT tag is cut.
+    The monitoring market redispatches up to `redispatch_mw` before any tag that is willing to buy
+    through (WBT) is cut.
     """
     groups: dict[tuple[Step, int], list[int]] = {}
-    for at, claim in enumerate(claims):
-        in_reach = cuts_firm or claim.step.standing is not Standing.FIRM
-        if in_reach and claim.mw > 0 and claim.tdf >= threshold - ROUND_OFF:
-            groups.setdefault((claim.step, -claim.sub_priority), []).append(at)
+    for index, claim in enumerate(claims):
+        curtailable = cuts_firm or claim.step.standing is not Standing.FIRM
+        if curtailable and claim.mw > 0 and claim.tdf >= threshold - ROUND_OFF:
+            groups.setdefault((claim.step, -claim.sub_priority), []).append(index)
 
-    cut_mw, wanted_mw, redispatched_mw = np.zeros(len(claims)), relief_mw, 0.0
+    cut_mw = np.zeros(len(claims))
+    needed_mw = relief_mw
+    redispatched_mw = 0.0
     for (step, _), members in sorted(groups.items()):
         if step.standing is Standing.WBT and redispatched_mw == 0:
-            redispatched_mw = min(wanted_mw, redispatch_mw)
-            wanted_mw -= redispatched_mw
-        if wanted_mw <= ROUND_OFF:
+            redispatched_mw = min(needed_mw, redispatch_mw)
+            needed_mw -= redispatched_mw
+        if needed_mw <= ROUND_OFF:
             break
-        mw = np.array([claims[at].mw for at in members])
-        tdf = np.array([claims[at].tdf for at in members])
-        share = wanted_mw / float(mw @ tdf)
-        if share >= 1:
-            cuts = mw
-        else:
-            # Markets give in proportion to their impact, and the tags share the rest.
-            cuts, tags = mw * share, np.array([not claims[at].is_market for at in members])
-            if tags.any():
-                cuts[tags] = _share(mw[tags], tdf[tags], share * float(mw[tags] @ tdf[tags]))
+        mw = np.array([claims[index].mw for index in members])
+        tdf = np.array([claims[index].tdf for index in members])
+        impact_mw = float(mw @ tdf)
+        fraction = needed_mw / impact_mw
+        if fraction >= 1:
+            cut_mw[members] = mw
+            needed_mw -= impact_mw
+            continue
+        # Each market gives relief in proportion to its impact, and the tags share the rest.
+        cuts = mw * fraction
+        is_tag = np.array([not claims[index].is_market for index in members])
+        if is_tag.any():
+            tag_relief_mw = fraction * float(mw[is_tag] @ tdf[is_tag])
+            cuts[is_tag] = _share_among_tags(mw[is_tag], tdf[is_tag], tag_relief_mw)
         cut_mw[members] = cuts
-        wanted_mw = 0.0 if share < 1 else wanted_mw - float(mw @ tdf)
-    shortfall_mw = wanted_mw if wanted_mw > ROUND_OFF else 0.0
+        needed_mw = 0.0
+    shortfall_mw = needed_mw if needed_mw > ROUND_OFF else 0.0
     return Curtailment(tuple(cut_mw.tolist()), redispatched_mw, shortfall_mw)
 
 
-def _share(mw: Floats, tdf: Floats, relief_mw: float) -> Floats:
-    """cut = relief x MW x TDF / sum(MW x TDF^2), stopping at the schedule.
+def _share_among_tags(mw: Floats, tdf: Floats, relief_mw: float) -> Floats:
+    """Return each tag's cut: relief * MW * TDF / sum(MW * TDF**2), but at most its schedule.
 
-    Tags run out in order of TDF, highest first, so one pass finds how many do.
+    What a fully cut tag cannot give is shared among the others in the same way. Tags reach zero in
+    order of falling TDF, so one pass finds how many do.
     """
     order = np.argsort(-tdf, kind="stable")
     impact_mw = (mw * tdf)[order]
-    given_before_mw = np.cumsum(impact_mw) - impact_mw
-    weight_from_here = np.cumsum((impact_mw * tdf[order])[::-1])[::-1]
-    rate = np.max((relief_mw - given_before_mw) / weight_from_here)
+    earlier_impact_mw = np.cumsum(impact_mw) - impact_mw
+    remaining_weight = np.cumsum((impact_mw * tdf[order])[::-1])[::-1]
+    rate = np.max((relief_mw - earlier_impact_mw) / remaining_weight)
     return np.asarray(mw * np.minimum(1.0, rate * tdf))

@@ -9,7 +9,7 @@ from tags.priority import FIRM, priority_name
 
 class Standing(IntEnum):
     NBT = 0  # non-firm, not willing to buy through
-    WBT = 1  # non-firm, willing
+    WBT = 1  # non-firm, willing to buy through
     FIRM = 2
 
 

@@ -1,6 +1,7 @@
-"""Shift factors on flowgates, reduced to what telemetry and tags can change.
+"""Shift factors on flowgates, for everything that telemetry and tags can change.
 
-Every table has a column for each flowgate. Once they are made, no flow needs another solve.
+Every table has a column for each flowgate. With these tables, a flow needs no further solve.
+A generation shift factor (GSF) is the flow per MW injected at a bus and withdrawn at the load.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,38 +23,41 @@ from idc.power_flow import PowerFlow, selector
 
 @dataclass(frozen=True, eq=False)
 class RegulatedInterfaces:
-    """Interfaces whose PARs answer every change of flow, and so keep it off them."""
+    """Interfaces whose PARs regulate their flow, so that any change is forced onto other paths."""
 
-    interfaces: "Factors"  # a column for each, as if the PARs were free
+    interfaces: "Factors"  # a column for each interface, with the PARs at fixed angles
     per_mw: Floats  # flow on each flowgate for a MW that the PARs move over each interface
 
     @property
     def names(self) -> list[str]:
-        return [each.name for each in self.interfaces.flowgates]
+        return [interface.name for interface in self.interfaces.flowgates]
 
 
 @dataclass(frozen=True, eq=False)
 class Factors:
+    """The shift factors of one topology on a list of flowgates."""
+
     grid: Grid
     power_flow: PowerFlow
     flowgates: tuple[FlowgateDefinition, ...]
-    status: tuple[Status, ...]  # the columns of any but an `ok` flowgate are zero, and mean nothing
-    views: tuple[View, ...]
+    status: tuple[Status, ...]  # a flowgate that is not `ok` has columns of zeros
+    views: tuple[View, ...]  # the first is of the intact network
     unit_gsf: Floats
-    zone_load_flow_mw: Floats  # from injecting each zone's model load where it stands
+    zone_load_flow_mw: Floats  # the flow if each zone's loads were injections
     dc_from_gsf: Floats
     dc_to_gsf: Floats
-    shifters: Ints
+    shifters: Ints  # the branch position of each live phase shifter
     shifter_mw_per_degree: Floats
-    # Of each BA by participation and of each point; and of each border that PARs hold, per MW
-    # scheduled over it.
+    # The GSF of each point, and of each BA by participation. A border that PARs regulate also has
+    # an entry, which is the flow per MW scheduled across it.
     location_gsf: Mapping[str, Floats]
     warnings: tuple[str, ...]
     held: "RegulatedInterfaces | None" = None
 
     @cached_property
     def column(self) -> dict[str, int]:
-        return {flowgate.name: at for at, flowgate in enumerate(self.flowgates)}
+        """The column of each flowgate, by its name."""
+        return {flowgate.name: column for column, flowgate in enumerate(self.flowgates)}
 
     @cached_property
     def usable(self) -> Flags:
@@ -64,20 +68,25 @@ class Factors:
         return np.array([flowgate.monitor for flowgate in self.flowgates], dtype=str)
 
     def tdf(self, source: str, sink: str, borders: Sequence[str] = ()) -> Floats:
-        """The `borders` of a contract path matter only where PARs hold one."""
+        """Return a transfer's distribution factors. Raises ValueError if it has no AC path.
+
+        The `borders` of its contract path matter only where PARs regulate one.
+        """
         self.grid.check_transfer(source, sink)
         return self.unchecked_tdf(source, sink, borders)
 
     def unchecked_tdf(self, source: str, sink: str, borders: Sequence[str]) -> Floats:
-        """Also for ends that an outage has since put in different islands."""
+        """Return the TDFs even if an outage has put the source and sink in different islands."""
         gsf = self.location_gsf
-        return gsf[source] - gsf[sink] + sum(gsf[each] for each in borders if each in gsf)
+        return gsf[source] - gsf[sink] + sum(gsf[border] for border in borders if border in gsf)
 
     def dc_line_mw(self, point: OperatingPoint) -> Floats:
+        """Return the flow that each DC line (rows) causes on each flowgate."""
         received_mw = point.dc_received_mw[:, None] * self.dc_to_gsf
         return received_mw - point.dc_sent_mw[:, None] * self.dc_from_gsf
 
     def par_mw(self, point: OperatingPoint) -> Floats:
+        """Return the flow that each phase shifter (rows) causes on each flowgate."""
         return point.shift_deg[self.shifters, None] * self.shifter_mw_per_degree
 
     def flow_mw(self, point: OperatingPoint) -> Floats:
@@ -90,7 +99,7 @@ class Factors:
         )
 
     def bus_gsf(self, columns: Ints, buses: Ints) -> Floats:
-        """GSF at any buses (rows) for a few flowgates. This alone solves again."""
+        """Return the GSF of any buses (rows) on some flowgates. This needs another solve."""
         injections = selector(buses, len(self.grid.topology.island))
         out = np.zeros((len(buses), len(columns)))
         for view in self.views:
@@ -98,56 +107,58 @@ class Factors:
             weights = view.weights[np.searchsorted(view.members, columns[wanted])]
             out[:, wanted] += view.power_flow.factors(weights, injections)
         if self.held:
-            every = np.arange(len(self.held.per_mw))
-            out -= self.held.interfaces.bus_gsf(every, buses) @ self.held.per_mw[:, columns]
+            interfaces = np.arange(len(self.held.per_mw))
+            out -= self.held.interfaces.bus_gsf(interfaces, buses) @ self.held.per_mw[:, columns]
         return out
 
 
 def compute_factors(
     grid: Grid, flowgates: Sequence[FlowgateDefinition], power_flow: PowerFlow | None = None
 ) -> Factors:
-    """Give the grid's `power_flow`, if there is one, to save factorising again."""
-    network, buses = grid.network, len(grid.topology.island)
+    """Compute the shift factors. Pass the grid's `power_flow`, if any, to avoid factorising it."""
+    network = grid.network
+    bus_count = len(grid.topology.island)
     power_flow = power_flow or PowerFlow(grid)
     placements = [place(flowgate, grid) for flowgate in flowgates]
-    intact, apart = intact_view(power_flow, placements)
+    intact, ill_conditioned = intact_view(power_flow, placements)
     views = [intact]
-    for members in apart.values():
+    for members in ill_conditioned.values():
         try:
             views.append(outage_view(power_flow, placements, members))
         except NetworkError as error:
-            for at in members:
-                cause = (
-                    f"flowgate {flowgates[at].name} is unsolvable: after its contingency {error}"
-                )
-                placements[at] = Placement("unsolvable", warning=cause)
+            for column in members:
+                name = flowgates[column].name
+                warning = f"flowgate {name} is unsolvable: after its contingency {error}"
+                placements[column] = Placement("unsolvable", warning=warning)
 
+    # Every kind of injection is stacked into one matrix, so that one solve serves them all.
     shifters = np.flatnonzero(network.branches.shifter & grid.topology.live_branch)
     zones = grid.zones
     parts = [
-        selector(network.units.bus, buses),
+        selector(network.units.bus, bus_count),
         selector(zones.of_bus, len(zones)).T @ sparse.diags_array(network.buses.load_mw),
-        selector(network.dc_lines.from_bus, buses),
-        selector(network.dc_lines.to_bus, buses),
+        selector(network.dc_lines.from_bus, bus_count),
+        selector(network.dc_lines.to_bus, bus_count),
         power_flow.incidence[shifters],
-        selector(np.array(list(grid.points.values()), dtype=np.int64), buses),
+        selector(np.array(list(grid.points.values()), dtype=np.int64), bus_count),
     ]
     injections = sparse.vstack(parts, format="csr")
     table = power_flow.factors(intact.weights, injections)
     for view in views[1:]:
         table[:, view.members] = view.power_flow.factors(view.weights, injections)
-    unit_gsf, load_flow_mw, dc_from_gsf, dc_to_gsf, across_shifter, point_gsf = np.split(
+    unit_gsf, load_flow_mw, dc_from_gsf, dc_to_gsf, shifter_ptdf, point_gsf = np.split(
         table, np.cumsum([part.shape[0] for part in parts[:-1]])
     )
 
-    per_degree = np.zeros_like(across_shifter)
+    # A phase shift acts as a flow forced through its branch, which returns through the network.
+    per_degree = np.zeros_like(shifter_ptdf)
     for view in views:
-        own = view.weights[:, shifters].toarray().T - across_shifter[:, view.members]
-        per_degree[:, view.members] = own * view.power_flow.mw_per_degree[shifters, None]
+        per_forced_mw = view.weights[:, shifters].toarray().T - shifter_ptdf[:, view.members]
+        per_degree[:, view.members] = per_forced_mw * view.power_flow.mw_per_degree[shifters, None]
 
-    _lose_sources(grid, flowgates, unit_gsf, (dc_from_gsf, dc_to_gsf))
-    zone_gsf = _by_participation(grid, unit_gsf, load_flow_mw)
-    at_points = dict(zip(grid.points, point_gsf, strict=True))
+    _replace_lost_injections(grid, flowgates, unit_gsf, dc_from_gsf, dc_to_gsf)
+    zone_gsf = _zone_gsf(grid, unit_gsf, load_flow_mw)
+    gsf_of_point = dict(zip(grid.points, point_gsf, strict=True))
     return Factors(
         grid=grid,
         power_flow=power_flow,
@@ -161,53 +172,68 @@ def compute_factors(
         shifters=shifters,
         shifter_mw_per_degree=per_degree,
         location_gsf={
-            name: at_points.get(name, zone_gsf[zone])
+            name: gsf_of_point.get(name, zone_gsf[zone])
             for name, zone in grid.zone_of_location.items()
         },
         warnings=tuple(placement.warning for placement in placements if placement.warning),
     )
 
 
-def _lose_sources(
+def _replace_lost_injections(
     grid: Grid,
     flowgates: Sequence[FlowgateDefinition],
     unit_gsf: Floats,
-    dc_gsf: tuple[Floats, Floats],
+    dc_from_gsf: Floats,
+    dc_to_gsf: Floats,
 ) -> None:
-    """After its loss, a unit's or a DC line's MW come from its island's other units, by Pmax."""
-    network, island = grid.network, grid.topology.island
-    lines, island_of_unit = network.dc_lines, island[network.units.bus]
+    """Update the tables in place for contingencies that lose a unit or a DC line.
+
+    The other units of the island make up the lost MW in proportion to Pmax, so the lost injection
+    takes on their average GSF.
+    """
+    network = grid.network
+    lines = network.dc_lines
+    island = grid.topology.island
+    island_of_unit = island[network.units.bus]
     for column, flowgate in enumerate(flowgates):
         if not (flowgate.lost_units or flowgate.lost_dc_lines):
             continue
         units = [network.unit_at[name] for name in flowgate.lost_units if name in network.unit_at]
-        ends = [(unit_gsf, unit, network.units.bus[unit]) for unit in units]
-        for line in (
-            lines.name.index(each) for each in flowgate.lost_dc_lines if each in lines.name
-        ):
-            ends += [(dc_gsf[0], line, lines.from_bus[line]), (dc_gsf[1], line, lines.to_bus[line])]
-        for table, row, bus in ends:
+        lost = [(unit_gsf, unit, network.units.bus[unit]) for unit in units]
+        for name in flowgate.lost_dc_lines:
+            if name in lines.name:
+                line = lines.name.index(name)
+                lost.append((dc_from_gsf, line, lines.from_bus[line]))
+                lost.append((dc_to_gsf, line, lines.to_bus[line]))
+        for table, row, bus in lost:
             weight = np.where(island_of_unit == island[bus], grid.capacity_mw, 0.0)
             weight[units] = 0.0
             table[row, column] = weight @ unit_gsf[:, column] / max(weight.sum(), NO_MW)
 
 
 def with_marginal_units(factors: Factors, participation: Mapping[str, float]) -> Factors:
-    """A market that names its marginal units moves them, and no others, for any transfer."""
-    grid, at = factors.grid, factors.grid.network.unit_at
-    weight = np.zeros(len(at))
-    for name in participation.keys() & at.keys():
-        weight[at[name]] = participation[name] * grid.topology.live_unit[at[name]]
+    """Return the factors with each market's transfers sourced from its marginal units alone.
+
+    `participation` has a weight for each marginal unit. A market with none keeps its Pmax weights.
+    """
+    grid = factors.grid
+    unit_positions = grid.network.unit_at
+    weight = np.zeros(len(unit_positions))
+    for name in participation.keys() & unit_positions.keys():
+        unit = unit_positions[name]
+        weight[unit] = participation[name] * grid.topology.live_unit[unit]
     gsf = dict(factors.location_gsf)
-    for ba in (ba for ba in grid.authorities.bas if ba in gsf):
-        own = np.flatnonzero((grid.region_of_unit == grid.region_of_location(ba)) & (weight > 0))
-        if len(own):
-            gsf[ba] = np.average(factors.unit_gsf[own], axis=0, weights=weight[own])
+    for ba in grid.authorities.bas:
+        if ba not in gsf:
+            continue
+        units = np.flatnonzero((grid.region_of_unit == grid.region_of_location(ba)) & (weight > 0))
+        if len(units):
+            gsf[ba] = np.average(factors.unit_gsf[units], axis=0, weights=weight[units])
     return replace(factors, location_gsf=gsf)
 
 
-def _by_participation(grid: Grid, unit_gsf: Floats, load_flow_mw: Floats) -> Floats:
-    """Each zone's GSF averaged by Pmax. A zone with no unit can only trade by its load."""
+def _zone_gsf(grid: Grid, unit_gsf: Floats, load_flow_mw: Floats) -> Floats:
+    """Return each zone's GSF, averaged by Pmax or, if the zone has no units, by load."""
     zone_of_unit = grid.zones.of_bus[grid.network.units.bus]
     capacity_mw = sum_by(zone_of_unit, grid.capacity_mw, len(grid.zones))
     members = selector(zone_of_unit, len(grid.zones)).T @ sparse.diags_array(grid.capacity_mw)

@@ -1,4 +1,4 @@
-"""Firm flow limits by the eleven rules of the white paper's 4.c.iii, and what follows from them."""
+"""Firm flow limits, by the eleven rules of the white paper's 4.c.iii, and their allocation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from idc.impacts import MarketFlows
 from idc.transfers import ROUND_OFF, THRESHOLD
 from tags.priority import FIRM
 
-NETWORK_NON_FIRM, HOURLY_NON_FIRM = 6, 2  # 6-NN and 2-NH
+NETWORK_NON_FIRM = 6  # 6-NN
+HOURLY_NON_FIRM = 2  # 2-NH
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,10 @@ class Resource:
     """A unit, or one owner's share of it, as a designated network resource."""
 
     unit: str
-    ba: str | None  # whose load it is designated for; none if for nobody's
+    ba: str | None  # the BA whose load it is designated to serve, if any
     share: float = 1.0
     reserved: bool = False  # it is delivered as a schedule, on an OASIS reservation
-    auxiliary_mw: float = 0.0  # of the whole unit, which the model has in both Pmax and load
+    auxiliary_mw: float = 0.0  # the whole unit's, which the model has in both Pmax and load
     off_line: tuple[datetime, datetime] | None = None
 
 
@@ -47,70 +48,88 @@ def firm_flows(
     resources: Sequence[Resource] = (),
     reservations: Sequence[Reservation] = (),
 ) -> MarketFlows:
-    """The flows at 5% are the limits; those at 0% are for information (rule 3).
+    """Return each market's firm generation-to-load flow over a period.
 
-    `factors` are of the period's topology (rule 9). A unit with no entry in `resources` is
-    designated, whole, for the BA that it stands in.
+    The flows with factors of at least 5% are the firm flow limits, and the totals are for
+    information (rule 3). `factors` must be for the period's topology (rule 9). A unit with no
+    entry in `resources` is designated entirely for the BA that it is in.
     """
-    grid, network, (start, end) = factors.grid, factors.grid.network, period
-    host = grid.zones.of_bus[network.units.bus]
-    listed = [
-        (network.unit_at[each.unit], each) for each in resources if each.unit in network.unit_at
+    grid = factors.grid
+    unit_positions = grid.network.unit_at
+    start, end = period
+    host_zone = grid.zones.of_bus[grid.network.units.bus]
+    unit_count = len(host_zone)
+    designations = [
+        (unit_positions[resource.unit], resource)
+        for resource in resources
+        if resource.unit in unit_positions
     ]
-    running, auxiliary_mw = grid.topology.live_unit.copy(), np.zeros(len(host))
-    for unit, each in listed:
-        auxiliary_mw[unit] = max(auxiliary_mw[unit], each.auxiliary_mw)
-        if each.off_line and each.off_line[0] < end and start < each.off_line[1]:
+    running = grid.topology.live_unit.copy()
+    auxiliary_mw = np.zeros(unit_count)
+    for unit, resource in designations:
+        auxiliary_mw[unit] = max(auxiliary_mw[unit], resource.auxiliary_mw)
+        if resource.off_line and resource.off_line[0] < end and start < resource.off_line[1]:
             running[unit] = False  # rule 5
     net_mw = np.maximum(grid.capacity_mw - auxiliary_mw, 0.0) * running  # rule 10
-    load_mw = zone_load_mw - sum_by(host, auxiliary_mw, len(grid.zones))
+    load_mw = zone_load_mw - sum_by(host_zone, auxiliary_mw, len(grid.zones))
 
-    zone, designated_mw = host.tolist(), net_mw.copy()
-    designated_mw[[unit for unit, _ in listed]] = 0.0
-    units, shares_mw = list(range(len(host))), designated_mw.tolist()
+    # A unit serves its host zone unless it has designations, each of which is a separate share.
+    host_capacity_mw = net_mw.copy()
+    host_capacity_mw[[unit for unit, _ in designations]] = 0.0
+    share_units = []
+    share_zones = []
+    share_mw = []
     export_mw = _reserved_exports(grid, period, reservations)
-    for unit, each in listed:
-        served = grid.zone_of_location.get(each.ba or "")
-        if served is None or not running[unit]:
+    for unit, resource in designations:
+        served_zone = grid.zone_of_location.get(resource.ba or "")
+        if served_zone is None or not running[unit]:
             continue  # rule 2
-        if each.reserved:  # rules 4 and 11; across a border, it is interchange (rule 6)
-            export_mw[host[unit]] += each.share * net_mw[unit]
-            export_mw[served] -= each.share * net_mw[unit]
-        elif grid.zones.island[served] == grid.zones.island[host[unit]]:
-            units.append(unit)
-            zone.append(served)
-            shares_mw.append(each.share * net_mw[unit])
+        if resource.reserved:  # rules 4 and 11; across a border, it is interchange (rule 6)
+            export_mw[host_zone[unit]] += resource.share * net_mw[unit]
+            export_mw[served_zone] -= resource.share * net_mw[unit]
+        elif grid.zones.island[served_zone] == grid.zones.island[host_zone[unit]]:
+            share_units.append(unit)
+            share_zones.append(served_zone)
+            share_mw.append(resource.share * net_mw[unit])
     load_mw = np.maximum(load_mw + np.minimum(export_mw, 0.0), 0.0)  # rules 7 and 8
 
     # Each BA's resources serve its own load, in proportion to Pmax (rules 1 and 2).
-    zones, capacity_mw = np.array(zone, dtype=np.int64), np.array(shares_mw)
-    used = np.minimum(load_mw / np.maximum(sum_by(zones, capacity_mw, len(load_mw)), NO_MW), 1.0)
+    zones = np.concatenate([host_zone, np.array(share_zones, dtype=np.int64)])
+    capacity_mw = np.concatenate([host_capacity_mw, share_mw])
+    zone_capacity_mw = sum_by(zones, capacity_mw, len(load_mw))
+    loading = np.minimum(load_mw / np.maximum(zone_capacity_mw, NO_MW), 1.0)
+    output_mw = capacity_mw * loading[zones]
+
     lsf = factors.zone_load_flow_mw / np.maximum(grid.zone_load_mw, NO_MW)[:, None]
-    who = grid.authorities
-    market = np.array([who.markets.index(who.market_of_ba[ba]) for ba in grid.zones.owner])
-    sums, output_mw = (
-        np.zeros((len(who.markets), 4, len(factors.flowgates))),
-        capacity_mw * used[zones],
+    markets = grid.authorities.markets
+    market_of_zone = np.array(
+        [markets.index(grid.authorities.market_of_ba[ba]) for ba in grid.zones.owner]
     )
-    whole, least = len(host), THRESHOLD - ROUND_OFF
+    sums = np.zeros((len(markets), 4, len(factors.flowgates)))
+    # The units and the shares are summed separately, to avoid copying the whole GSF table.
     for gsf, part in (
-        (factors.unit_gsf, slice(whole)),
-        (factors.unit_gsf[units[whole:]], slice(whole, None)),
+        (factors.unit_gsf, slice(unit_count)),
+        (factors.unit_gsf[share_units], slice(unit_count, None)),
     ):
-        kernels.sum_directions(gsf, lsf, zones[part], market, output_mw[part], least, sums)
-    return MarketFlows(who.markets, *sums.transpose(1, 0, 2))
+        kernels.sum_directions(
+            gsf, lsf, zones[part], market_of_zone, output_mw[part], THRESHOLD - ROUND_OFF, sums
+        )
+    return MarketFlows.from_sums(markets, sums)
 
 
 def _reserved_exports(
     grid: Grid, period: tuple[datetime, datetime], reservations: Sequence[Reservation]
 ) -> Floats:
-    """Rule 6: firm service that is in effect throughout the period."""
-    export_mw, zone = np.zeros(len(grid.zones)), grid.zone_of_location
-    for each in reservations:
-        if each.firm and each.start <= period[0] and period[1] <= each.end:
-            for location, mw in ((each.source, each.mw), (each.sink, -each.mw)):
-                if location in zone:
-                    export_mw[zone[location]] += mw
+    """Return each zone's net export on firm service that lasts the whole period (rule 6)."""
+    start, end = period
+    zone = grid.zone_of_location
+    export_mw = np.zeros(len(grid.zones))
+    for reservation in reservations:
+        if reservation.firm and reservation.start <= start and end <= reservation.end:
+            if reservation.source in zone:
+                export_mw[zone[reservation.source]] += reservation.mw
+            if reservation.sink in zone:
+                export_mw[zone[reservation.sink]] -= reservation.mw
     return export_mw
 
 
@@ -119,26 +138,26 @@ def allocate(
 ) -> dict[str, float]:
     """Share a reciprocal flowgate among its parties by their firm forward flows.
 
-    Flows at 5% stand, even past capacity. Those below 5% come next, in proportion if they do not
-    fit. What is then left is shared by the whole of each party's flow, or equally if none has any.
+    Capacity goes first to firm flows with factors of at least 5%, which are allocated in full even
+    if they exceed it. It goes next to the smaller flows, pro rata if they do not all fit. The
+    remainder is shared in proportion to total firm flow, or equally if no party has any.
     """
-    left_mw = max(capacity_mw - sum(forward_5_mw.values()), 0.0)
-    small_mw = {name: forward_mw[name] - mw for name, mw in forward_5_mw.items()}
-    fits = min(left_mw / max(sum(small_mw.values()), NO_MW), 1.0)
-    left_mw -= fits * sum(small_mw.values())
+    remaining_mw = max(capacity_mw - sum(forward_5_mw.values()), 0.0)
+    small_mw = {party: forward_mw[party] - mw for party, mw in forward_5_mw.items()}
+    small_fraction = min(remaining_mw / max(sum(small_mw.values()), NO_MW), 1.0)
+    remaining_mw -= small_fraction * sum(small_mw.values())
     total_mw = sum(forward_mw.values())
-    return {
-        name: mw
-        + fits * small_mw[name]
-        + left_mw * (forward_mw[name] / total_mw if total_mw > NO_MW else 1 / len(forward_mw))
-        for name, mw in forward_5_mw.items()
-    }
+    allocation_mw = {}
+    for party, large_mw in forward_5_mw.items():
+        share = forward_mw[party] / total_mw if total_mw > NO_MW else 1 / len(forward_mw)
+        allocation_mw[party] = large_mw + small_fraction * small_mw[party] + remaining_mw * share
+    return allocation_mw
 
 
 def by_priority(
     flow_mw: float, firm_limit_mw: float | None, allocation_mw: float | None = None
 ) -> dict[int, float]:
-    """Market flow in one direction as 2-NH, 6-NN and 7-FN. With no limit, all of it is firm."""
+    """Split a market flow in one direction into 2-NH, 6-NN and 7-FN. With no limit, all is firm."""
     firm_mw = flow_mw if firm_limit_mw is None else min(flow_mw, firm_limit_mw)
     hourly_mw = 0.0 if allocation_mw is None else max(flow_mw - max(allocation_mw, firm_mw), 0.0)
     return {

@@ -1,4 +1,4 @@
-"""Who loads each flowgate: markets, tags, phase shifters, DC lines and untagged interchange."""
+"""Splits each flowgate's flow into markets, tags, PARs, DC lines and untagged interchange."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -30,18 +30,33 @@ class MarketFlows:
     markets: tuple[str, ...]
     forward_mw: Floats
     reverse_mw: Floats
-    forward_5_mw: Floats
+    forward_5_mw: Floats  # counting only units with a GLDF of at least 5%
     reverse_5_mw: Floats
+
+    @classmethod
+    def from_sums(cls, markets: tuple[str, ...], sums: Floats) -> "MarketFlows":
+        """Wrap the array that `kernels.sum_directions` has filled."""
+        return cls(
+            markets=markets,
+            forward_mw=sums[:, 0],
+            reverse_mw=sums[:, 1],
+            forward_5_mw=sums[:, 2],
+            reverse_5_mw=sums[:, 3],
+        )
 
     @property
     def net_mw(self) -> Floats:
         return self.forward_mw - self.reverse_mw
 
     def rows(self, column: int) -> Iterator[tuple[str, float, float, float, float, float]]:
-        """Market, net, forward, reverse, forward at 5% and reverse at 5%, on one flowgate."""
-        tables = self.forward_mw, self.reverse_mw, self.forward_5_mw, self.reverse_5_mw
+        """Yield market, net, forward, reverse, forward at 5% and reverse at 5% for one flowgate."""
         for market, forward_mw, reverse_mw, forward_5_mw, reverse_5_mw in zip(
-            self.markets, *(table[:, column].tolist() for table in tables), strict=True
+            self.markets,
+            self.forward_mw[:, column].tolist(),
+            self.reverse_mw[:, column].tolist(),
+            self.forward_5_mw[:, column].tolist(),
+            self.reverse_5_mw[:, column].tolist(),
+            strict=True,
         ):
             yield (
                 market,
@@ -55,7 +70,7 @@ class MarketFlows:
 
 @dataclass(frozen=True, eq=False)
 class Impacts:
-    """The parts of every flowgate's flow. Tags stay as factors until a flowgate is asked for."""
+    """The parts of every flowgate's flow. Tags' impacts are worked out only when asked for."""
 
     market_flows: MarketFlows
     transfers: tuple[Transfer, ...]
@@ -65,10 +80,11 @@ class Impacts:
     untagged_mw: Floats
 
     def gsf_on(self, column: int) -> dict[str, float]:
+        """Return each location's GSF on one flowgate."""
         return {location: float(gsf[column]) for location, gsf in self.location_gsf.items()}
 
     def rows(self, column: int) -> Iterator[tuple[ImpactKind, str, float]]:
-        """Kind, source and MW. They add up to the flowgate's flow."""
+        """Yield the kind, name and MW of each impact on one flowgate. They add up to its flow."""
         for market, net_mw, *_ in self.market_flows.rows(column):
             yield "market", market, net_mw
         gsf = self.gsf_on(column)
@@ -90,82 +106,97 @@ class _Generation:
     mw: Floats
 
 
-class _Serving:
-    """Who generates for whom. A pseudo-tie moves MW at its source into its sink's generation."""
+class _GenerationToLoad:
+    """Matches each region's generation with its load.
+
+    A pseudo-tie moves MW at its source out of the source's region and into the sink's.
+    """
 
     def __init__(
         self, factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer]
     ) -> None:
-        grid, tied = factors.grid, [each for each in transfers if each.pseudo_tie]
-        self.sources = [_Generation(factors.unit_gsf, grid.region_of_unit, point.output_mw)]
-        if tied:
-            ends = [
-                grid.region_of_location(end) for each in tied for end in (each.source, each.sink)
+        grid = factors.grid
+        self.generation = [_Generation(factors.unit_gsf, grid.region_of_unit, point.output_mw)]
+        pseudo_ties = [transfer for transfer in transfers if transfer.pseudo_tie]
+        if pseudo_ties:
+            regions = [
+                grid.region_of_location(end)
+                for tie in pseudo_ties
+                for end in (tie.source, tie.sink)
             ]
-            gsf = np.repeat([factors.location_gsf[each.source] for each in tied], 2, axis=0)
-            mw = np.array([sign * each.mw for each in tied for sign in (-1.0, 1.0)])
-            self.sources.append(_Generation(gsf, np.array(ends, dtype=np.int64), mw))
-        regions, load_mw = len(grid.regions), point.region_load_mw
+            gsf = np.repeat([factors.location_gsf[tie.source] for tie in pseudo_ties], 2, axis=0)
+            mw = np.array([sign * tie.mw for tie in pseudo_ties for sign in (-1.0, 1.0)])
+            self.generation.append(_Generation(gsf, np.array(regions, dtype=np.int64), mw))
+        region_count = len(grid.regions)
+        load_mw = point.region_load_mw
         generation_mw = np.sum(
-            [sum_by(each.region, each.mw, regions) for each in self.sources], axis=0
+            [sum_by(sources.region, sources.mw, region_count) for sources in self.generation],
+            axis=0,
         )
 
-        # min(1, L/G) of each region's generation serves its own load, and is this much of it.
-        self.own_share = np.where(
+        # The share of each region's generation that serves its own load, which is min(1, L/G).
+        self.generation_share = np.where(
             load_mw > NO_MW, load_mw / np.maximum(np.maximum(generation_mw, load_mw), NO_MW), 0.0
         )
-        self.served_share = self.own_share * generation_mw / np.maximum(load_mw, NO_MW)
-        members = selector(grid.region_of_zone, regions).T @ sparse.diags_array(point.load_scale)
-        self.load_flow_mw: Floats = members @ factors.zone_load_flow_mw
+        # The share of each region's load that its own generation serves.
+        self.load_share = self.generation_share * generation_mw / np.maximum(load_mw, NO_MW)
+        zones = selector(grid.region_of_zone, region_count).T @ sparse.diags_array(point.load_scale)
+        self.load_flow_mw: Floats = zones @ factors.zone_load_flow_mw
         self.lsf = np.ascontiguousarray(self.load_flow_mw / np.maximum(load_mw, NO_MW)[:, None])
 
 
 def market_flows(
     factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer] = ()
 ) -> MarketFlows:
-    grid, markets = factors.grid, factors.grid.authorities.markets
-    serving = _Serving(factors, point, transfers)
+    """Return each market's generation-to-load flow. Of the transfers, only pseudo-ties matter."""
+    markets = factors.grid.authorities.markets
+    balance = _GenerationToLoad(factors, point, transfers)
     market_of_region = np.array(
-        [markets.index(each) for each in grid.regions.owner], dtype=np.int64
+        [markets.index(market) for market in factors.grid.regions.owner], dtype=np.int64
     )
     sums = np.zeros((len(markets), 4, len(factors.flowgates)))
-    for each in serving.sources:
-        own_mw, threshold = each.mw * serving.own_share[each.region], THRESHOLD - ROUND_OFF
+    threshold = THRESHOLD - ROUND_OFF
+    for sources in balance.generation:
+        serving_mw = sources.mw * balance.generation_share[sources.region]
         kernels.sum_directions(
-            each.gsf, serving.lsf, each.region, market_of_region, own_mw, threshold, sums
+            sources.gsf, balance.lsf, sources.region, market_of_region, serving_mw, threshold, sums
         )
-    return MarketFlows(markets, *sums.transpose(1, 0, 2))
+    return MarketFlows.from_sums(markets, sums)
 
 
 def scheduled_mw(transfers: Sequence[Transfer], borders: Sequence[str]) -> Floats:
-    """The net schedule over each border, in the direction that it is named."""
-    crossing: dict[str, float] = {}
-    for transfer in transfers if borders else ():
+    """Return the net schedule across each border, in the direction in which it is named."""
+    if not borders:
+        return np.zeros(0)
+    gross_mw: dict[str, float] = {}
+    for transfer in transfers:
         for border in transfer.borders:
-            crossing[border] = crossing.get(border, 0.0) + transfer.mw
+            gross_mw[border] = gross_mw.get(border, 0.0) + transfer.mw
     return np.array(
-        [crossing.get(each, 0.0) - crossing.get(reverse(each), 0.0) for each in borders]
+        [gross_mw.get(border, 0.0) - gross_mw.get(reverse(border), 0.0) for border in borders]
     )
 
 
 def find_impacts(factors: Factors, point: OperatingPoint, transfers: Sequence[Transfer]) -> Impacts:
-    grid, network = factors.grid, factors.grid.network
-    serving, tagged = (
-        _Serving(factors, point, transfers),
-        [each for each in transfers if not each.pseudo_tie],
-    )
-    untagged_mw = (serving.served_share - 1) @ serving.load_flow_mw
-    for each in serving.sources:
-        untagged_mw += (each.mw * (1 - serving.own_share[each.region])) @ each.gsf
+    grid = factors.grid
+    network = grid.network
+    balance = _GenerationToLoad(factors, point, transfers)
+    tagged = [transfer for transfer in transfers if not transfer.pseudo_tie]
+
+    # Untagged interchange is the flow of every region's imports and exports, less that of the tags.
+    untagged_mw = (balance.load_share - 1) @ balance.load_flow_mw
+    for sources in balance.generation:
+        untagged_mw += (sources.mw * (1 - balance.generation_share[sources.region])) @ sources.gsf
     for location, export_mw in net_exports(tagged).items():
         untagged_mw -= export_mw * factors.location_gsf[location]
 
-    shifters = map(network.branch_name, factors.shifters.tolist())
-    par_mw = dict(zip(shifters, factors.par_mw(point), strict=True))
-    if held := factors.held:
-        # What crosses a held interface beyond its tags is the PARs' doing.
-        beyond_mw = held.interfaces.flow_mw(point) - scheduled_mw(tagged, held.names)
-        par_mw |= zip(held.names, beyond_mw[:, None] * held.per_mw, strict=True)
+    shifter_names = map(network.branch_name, factors.shifters.tolist())
+    par_mw = dict(zip(shifter_names, factors.par_mw(point), strict=True))
+    if regulated := factors.held:
+        # Unscheduled flow across a regulated interface is attributed to its PARs.
+        schedule_mw = scheduled_mw(tagged, regulated.names)
+        unscheduled_mw = regulated.interfaces.flow_mw(point) - schedule_mw
+        par_mw |= zip(regulated.names, unscheduled_mw[:, None] * regulated.per_mw, strict=True)
     dc_line_mw = factors.dc_line_mw(point)
     return Impacts(
         market_flows=market_flows(factors, point, transfers),

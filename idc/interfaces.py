@@ -15,16 +15,18 @@ Border = tuple[str, str]
 
 
 def ties(grid: Grid) -> list[tuple[str, str, bool]]:
-    """The BAs at the ends of each AC or DC tie line, and whether it is in service."""
-    network, topology, area = grid.network, grid.topology, grid.network.buses.area
-    return [
-        (grid.ba_of_bus(lines.from_bus[at]), grid.ba_of_bus(lines.to_bus[at]), bool(live[at]))
-        for lines, live in (
-            (network.branches, topology.live_branch),
-            (network.dc_lines, topology.live_dc_line),
-        )
-        for at in np.flatnonzero(area[lines.from_bus] != area[lines.to_bus])
-    ]
+    """Return the two BAs of each AC or DC tie line, and whether the line is live."""
+    area = grid.network.buses.area
+    found = []
+    for lines, live in (
+        (grid.network.branches, grid.topology.live_branch),
+        (grid.network.dc_lines, grid.topology.live_dc_line),
+    ):
+        for line in np.flatnonzero(area[lines.from_bus] != area[lines.to_bus]):
+            from_ba = grid.ba_of_bus(lines.from_bus[line])
+            to_ba = grid.ba_of_bus(lines.to_bus[line])
+            found.append((from_ba, to_ba, bool(live[line])))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +38,14 @@ class Interfaces:
 
     @cached_property
     def _column(self) -> dict[Border, tuple[int, int]]:
-        forward = {border: (at, 1) for at, border in enumerate(self.borders)}
-        return forward | {(second, first): (at, -1) for (first, second), (at, _) in forward.items()}
+        forward = {border: (column, 1) for column, border in enumerate(self.borders)}
+        backward = {
+            (second, first): (column, -1) for column, (first, second) in enumerate(self.borders)
+        }
+        return forward | backward
 
     def column(self, border: Border) -> tuple[int, int] | None:
-        """And 1 or -1, for named forward or in reverse."""
+        """Return a border's column, with -1 if the column runs the other way and 1 if not."""
         return self._column.get(border)
 
     def _tdf(self, source: str, sink: str, path: tuple[str, ...]) -> Floats:
@@ -49,7 +54,7 @@ class Interfaces:
     def physical_path(
         self, source: str, sink: str, path: tuple[str, ...] = ()
     ) -> dict[Border, float]:
-        """The share of a transfer that crosses each border, named the way that it goes."""
+        """Return the share of a transfer on each border, named in the direction of the flow."""
         tdf = self._tdf(source, sink, path).tolist()
         return {
             (first, second) if share > 0 else (second, first): abs(share)
@@ -57,33 +62,47 @@ class Interfaces:
         }
 
     def contract_share(self, source: str, sink: str, path: tuple[str, ...]) -> float:
-        """The least that any AC border of a contract path carries of the transfer."""
+        """Return the smallest share of a transfer on any AC border of its contract path."""
         tdf = self._tdf(source, sink, path)
-        crossed = (self.column(border) for border in pairwise(path))
-        return min((float(tdf[at[0]]) * at[1] for at in crossed if at), default=1.0)
+        shares = []
+        for border in pairwise(path):
+            if found := self.column(border):
+                column, direction = found
+                shares.append(float(tdf[column]) * direction)
+        return min(shares, default=1.0)
 
 
 def border_flowgates(grid: Grid, *, both_ways: bool = False) -> dict[Border, FlowgateDefinition]:
-    """The AC ties of each border, from the BA that sorts first."""
-    branches, area = grid.network.branches, grid.network.buses.area
-    crossing = grid.topology.live_branch & (area[branches.from_bus] != area[branches.to_bus])
+    """Return a flowgate of the live AC ties on each border.
+
+    It runs from the BA whose name sorts first. With `both_ways`, the reverse is also included.
+    """
+    network = grid.network
+    branches = network.branches
+    area = network.buses.area
+    is_tie = grid.topology.live_branch & (area[branches.from_bus] != area[branches.to_bus])
     elements: dict[Border, list[Element]] = {}
-    for branch in np.flatnonzero(crossing).tolist():
-        one, other, circuit = grid.network.branch_key(branch)
-        for start, end in ((one, other), (other, one)):
-            first, second = (grid.ba_of_bus(grid.network.bus_at[bus]) for bus in (start, end))
-            if both_ways or first < second:
-                elements.setdefault((first, second), []).append(Element(start, end, circuit))
+    for branch in np.flatnonzero(is_tie).tolist():
+        from_bus, to_bus, circuit = network.branch_key(branch)
+        from_ba = grid.ba_of_bus(branches.from_bus[branch])
+        to_ba = grid.ba_of_bus(branches.to_bus[branch])
+        if both_ways or from_ba < to_ba:
+            elements.setdefault((from_ba, to_ba), []).append(Element(from_bus, to_bus, circuit))
+        if both_ways or to_ba < from_ba:
+            elements.setdefault((to_ba, from_ba), []).append(Element(to_bus, from_bus, circuit))
     return {
         border: FlowgateDefinition(
-            ">".join(border), grid.authorities.market_of_ba[border[0]], (*its,)
+            name=">".join(border),
+            monitor=grid.authorities.market_of_ba[border[0]],
+            monitored=tuple(tie_lines),
         )
-        for border, its in sorted(elements.items())
+        for border, tie_lines in sorted(elements.items())
     }
 
 
 def find_interfaces(factors: Factors) -> Interfaces:
     flowgates = border_flowgates(factors.grid)
     return Interfaces(
-        (*flowgates,), compute_factors(factors.grid, [*flowgates.values()], factors.power_flow)
+        borders=tuple(flowgates),
+        factors=compute_factors(factors.grid, list(flowgates.values()), factors.power_flow),
     )

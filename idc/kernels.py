@@ -25,8 +25,10 @@ def _compiled(kernel: Kernel) -> Kernel:
     return cast(Kernel, njit(cache=True, nogil=True, error_model="numpy")(kernel))
 
 
-def _add_row_code(_typing: Any, target: Any, to: Any, source: Any, row: Any, scale: Any) -> Any:
-    """target[to] += scale * source[row], as one vector operation.
+def _add_row_code(
+    _typing: Any, target: Any, target_row: Any, source: Any, source_row: Any, scale: Any
+) -> Any:
+    """Generate `target[target_row] += scale * source[source_row]` as one vector operation.
 
     LLVM unrolls a plain loop of this length and then leaves it scalar, so the vector is spelt out.
     """
@@ -53,7 +55,7 @@ _add_row = intrinsic(_add_row_code)
 
 @_compiled
 def _forward(lower: Compressed, rhs: Compressed, first: int, work: Floats, reached: Flags) -> None:
-    """Load a block of rows of `rhs` into a clear `work` and solve L y = b.
+    """Load a block of rows of `rhs` into a zeroed `work` and solve L y = b.
 
     A right-hand side has a few entries, so most columns of L are never reached.
     """
@@ -72,7 +74,7 @@ def _forward(lower: Compressed, rhs: Compressed, first: int, work: Floats, reach
 
 @_compiled
 def mark_needed(lower: Compressed, needed: Flags) -> None:
-    """Add each node whose solution a needed one is worked out from."""
+    """Also mark as needed every node that the backward pass reads to solve for a needed one."""
     starts, nodes, _ = lower
     for node in range(len(needed)):
         if needed[node]:
@@ -93,8 +95,8 @@ def solve_and_reduce(
     solution: Floats,
     reached: Flags,
 ) -> None:
-    """out[:, k] = keep @ inverse(B) @ rhs[k], for each k in the blocks that start at `blocks`."""
-    total = len(reached)  # `solution` has this one spare row to add up in
+    """Set out[:, k] = keep @ inverse(B) @ rhs[k] for each k in the blocks starting at `blocks`."""
+    total = len(reached)  # the index of a spare last row of `solution`, used for sums
     for first in blocks:
         _forward(lower, rhs, first, work, reached)
         starts, nodes, values = lower
@@ -130,7 +132,7 @@ def pair_products(
     work: Floats,
     reached: Flags,
 ) -> None:
-    """out[k] += rhs[2k] @ inverse(B) @ rhs[2k + 1]. B is symmetric, so no backward pass is due."""
+    """Add rhs[2k] @ inverse(B) @ rhs[2k + 1] to out[k]. By symmetry, the forward pass is enough."""
     for first in blocks:
         _forward(lower, rhs, first, work, reached)
         pairs = min(LANES // 2, len(out) - first // 2)
@@ -154,12 +156,18 @@ def sum_directions(
     threshold: float,
     out: Floats,
 ) -> None:
-    """Add each unit's MW x GLDF to out[market]: forward, reverse, and both past `threshold`."""
+    """Add each unit's MW times its GLDF to the four rows of out[market].
+
+    The rows are forward flow, reverse flow, and the same two for GLDFs of at least `threshold`.
+    """
     for unit in range(len(serving_mw)):
-        mw, region = serving_mw[unit], region_of_unit[unit]
+        mw = serving_mw[unit]
         if mw == 0.0:
             continue
-        gsf, lsf, sums = unit_gsf[unit], region_lsf[region], out[market_of_region[region]]
+        region = region_of_unit[unit]
+        gsf = unit_gsf[unit]
+        lsf = region_lsf[region]
+        sums = out[market_of_region[region]]
         for flowgate in range(len(gsf)):
             gldf = gsf[flowgate] - lsf[flowgate]
             flow_mw = mw * gldf
@@ -171,26 +179,30 @@ def sum_directions(
 
 @_compiled
 def subtract_product(out: Floats, left: Compressed, right: Floats) -> None:
-    """out -= left @ right, in place."""
+    """Subtract left @ right from `out`, in place."""
     starts, inner, values = left
     for row in range(len(out)):
         for entry in range(starts[row], starts[row + 1]):
-            target, source, scale = out[row], right[inner[entry]], values[entry]
+            target = out[row]
+            source = right[inner[entry]]
+            scale = values[entry]
             for column in range(len(target)):
                 target[column] -= scale * source[column]
 
 
 @_compiled
-def shift_columns(old: Floats, new: Floats, lodf: Floats, again: Ints, out: Floats) -> None:
-    """out = old + new[:, 0] x lodf, but for columns `again`, which are the rest of `new`."""
+def apply_outage(old: Floats, new: Floats, lodf: Floats, recomputed: Ints, out: Floats) -> None:
+    """Set out = old + outer(new[:, 0], lodf), then copy new[:, 1:] to the `recomputed` columns."""
     for row in range(len(old)):
-        before, after, own = old[row], out[row], new[row, 0]
+        before = old[row]
+        after = out[row]
+        on_lost_branch = new[row, 0]
         for column in range(len(lodf)):
-            after[column] = before[column] + own * lodf[column]
-        for at in range(len(again)):
-            after[again[at]] = new[row, at + 1]
+            after[column] = before[column] + on_lost_branch * lodf[column]
+        for index in range(len(recomputed)):
+            after[recomputed[index]] = new[row, index + 1]
 
 
 def compressed(matrix: Any) -> Compressed:
-    """A CSR or CSC matrix in the one set of types that the kernels are compiled for."""
+    """Return a CSR or CSC matrix in the one set of types that the kernels are compiled for."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data

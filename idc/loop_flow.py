@@ -29,14 +29,20 @@ class LoopFlowSummary:
 
 
 def summarise_loop_flow(flows: Iterable[InterfaceFlow]) -> list[LoopFlowSummary]:
-    """Means are weighted by time."""
+    """Return the time-weighted mean loop flow of each interface."""
     by_interface: dict[str, list[InterfaceFlow]] = {}
     for flow in flows:
         by_interface.setdefault(flow.interface, []).append(flow)
     summaries = []
-    for interface, its in by_interface.items():
-        loop_mw = np.array([flow.loop_mw for flow in its])
-        seconds = [(flow.end - flow.start).total_seconds() for flow in its]
-        means = (float(np.average(mw, weights=seconds)) for mw in (loop_mw, np.abs(loop_mw)))
-        summaries.append(LoopFlowSummary(interface, len(its), *means))
+    for interface, intervals in by_interface.items():
+        loop_mw = np.array([flow.loop_mw for flow in intervals])
+        seconds = [(flow.end - flow.start).total_seconds() for flow in intervals]
+        summaries.append(
+            LoopFlowSummary(
+                interface=interface,
+                intervals=len(intervals),
+                mean_mw=float(np.average(loop_mw, weights=seconds)),
+                mean_abs_mw=float(np.average(np.abs(loop_mw), weights=seconds)),
+            )
+        )
     return summaries

@@ -1,4 +1,4 @@
-"""Picks taps across several PARs, as a small mixed-integer program."""
+"""Chooses the tap moves of several PARs together, with a small mixed-integer program."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from flowgates.arrays import Floats
 from flowgates.operating_point import OperatingPoint
 from idc.pars import ParGroups
 
-# Against a goal in MW or $/h. It only keeps a PAR still where moving gains nothing.
+# Negligible beside a goal in MW or $/h. It only keeps a PAR still if moving gains nothing.
 _COST_PER_DEGREE = 1e-3
 
 
@@ -32,50 +32,57 @@ class Advice:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Cost per MW of each interface's distance from target, and of each flowgate's excess."""
+    """The cost per MW of each interface's deviation from target and each flowgate's overload."""
 
     deviation_mw: Floats
     deviation_cost: Floats
-    room_mw: Floats  # below zero where relief is wanted; infinite with no limit
+    room_mw: Floats  # limit less flow: negative if overloaded, and infinite with no limit
     excess_cost: Floats
 
 
 def advise(
     regulated: ParGroups, point: OperatingPoint, goal: Goal, taps_left: Mapping[str, int]
 ) -> Advice:
-    """The moves of least cost, within each PAR's range and what is left of its taps."""
+    """Return the least-cost moves, within each PAR's range and its remaining tap budget."""
     pars = [par for group in regulated.groups for par in group.pars]
     rows = [regulated.row[par.name] for par in pars]
-    now_deg = point.shift_deg[regulated.free.shifters[rows]]
+    present_deg = point.shift_deg[regulated.free.shifters[rows]]
+    # A step is one tap, or one degree for a PAR that moves continuously.
     step_deg = np.array([par.step_deg or 1.0 for par in pars])
-    stepped = np.array([par.taps is not None for par in pars])
-    budget = np.where(stepped, [taps_left.get(par.name, par.daily_taps) for par in pars], np.inf)
-    travel = np.array([[par.max_deg, -par.min_deg] for par in pars]).T - [now_deg, -now_deg]
-    travel = np.where(stepped, np.floor(travel / step_deg + 1e-6), travel)
-    up, down = np.clip(travel, 0, budget)
+    has_taps = np.array([par.taps is not None for par in pars])
+    budget = np.where(has_taps, [taps_left.get(par.name, par.daily_taps) for par in pars], np.inf)
 
-    on_interface = (step_deg[:, None] * regulated.interfaces.shifter_mw_per_degree[rows]).T
-    on_flowgate = (step_deg[:, None] * regulated.free.shifter_mw_per_degree[rows]).T
-    reached = goal.room_mw < np.abs(on_flowgate) @ np.maximum(up, down)
-    # Each row may pass its bound only by its own slack. Columns: steps up, steps down, slacks.
-    effect = np.vstack([on_interface, -on_interface, on_flowgate[reached]])
-    bound = np.r_[-goal.deviation_mw, goal.deviation_mw, goal.room_mw[reached]]
-    slack_cost = np.r_[goal.deviation_cost, goal.deviation_cost, goal.excess_cost[reached]]
-    solved = optimize.milp(
+    def steps_within(travel_deg: Floats) -> Floats:
+        steps = np.where(has_taps, np.floor(travel_deg / step_deg + 1e-6), travel_deg)
+        return np.asarray(np.clip(steps, 0, budget))
+
+    most_up = steps_within(np.array([par.max_deg for par in pars]) - present_deg)
+    most_down = steps_within(present_deg - np.array([par.min_deg for par in pars]))
+
+    interface_mw_per_step = (step_deg[:, None] * regulated.interfaces.shifter_mw_per_degree[rows]).T
+    flowgate_mw_per_step = (step_deg[:, None] * regulated.free.shifter_mw_per_degree[rows]).T
+    can_overload = goal.room_mw < np.abs(flowgate_mw_per_step) @ np.maximum(most_up, most_down)
+    # The variables are the steps up, the steps down, and a priced slack for each constraint.
+    effect = np.vstack(
+        [interface_mw_per_step, -interface_mw_per_step, flowgate_mw_per_step[can_overload]]
+    )
+    bound = np.r_[-goal.deviation_mw, goal.deviation_mw, goal.room_mw[can_overload]]
+    slack_cost = np.r_[goal.deviation_cost, goal.deviation_cost, goal.excess_cost[can_overload]]
+    solution = optimize.milp(
         np.r_[np.tile(_COST_PER_DEGREE * step_deg, 2), slack_cost],
         constraints=optimize.LinearConstraint(
             sparse.hstack([effect, -effect, -sparse.eye_array(len(bound))]), ub=bound
         ),
-        integrality=np.r_[stepped, stepped, np.zeros(len(bound))],
-        bounds=optimize.Bounds(0, np.r_[up, down, np.full(len(bound), np.inf)]),
+        integrality=np.r_[has_taps, has_taps, np.zeros(len(bound))],
+        bounds=optimize.Bounds(0, np.r_[most_up, most_down, np.full(len(bound), np.inf)]),
         options={"mip_rel_gap": 1e-6, "time_limit": 10},
     )
-    steps = solved.x[: len(pars)] - solved.x[len(pars) : 2 * len(pars)]
-    steps = np.where(stepped, np.round(steps), steps)
-    angles = zip(pars, now_deg.tolist(), (now_deg + steps * step_deg).tolist(), strict=True)
+    steps = solution.x[: len(pars)] - solution.x[len(pars) : 2 * len(pars)]
+    steps = np.where(has_taps, np.round(steps), steps)
+    advised_deg = present_deg + steps * step_deg
     moves = [
-        Move(par.name, old, new, par.tap(old), par.tap(new))
-        for par, old, new in angles
+        Move(par=par.name, from_deg=old, to_deg=new, from_tap=par.tap(old), to_tap=par.tap(new))
+        for par, old, new in zip(pars, present_deg.tolist(), advised_deg.tolist(), strict=True)
         if abs(new - old) > 1e-9
     ]
-    return Advice(moves, on_interface @ steps, on_flowgate @ steps)
+    return Advice(moves, interface_mw_per_step @ steps, flowgate_mw_per_step @ steps)

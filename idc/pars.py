@@ -1,4 +1,7 @@
-"""What PARs do to factors. One that holds answers every change of flow over its interface."""
+"""The effect of PARs on shift factors.
+
+A group of PARs that regulates its interface offsets every change in the flow across it.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +18,10 @@ from idc.impacts import scheduled_mw
 from idc.interfaces import border_flowgates
 from idc.transfers import Transfer, reverse
 
+# "holding" means that the group is regulating. In any other state, its angles count as fixed.
 ParState = Literal["holding", "free", "at end of range", "out of taps", "no control"]
 
-_LEAST_MW_PER_DEGREE = 1e-3
+_LEAST_MW_PER_DEGREE = 1e-3  # a PAR with less effect than this cannot control a flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,114 +29,134 @@ class ParGroups:
     """The groups that have a PAR in service, with a column of `interfaces` for each."""
 
     groups: tuple[ParGroup, ...]
-    free: Factors  # of the flowgates, with no PAR holding
+    free: Factors  # the flowgates' factors, with every PAR at a fixed angle
     interfaces: Factors
 
     @cached_property
     def row(self) -> dict[str, int]:
-        """Of each PAR in service, in the tables of shifters."""
+        """The row of each live phase shifter in the tables of shifters, by its name."""
         names = map(self.free.grid.network.branch_name, self.free.shifters.tolist())
-        return {name: at for at, name in enumerate(names)}
+        return {name: row for row, name in enumerate(names)}
 
     @cached_property
     def moves(self) -> Floats:
-        """Degrees of each shifter, as a group turns a degree to raise its interface's flow."""
+        """For each group, the direction (1, -1 or 0) in which each shifter raises its flow."""
         moves = np.zeros((len(self.groups), len(self.row)))
-        for at, group in enumerate(self.groups):
+        for index, group in enumerate(self.groups):
             rows = [self.row[par.name] for par in group.pars]
-            effect = self.interfaces.shifter_mw_per_degree[rows, at]
-            moves[at, rows] = np.sign(effect) * (np.abs(effect) > _LEAST_MW_PER_DEGREE)
+            effect = self.interfaces.shifter_mw_per_degree[rows, index]
+            moves[index, rows] = np.sign(effect) * (np.abs(effect) > _LEAST_MW_PER_DEGREE)
         return moves
 
     @cached_property
     def per_mw(self) -> Floats:
-        """Flow on each flowgate for a MW that a group alone moves over its interface."""
-        own_mw = np.diag(self.moves @ self.interfaces.shifter_mw_per_degree)
-        return np.asarray(
-            self.moves @ self.free.shifter_mw_per_degree / np.where(own_mw > 0, own_mw, 1)[:, None]
-        )
+        """The flow on each flowgate per MW that one group, acting alone, adds to its interface."""
+        interface_mw = np.diag(self.moves @ self.interfaces.shifter_mw_per_degree)
+        flowgate_mw = self.moves @ self.free.shifter_mw_per_degree
+        return np.asarray(flowgate_mw / np.where(interface_mw > 0, interface_mw, 1)[:, None])
 
     def deviation_mw(self, point: OperatingPoint, transfers: Sequence[Transfer]) -> Floats:
-        """Actual less target. What a DC line carries over the border counts toward its schedule."""
+        """Return each interface's actual flow, DC lines included, less its target."""
         names = [group.name for group in self.groups]
         target_mw = scheduled_mw(transfers, names) + [group.base_mw for group in self.groups]
         return np.asarray(self.interfaces.flow_mw(point) + dc_mw(point, names) - target_mw)
 
     def states(self, point: OperatingPoint, spent: Collection[str] = ()) -> tuple[ParState, ...]:
-        """`spent` names the PARs that have used their taps."""
-        shift_deg, states = point.shift_deg[self.free.shifters], list[ParState]()
-        effect, held = self.moves @ self.interfaces.shifter_mw_per_degree, list[int]()
-        for at, group in enumerate(self.groups):
-            rows = [(par, self.row[par.name]) for par in group.pars]
-            together = effect[np.ix_([*held, at], [*held, at])]
+        """Return each group's state. `spent` names the PARs that have used up their tap budget."""
+        shift_deg = point.shift_deg[self.free.shifters]
+        effect = self.moves @ self.interfaces.shifter_mw_per_degree
+        states: list[ParState] = []
+        regulating: list[int] = []
+        for index, group in enumerate(self.groups):
+            candidates = [*regulating, index]
+            joint_effect = effect[np.ix_(candidates, candidates)]
             if not group.holding:
                 states.append("free")
             elif all(par.name in spent for par in group.pars):
                 states.append("out of taps")
-            elif any(
-                all(par.at_end(shift_deg[row], way * self.moves[at, row]) for par, row in rows)
-                for way in (1, -1)
-            ):
+            elif self._at_end(index, shift_deg, 1) or self._at_end(index, shift_deg, -1):
                 states.append("at end of range")
-            elif np.linalg.svd(together, compute_uv=False)[-1] < _LEAST_MW_PER_DEGREE:
-                states.append("no control")  # no other path, or others already fix its flow
+            elif np.linalg.svd(joint_effect, compute_uv=False)[-1] < _LEAST_MW_PER_DEGREE:
+                # There is no parallel path, or the earlier groups already determine this flow.
+                states.append("no control")
             else:
                 states.append("holding")
-                held.append(at)
+                regulating.append(index)
         return tuple(states)
 
+    def _at_end(self, index: int, shift_deg: Floats, direction: int) -> bool:
+        """Return whether no PAR of a group can move its flow any further in a direction."""
+        for par in self.groups[index].pars:
+            row = self.row[par.name]
+            if not par.at_end(shift_deg[row], direction * self.moves[index, row]):
+                return False
+        return True
+
     def hold(self, states: Sequence[ParState]) -> Factors:
-        """The flowgates' factors, once the groups that are holding have answered."""
-        held = [at for at, state in enumerate(states) if state == "holding"]
-        if not held:
+        """Return the flowgates' factors, including the response of the groups that regulate."""
+        regulating = [index for index, state in enumerate(states) if state == "holding"]
+        if not regulating:
             return self.free
-        free, moves, every = self.free, self.moves[held], self.interfaces
-        across = compute_factors(free.grid, [every.flowgates[at] for at in held], free.power_flow)
-        across = replace(
-            across, location_gsf={name: gsf[held] for name, gsf in every.location_gsf.items()}
+        free = self.free
+        moves = self.moves[regulating]
+        definitions = [self.interfaces.flowgates[index] for index in regulating]
+        interfaces = replace(
+            compute_factors(free.grid, definitions, free.power_flow),
+            location_gsf={
+                name: gsf[regulating] for name, gsf in self.interfaces.location_gsf.items()
+            },
         )
+        # The flow on each flowgate per MW moved across one interface while the others stay fixed.
         per_mw = np.linalg.solve(
-            moves @ across.shifter_mw_per_degree, moves @ free.shifter_mw_per_degree
+            moves @ interfaces.shifter_mw_per_degree, moves @ free.shifter_mw_per_degree
         ).astype(float)
-        gsf = {
-            name: own - across.location_gsf[name] @ per_mw
-            for name, own in free.location_gsf.items()
+        location_gsf = {
+            name: gsf - interfaces.location_gsf[name] @ per_mw
+            for name, gsf in free.location_gsf.items()
         }
-        for flowgate, row in zip(across.flowgates, per_mw, strict=True):
-            gsf |= {flowgate.name: row, reverse(flowgate.name): -row}
+        for interface, row in zip(interfaces.flowgates, per_mw, strict=True):
+            location_gsf[interface.name] = row
+            location_gsf[reverse(interface.name)] = -row
         return replace(
             free,
-            unit_gsf=free.unit_gsf - across.unit_gsf @ per_mw,
-            zone_load_flow_mw=free.zone_load_flow_mw - across.zone_load_flow_mw @ per_mw,
-            dc_from_gsf=free.dc_from_gsf - across.dc_from_gsf @ per_mw,
-            dc_to_gsf=free.dc_to_gsf - across.dc_to_gsf @ per_mw,
-            shifter_mw_per_degree=free.shifter_mw_per_degree
-            - across.shifter_mw_per_degree @ per_mw,
-            location_gsf=gsf,
-            held=RegulatedInterfaces(across, per_mw),
+            unit_gsf=free.unit_gsf - interfaces.unit_gsf @ per_mw,
+            zone_load_flow_mw=free.zone_load_flow_mw - interfaces.zone_load_flow_mw @ per_mw,
+            dc_from_gsf=free.dc_from_gsf - interfaces.dc_from_gsf @ per_mw,
+            dc_to_gsf=free.dc_to_gsf - interfaces.dc_to_gsf @ per_mw,
+            shifter_mw_per_degree=(
+                free.shifter_mw_per_degree - interfaces.shifter_mw_per_degree @ per_mw
+            ),
+            location_gsf=location_gsf,
+            held=RegulatedInterfaces(interfaces, per_mw),
         )
 
 
 def regulate(free: Factors, groups: Sequence[ParGroup]) -> ParGroups | None:
-    """None if the grid has none of these PARs in service."""
-    grid = free.grid
-    live = set(map(grid.network.branch_name, free.shifters.tolist()))
-    present = (replace(each, pars=tuple(p for p in each.pars if p.name in live)) for each in groups)
-    ties = border_flowgates(grid, both_ways=True) if groups else {}
-    kept = tuple(group for group in present if group.pars and group.border in ties)
-    if not kept:
+    """Return the groups that have a PAR in service on a live border, or None if there are none."""
+    if not groups:
         return None
-    return ParGroups(
-        kept, free, compute_factors(grid, [ties[g.border] for g in kept], free.power_flow)
-    )
+    grid = free.grid
+    live_names = set(map(grid.network.branch_name, free.shifters.tolist()))
+    flowgates = border_flowgates(grid, both_ways=True)
+    live_groups = []
+    for group in groups:
+        live_pars = tuple(par for par in group.pars if par.name in live_names)
+        if live_pars and group.border in flowgates:
+            live_groups.append(replace(group, pars=live_pars))
+    if not live_groups:
+        return None
+    interfaces = [flowgates[group.border] for group in live_groups]
+    return ParGroups(tuple(live_groups), free, compute_factors(grid, interfaces, free.power_flow))
 
 
 def dc_mw(point: OperatingPoint, borders: Sequence[str]) -> Floats:
-    """What DC lines send over each border."""
-    grid, lines = point.grid, point.grid.network.dc_lines
-    ends = zip(lines.name, lines.from_bus, lines.to_bus, point.dc_sent_mw.tolist(), strict=True)
-    sent = [
-        Transfer(name, "", "", mw, borders=(f"{grid.ba_of_bus(start)}>{grid.ba_of_bus(end)}",))
-        for name, start, end, mw in ends
-    ]
-    return scheduled_mw(sent, borders)
+    """Return the net MW that DC lines send across each border."""
+    grid = point.grid
+    lines = grid.network.dc_lines
+    transfers = []
+    for line, sent_mw in enumerate(point.dc_sent_mw.tolist()):
+        border = f"{grid.ba_of_bus(lines.from_bus[line])}>{grid.ba_of_bus(lines.to_bus[line])}"
+        transfers.append(
+            Transfer(lines.name[line], source="", sink="", mw=sent_mw, borders=(border,))
+        )
+    return scheduled_mw(transfers, borders)

@@ -16,21 +16,24 @@ from idc.solver import factorise
 
 Slack = Literal["load", "reference"]
 
-# A shift holds its two buses apart, so they cannot be joined. It gets this reactance instead.
+# The buses of a zero-impedance phase shifter have different angles, so they cannot be merged.
+# It is given this reactance instead.
 _IDEAL_SHIFTER_PU = 1e-7
 
 
 class PowerFlow:
-    """Branch flow = per_angle @ angles + per_injection @ injections.
+    """The factorised DC power flow of a grid, with any `outages`, which must not split an island.
 
-    Buses that zero-impedance branches join share one node, and so one angle. Such a branch
-    carries what Kirchhoff's current law leaves over, which is where `per_injection` comes in.
-    `outages` must not split an island.
+    Buses that are connected by zero-impedance branches (joins) are merged into one node with one
+    angle. A join's flow follows from Kirchhoff's current law, and so depends on the injections:
+
+        branch flows = per_angle @ node angles + per_injection @ bus injections
     """
 
     def __init__(self, grid: Grid, outages: Collection[int] = ()) -> None:
         self.grid = grid
-        branches, topology = grid.network.branches, grid.topology
+        branches = grid.network.branches
+        topology = grid.topology
         live = topology.live_branch.copy()
         live[list(outages)] = False
         ideal = np.abs(branches.reactance_pu) < ZERO_IMPEDANCE_PU
@@ -38,22 +41,28 @@ class PowerFlow:
         reactance_pu = np.where(ideal, _IDEAL_SHIFTER_PU, branches.reactance_pu)
         self._susceptance_pu = np.where(live & ~self.joins, 1 / reactance_pu, 0.0)
 
-        buses = len(topology.island)
-        self.incidence = selector(branches.from_bus, buses) - selector(branches.to_bus, buses)
-        self._node = components(buses, branches.from_bus[self.joins], branches.to_bus[self.joins])
+        bus_count = len(topology.island)
+        self.incidence = selector(branches.from_bus, bus_count) - selector(
+            branches.to_bus, bus_count
+        )
+        self._node = components(
+            bus_count, branches.from_bus[self.joins], branches.to_bus[self.joins]
+        )
+        # The reference buses and the dead buses have their angles fixed at zero.
         grounded = np.zeros(self._node.max() + 1, dtype=bool)
         grounded[self._node[topology.reference]] = True
         grounded[self._node[topology.island < 0]] = True
         free = sparse.diags_array((~grounded).astype(float))
         self._to_node = (selector(self._node, len(grounded)) @ free).tocsr()
 
-        across = self.incidence @ self._to_node
-        ordinary = sparse.diags_array(self._susceptance_pu) @ across
+        node_incidence = self.incidence @ self._to_node
+        flow_per_angle = sparse.diags_array(self._susceptance_pu) @ node_incidence
         self._solver = factorise(
-            (across.T @ ordinary + sparse.diags_array(grounded.astype(float))).tocsc()
+            (node_incidence.T @ flow_per_angle + sparse.diags_array(grounded.astype(float))).tocsc()
         )
         self._per_injection = self._join_factors()
-        self._per_angle = (ordinary - self._per_injection @ self.incidence.T @ ordinary).tocsr()
+        through_joins = self._per_injection @ self.incidence.T @ flow_per_angle
+        self._per_angle = (flow_per_angle - through_joins).tocsr()
 
     def on(self, grid: Grid) -> "PowerFlow":
         """Return the power flow of another grid, sharing this one's factorisation and outages.
@@ -67,7 +76,7 @@ class PowerFlow:
         return shared
 
     def flows(self, point: OperatingPoint, slack: Slack = "load") -> Floats:
-        """MW on every branch. Any imbalance of an island goes to its loads or its reference bus."""
+        """Return the MW on every branch. `slack` says what takes up an island's imbalance."""
         topology = self.grid.topology
         injection_mw = point.injection_mw
         surplus_mw = sum_by(topology.island, injection_mw, topology.islands)
@@ -75,71 +84,75 @@ class PowerFlow:
             injection_mw -= self.grid.reference_share * surplus_mw[topology.island]
         else:
             injection_mw[topology.reference] -= surplus_mw
-        pushed_mw = self.mw_per_degree * point.shift_deg
-        return np.asarray(self._respond(injection_mw - self.incidence.T @ pushed_mw) + pushed_mw)
+        forced_mw = self.mw_per_degree * point.shift_deg
+        return np.asarray(self._solve(injection_mw - self.incidence.T @ forced_mw) + forced_mw)
 
     @property
     def mw_per_degree(self) -> Floats:
-        """What a degree of shift pushes through its own branch, before the angles respond."""
+        """The flow per degree of phase shift on each branch, if its buses' angles were fixed."""
         return -self._susceptance_pu * (self.grid.network.base_mva * np.pi / 180)
 
     def factors(self, weights: sparse.csr_array, injections: sparse.csr_array) -> Floats:
-        """Flow on each row of branch `weights` (columns) from each row of `injections` (rows).
+        """Return the flow that each injection pattern (rows) causes on each flowgate (columns).
 
-        A row of `injections` lies in one island, whose load takes it out again.
+        A row of `weights` is a flowgate's weights on the branches. A row of `injections` has MW at
+        buses of one island, which are withdrawn at that island's load.
         """
         out = self._solver.reduce(weights @ self._per_angle, injections @ self._to_node)
         direct = (injections @ (weights @ self._per_injection).T).tocoo()
         np.add.at(out, (direct.row, direct.col), direct.data)
 
+        # So far each injection is withdrawn at its reference bus. Move that to the island's load.
         topology = self.grid.topology
         island_of_branch = topology.island[self.grid.network.branches.from_bus]
-        from_load = sparse.diags_array(self._respond(self.grid.reference_share))
+        from_load = sparse.diags_array(self._solve(self.grid.reference_share))
         offset = (selector(island_of_branch, topology.islands).T @ from_load @ weights.T).toarray()
         total = injections @ selector(topology.island, topology.islands)
         kernels.subtract_product(out, kernels.compressed(total), np.ascontiguousarray(offset))
         return out
 
     def transfers(self, weights: sparse.csr_array, across: np.ndarray) -> Floats:
-        """Flow on each row of `weights` per MW sent between the ends of branch `across[row]`."""
+        """Return the PTDF on each row of `weights` of a transfer across branch `across[row]`."""
         ends = self.incidence[across]
         direct = (weights @ self._per_injection).multiply(ends).sum(axis=1)
         through = self._solver.products(weights @ self._per_angle, ends @ self._to_node)
         return np.asarray(through + direct)
 
     def across(self, branch: int) -> Floats:
-        """Flow on every branch per MW sent between the ends of one."""
-        return self._respond(self.incidence[[branch]].toarray()[0])
+        """Return the PTDF on every branch of a transfer between the ends of one branch."""
+        return self._solve(self.incidence[[branch]].toarray()[0])
 
-    def _respond(self, injection_mw: Floats) -> Floats:
+    def _solve(self, injection_mw: Floats) -> Floats:
+        """Return the branch flows from injections that the reference buses balance."""
         angles = self._solver.solve(self._to_node.T @ injection_mw)
         return np.asarray(self._per_angle @ angles + self._per_injection @ injection_mw)
 
     def _join_factors(self) -> sparse.csr_array:
-        """Flow on each zero-impedance branch per MW left over at a bus of its node.
+        """Return the flow on each join per MW of surplus at each bus of its node.
 
-        Joins in a loop share the flow as equal, very short lines would.
+        Joins that form a loop share the flow as equal, very short lines would.
         """
-        branches, shape = self.grid.network.branches, self.incidence.shape
-        at_node: dict[int, list[int]] = {}
+        branches = self.grid.network.branches
+        joins_of_node: dict[int, list[int]] = {}
         for join in np.flatnonzero(self.joins).tolist():
-            at_node.setdefault(int(self._node[branches.from_bus[join]]), []).append(join)
+            joins_of_node.setdefault(int(self._node[branches.from_bus[join]]), []).append(join)
         rows: list[int] = []
         columns: list[int] = []
         values: list[float] = []
-        for joins in at_node.values():
-            start, end = branches.from_bus[joins], branches.to_bus[joins]
+        for joins in joins_of_node.values():
+            start = branches.from_bus[joins]
+            end = branches.to_bus[joins]
             buses = np.unique(np.r_[start, end])
-            local = (start[:, None] == buses).astype(float) - (end[:, None] == buses)
-            factors = np.linalg.pinv(local.T)
+            incidence = (start[:, None] == buses).astype(float) - (end[:, None] == buses)
+            factors = np.linalg.pinv(incidence.T)
             rows += np.repeat(joins, len(buses)).tolist()
             columns += np.tile(buses, len(joins)).tolist()
             values += factors.ravel().tolist()
-        return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
+        return sparse.csr_array((values, (rows, columns)), shape=self.incidence.shape, dtype=float)
 
 
 def selector(positions: np.ndarray, columns: int) -> sparse.csr_array:
-    """A row for each position, with a one there. A negative position gives an empty row."""
+    """Return a matrix with a one at each row's position. A negative position gives an empty row."""
     rows = np.flatnonzero(positions >= 0)
     return sparse.csr_array(
         (np.ones(len(rows)), (rows, positions[rows])), shape=(len(positions), columns)

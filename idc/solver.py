@@ -1,4 +1,4 @@
-"""Solves with the susceptance matrix B, factorised once for each topology."""
+"""Linear solvers for the susceptance matrix B, which is factorised once for each topology."""
 
 import os
 from collections.abc import Callable
@@ -10,23 +10,23 @@ import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from flowgates.arrays import Floats, Ints
+from flowgates.arrays import Flags, Floats, Ints
 from flowgates.network import NetworkError
 from idc import kernels
 
 _WORST_RESIDUAL = 1e-7  # MW of mismatch at a bus, when each bus injects about 1 MW
-_WIDE = 8  # entries in a row
+_WIDE_ROW_ENTRIES = 8  # a row with more entries than this counts as wide
 
 
 class Solver(Protocol):
     def solve(self, injection: Floats) -> Floats:
-        """inverse(B) @ injection"""
+        """Return inverse(B) @ injection."""
 
     def reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
-        """keep @ inverse(B) @ rhs.T, without ever holding all of inverse(B) @ rhs.T"""
+        """Return keep @ inverse(B) @ rhs.T, without storing all of inverse(B) @ rhs.T."""
 
     def products(self, left: sparse.csr_array, right: sparse.csr_array) -> Floats:
-        """left[k] @ inverse(B) @ right[k], for each row k"""
+        """Return left[k] @ inverse(B) @ right[k] for each row k."""
 
 
 class LdlSolver:
@@ -44,7 +44,7 @@ class LdlSolver:
     def reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
         # B is symmetric, so the few rows that span many buses, like a zone's load, can be solved
         # for instead. The rest then need the backward pass at only a part of the network.
-        wide = np.diff(keep.indptr) > _WIDE
+        wide = np.diff(keep.indptr) > _WIDE_ROW_ENTRIES
         if not 0 < 2 * wide.sum() < rhs.shape[0]:
             return self._reduce(rhs, keep)
         out = self._reduce(rhs, sparse.diags_array(1.0 - wide) @ keep)
@@ -52,15 +52,27 @@ class LdlSolver:
         return out
 
     def _reduce(self, rhs: sparse.csr_array, keep: sparse.csr_array) -> Floats:
-        out, kept = np.empty((keep.shape[0], rhs.shape[0])), self._permuted(keep)
-        needed = self._marks()
-        needed[kept[1]] = True
+        out = np.empty((keep.shape[0], rhs.shape[0]))
+        permuted_rhs = self._permuted(rhs)
+        permuted_keep = self._permuted(keep)
+        _, kept_nodes, _ = permuted_keep
+        needed = self._node_flags()
+        needed[kept_nodes] = True
         kernels.mark_needed(self._lower, needed)
-        fixed = self._lower, self._inverse_pivot, self._permuted(rhs), kept, needed
 
         def run(blocks: Ints) -> None:
-            work, solution, reached = self._rows(), self._rows(), self._marks()
-            kernels.solve_and_reduce(*fixed, blocks, out, work, solution, reached)
+            kernels.solve_and_reduce(
+                lower=self._lower,
+                inverse_pivot=self._inverse_pivot,
+                rhs=permuted_rhs,
+                keep=permuted_keep,
+                needed=needed,
+                blocks=blocks,
+                out=out,
+                work=self._work_array(),
+                solution=self._work_array(),
+                reached=self._node_flags(),
+            )
 
         _on_every_core(run, rhs.shape[0])
         return out
@@ -69,23 +81,24 @@ class LdlSolver:
         out = np.zeros(left.shape[0])
         if not len(out):
             return out
-        in_turn = np.arange(2 * len(out)).reshape(2, -1).T.ravel()
-        rhs = self._permuted(sparse.vstack([left, right], format="csr")[in_turn])
+        interleaved = np.arange(2 * len(out)).reshape(2, -1).T.ravel()
+        rhs = self._permuted(sparse.vstack([left, right], format="csr")[interleaved])
 
         def run(blocks: Ints) -> None:
-            work, reached = self._rows(), self._marks()
+            work = self._work_array()
+            reached = self._node_flags()
             kernels.pair_products(self._lower, self._inverse_pivot, rhs, blocks, out, work, reached)
 
-        _on_every_core(run, len(in_turn))
+        _on_every_core(run, len(interleaved))
         return out
 
     def _permuted(self, rows: sparse.csr_array) -> kernels.Compressed:
         return kernels.compressed(rows[:, self._order].tocsr())
 
-    def _rows(self) -> Floats:
+    def _work_array(self) -> Floats:
         return np.zeros((len(self._order) + 1, kernels.LANES))
 
-    def _marks(self) -> np.ndarray:
+    def _node_flags(self) -> Flags:
         return np.zeros(len(self._order), dtype=bool)
 
 
@@ -113,11 +126,13 @@ class PivotingSolver:
         return out
 
     def _blocks(self, rows: int) -> list[slice]:
-        return [slice(at, min(at + self._BLOCK, rows)) for at in range(0, rows, self._BLOCK)]
+        return [
+            slice(first, min(first + self._BLOCK, rows)) for first in range(0, rows, self._BLOCK)
+        ]
 
 
 def factorise(matrix: sparse.csc_array) -> Solver:
-    """The fastest solver that gives a small residual on this matrix."""
+    """Return the fastest solver that is accurate on this matrix. Raises NetworkError."""
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
     for method in (LdlSolver, PivotingSolver):
         try:
@@ -134,11 +149,13 @@ def factorise(matrix: sparse.csc_array) -> Solver:
 
 
 def cores() -> int:
+    """Return the number of processor cores that this process may use."""
     found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return found or 1
 
 
 def _on_every_core(run: Callable[[Ints], None], rows: int) -> None:
+    """Split the rows into blocks, and call `run` on each core with the first rows of its share."""
     blocks = np.arange(0, rows, kernels.LANES, dtype=np.int64)
     threads = min(cores(), len(blocks))
     if threads <= 1:

@@ -16,8 +16,8 @@ from idc.transfers import ROUND_OFF, THRESHOLD
 FlowgateClass = Literal["AFC", "coordinated", "reciprocal"]
 Study = Literal["unit", "base case", "prior outage", "BA to BA"]
 
-_RETESTED = 0.03
-_PRIOR_OUTAGES = 16
+_RETEST_THRESHOLD = 0.03  # a factor from this up to 5% is tested again under prior outages
+_MAX_PRIOR_OUTAGES = 16
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Evidence:
 class MarketFinding:
     market: str
     coordinated: bool
-    relief_mw: float  # by redispatch within its units' limits, from their present output
+    relief_mw: float  # the most that redispatch from the present outputs could give
     evidence: list[Evidence]
 
 
@@ -46,38 +46,50 @@ class Finding:
 
 
 def study(factors: Factors, point: OperatingPoint, column: int) -> Finding:
-    """For an `ok` flowgate."""
-    grid, flowgate = factors.grid, factors.flowgates[column]
-    priors = _near(grid, flowgate)
-    variants = [
-        replace(flowgate, contingent=(), lost_units=(), lost_dc_lines=()),
-        *(replace(flowgate, contingent=(*flowgate.contingent, each)) for each in priors),
+    """Run the studies for every market on one flowgate, whose status must be `ok`."""
+    grid = factors.grid
+    flowgate = factors.flowgates[column]
+    prior_outages = _nearby_branches(grid, flowgate)
+    variants = [replace(flowgate, contingent=(), lost_units=(), lost_dc_lines=())]
+    variants += [
+        replace(flowgate, contingent=(*flowgate.contingent, outage)) for outage in prior_outages
     ]
-    others = compute_factors(grid, variants, factors.power_flow)
-    gldf = np.column_stack([_gldf(factors, [column]), _gldf(others, range(len(variants)))])
-    standings = []
+    variant_factors = compute_factors(grid, variants, factors.power_flow)
+    gldf = np.column_stack([_gldf(factors, [column]), _gldf(variant_factors, range(len(variants)))])
+    findings = []
     for market in grid.authorities.markets:
-        regions = [at for at, owner in enumerate(grid.regions.owner) if owner == market]
+        regions = [region for region, owner in enumerate(grid.regions.owner) if owner == market]
         units = np.flatnonzero(np.isin(grid.region_of_unit, regions) & grid.topology.live_unit)
         names = [grid.network.units.name[unit] for unit in units]
         evidence = [
-            *_unit_studies(gldf[units], names, priors),
-            *_transfers(factors, column, market),
+            *_unit_studies(gldf[units], names, prior_outages),
+            *_transfer_study(factors, column, market),
         ]
-        relief_mw = sum(_relief_mw(factors.unit_gsf[:, column], point, each) for each in regions)
-        standings.append(
-            MarketFinding(market, any(each.passes for each in evidence), relief_mw, evidence)
+        gsf = factors.unit_gsf[:, column]
+        findings.append(
+            MarketFinding(
+                market=market,
+                coordinated=any(result.passes for result in evidence),
+                relief_mw=sum(_relief_mw(gsf, point, region) for region in regions),
+                evidence=evidence,
+            )
         )
-    classes: tuple[FlowgateClass, ...] = ("AFC", "coordinated", "reciprocal")
-    return Finding(flowgate.name, classes[min(sum(s.coordinated for s in standings), 2)], standings)
+    coordinated_markets = sum(finding.coordinated for finding in findings)
+    return Finding(flowgate.name, _flowgate_class(coordinated_markets), findings)
+
+
+def _flowgate_class(coordinated_markets: int) -> FlowgateClass:
+    if coordinated_markets == 0:
+        return "AFC"
+    return "coordinated" if coordinated_markets == 1 else "reciprocal"
 
 
 def _evidence(name: Study, factor: float, of: str) -> Evidence:
-    return Evidence(name, float(factor), of, bool(abs(factor) >= THRESHOLD - ROUND_OFF))
+    return Evidence(name, float(factor), of, passes=bool(abs(factor) >= THRESHOLD - ROUND_OFF))
 
 
 def _gldf(factors: Factors, columns: Sequence[int]) -> Floats:
-    """Each unit to the load of its own BA. It is zero where that has none."""
+    """Return each unit's factor to the load of its own BA, or zero if that BA has no load."""
     grid = factors.grid
     zone = grid.zones.of_bus[grid.network.units.bus]
     load_mw = grid.zone_load_mw[zone, None]
@@ -86,60 +98,76 @@ def _gldf(factors: Factors, columns: Sequence[int]) -> Floats:
 
 
 def _unit_studies(
-    gldf: Floats, names: Sequence[str], priors: Sequence[Element]
+    gldf: Floats, names: Sequence[str], prior_outages: Sequence[Element]
 ) -> Iterator[Evidence]:
-    """The columns are the flowgate, its base case, and then it under each prior outage."""
+    """Yield the three studies of units' GLDFs.
+
+    The columns of `gldf` are the flowgate, the flowgate without its contingency, and then the
+    flowgate under each prior outage.
+    """
     if not names:
         return
-    worst = np.abs(gldf).argmax(axis=0)
-    largest = gldf[worst, np.arange(len(worst))]
-    yield _evidence("unit", largest[0], names[worst[0]])
-    yield _evidence("base case", largest[1], names[worst[1]])
-    if priors and _RETESTED - ROUND_OFF <= np.abs(largest[:2]).max() < THRESHOLD - ROUND_OFF:
-        at = 2 + int(np.abs(largest[2:]).argmax())
-        yield _evidence(
-            "prior outage", largest[at], f"{names[worst[at]]}, with {priors[at - 2]} out"
-        )
+    worst_unit = np.abs(gldf).argmax(axis=0)
+    largest = gldf[worst_unit, np.arange(len(worst_unit))]
+    yield _evidence("unit", largest[0], names[worst_unit[0]])
+    yield _evidence("base case", largest[1], names[worst_unit[1]])
+    largest_so_far = np.abs(largest[:2]).max()
+    if prior_outages and _RETEST_THRESHOLD - ROUND_OFF <= largest_so_far < THRESHOLD - ROUND_OFF:
+        outage = int(np.abs(largest[2:]).argmax())
+        column = 2 + outage
+        description = f"{names[worst_unit[column]]}, with {prior_outages[outage]} out"
+        yield _evidence("prior outage", largest[column], description)
 
 
-def _transfers(factors: Factors, column: int, market: str) -> Iterator[Evidence]:
+def _transfer_study(factors: Factors, column: int, market: str) -> Iterator[Evidence]:
+    """Yield the largest TDF between two BAs of the market, if it has two in one island."""
     grid = factors.grid
+    gsf = factors.location_gsf
     bas = sorted(grid.authorities.members(market) & grid.zone_of_location.keys())
-    found = [
-        (
-            factors.location_gsf[source][column] - factors.location_gsf[sink][column],
-            f"{source}>{sink}",
-        )
+    transfers = [
+        (gsf[source][column] - gsf[sink][column], f"{source}>{sink}")
         for source in bas
         for sink in bas
         if source != sink and grid.region_of_location(source) == grid.region_of_location(sink)
     ]
-    if found:
-        yield _evidence("BA to BA", *max(found))
+    if transfers:
+        tdf, name = max(transfers)
+        yield _evidence("BA to BA", tdf, name)
 
 
-def _near(grid: Grid, flowgate: FlowgateDefinition) -> list[Element]:
-    """The branches within two buses of a flowgate, strongest first, that split nothing alone."""
-    network, branches = grid.network, grid.network.branches
-    named = flowgate.monitored + flowgate.contingent
-    matches = (network.find_branch(each.from_bus, each.to_bus, each.circuit) for each in named)
-    near = own = np.array([match[0] for match in matches if match])
+def _nearby_branches(grid: Grid, flowgate: FlowgateDefinition) -> list[Element]:
+    """Return the branches within two buses of a flowgate, lowest reactance first.
+
+    A branch whose outage would split the network is left out.
+    """
+    network = grid.network
+    branches = network.branches
+    matches = (
+        network.find_branch(element.from_bus, element.to_bus, element.circuit)
+        for element in flowgate.monitored + flowgate.contingent
+    )
+    flowgate_branches = np.array([match[0] for match in matches if match])
+    nearby = flowgate_branches
     for _ in range(2):
-        buses = np.r_[branches.from_bus[near], branches.to_bus[near]]
+        buses = np.r_[branches.from_bus[nearby], branches.to_bus[nearby]]
         touching = np.isin(branches.from_bus, buses) | np.isin(branches.to_bus, buses)
-        near = np.flatnonzero(touching & grid.topology.live_branch)
-    meshed = [at for at in np.setdiff1d(near, own).tolist() if not grid.topology.splits([at])]
-    meshed.sort(key=lambda at: abs(branches.reactance_pu[at]))
-    return [Element(*network.branch_key(at)) for at in meshed[:_PRIOR_OUTAGES]]
+        nearby = np.flatnonzero(touching & grid.topology.live_branch)
+    others = np.setdiff1d(nearby, flowgate_branches).tolist()
+    meshed = [branch for branch in others if not grid.topology.splits([branch])]
+    meshed.sort(key=lambda branch: abs(branches.reactance_pu[branch]))
+    return [Element(*network.branch_key(branch)) for branch in meshed[:_MAX_PRIOR_OUTAGES]]
 
 
 def _relief_mw(gsf: Floats, point: OperatingPoint, region: int) -> float:
-    """The same generation, placed on the units that load the flowgate least."""
-    grid, units = point.grid, point.grid.network.units
-    own = np.flatnonzero((grid.region_of_unit == region) & grid.topology.live_unit)
-    own = own[np.argsort(gsf[own])]
-    now_mw = point.output_mw[own]
-    low_mw = np.minimum(np.where(np.isfinite(units.min_mw[own]), units.min_mw[own], 0.0), now_mw)
-    span_mw = np.maximum(grid.capacity_mw[own], now_mw) - low_mw
-    placed_mw = np.clip((now_mw - low_mw).sum() - (np.cumsum(span_mw) - span_mw), 0, span_mw)
-    return max(float(gsf[own] @ (now_mw - low_mw - placed_mw)), 0.0)
+    """Return the relief from moving a region's generation to the units with the lowest GSFs."""
+    grid = point.grid
+    units = np.flatnonzero((grid.region_of_unit == region) & grid.topology.live_unit)
+    units = units[np.argsort(gsf[units])]
+    output_mw = point.output_mw[units]
+    min_mw = grid.network.units.min_mw[units]
+    floor_mw = np.minimum(np.where(np.isfinite(min_mw), min_mw, 0.0), output_mw)
+    range_mw = np.maximum(grid.capacity_mw[units], output_mw) - floor_mw
+    movable_mw = output_mw - floor_mw
+    # Each unit is filled to its maximum before the next one gets anything.
+    placed_mw = np.clip(movable_mw.sum() - (np.cumsum(range_mw) - range_mw), 0, range_mw)
+    return max(float(gsf[units] @ (movable_mw - placed_mw)), 0.0)

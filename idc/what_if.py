@@ -1,4 +1,4 @@
-"""Who would load each flowgate if one more branch were lost, with no new factorisation."""
+"""The flows and impacts on each flowgate if one more branch were lost, without refactorising."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +13,15 @@ from idc.factors import Factors, compute_factors
 from idc.impacts import Impacts, find_impacts
 from idc.transfers import Transfer
 
-_LEAST_DETOUR = 1e-4
-_NEGLIGIBLE = 5e-7  # of a factor; they are given to six decimals
+# LODFs are used only if at least this share of a transfer across the branch takes other paths.
+_SMALLEST_DETOUR_SHARE = 1e-4
+_FACTOR_TOLERANCE = 5e-7  # factors are reported to six decimals
 
 
 @dataclass(frozen=True, eq=False)
 class Loading:
+    """The status, flow and impacts of every flowgate."""
+
     status: tuple[Status, ...]
     flow_mw: Floats
     impacts: Impacts
@@ -31,63 +34,83 @@ def loading_of(factors: Factors, point: OperatingPoint, transfers: Sequence[Tran
 def without_branch(
     factors: Factors, branch: int, point: OperatingPoint, transfers: Sequence[Transfer]
 ) -> Loading | None:
-    """None if the branch has next to no detour, and needs a topology of its own.
+    """Return the loading after a branch is lost, or None if that needs a topology of its own.
 
-    `factors` are as `compute_factors` gave them. Each column gains its LODF times the lost
-    branch's own column. That is wrong where the loss and a flowgate's own contingency act on each
-    other, so those few are solved again with both.
+    It does if the branch is not live, or has almost no parallel path. `factors` must be unchanged
+    from `compute_factors`.
+
+    Each flowgate's factors gain its LODF times the factors on the lost branch. That is inexact
+    where the outage interacts with a flowgate's own contingency, so those few are recomputed.
     """
-    grid, power_flow, intact = factors.grid, factors.power_flow, factors.views[0]
-    across = power_flow.across(branch)
-    detour = 1 - across[branch]
-    if abs(detour) < _LEAST_DETOUR or not grid.topology.live_branch[branch]:
+    grid = factors.grid
+    ptdf = factors.power_flow.across(branch)
+    detour_share = 1 - ptdf[branch]
+    if abs(detour_share) < _SMALLEST_DETOUR_SHARE or not grid.topology.live_branch[branch]:
         return None
-    lodf = intact.weights @ across / detour
-    again = _entangled(factors, branch, across, lodf)
-    lost = Element(*grid.network.branch_key(branch))
-    own = FlowgateDefinition("", grid.authorities.markets[0], (lost,))
-    both = (factors.flowgates[at] for at in again.tolist())
-    few = compute_factors(
-        grid, [own, *(replace(at, contingent=(*at.contingent, lost)) for at in both)], power_flow
-    )
+    lodf = factors.views[0].weights @ ptdf / detour_share
+    recomputed = _interacting_flowgates(factors, branch, ptdf, lodf)
 
-    def moved(old: Floats, new: Floats) -> Floats:
+    # The first column of `exact` is the lost branch itself, and the rest are those recomputed.
+    lost = Element(*grid.network.branch_key(branch))
+    definitions = [FlowgateDefinition("", grid.authorities.markets[0], monitored=(lost,))]
+    for column in recomputed.tolist():
+        flowgate = factors.flowgates[column]
+        definitions.append(replace(flowgate, contingent=(*flowgate.contingent, lost)))
+    exact = compute_factors(grid, definitions, factors.power_flow)
+
+    def after_outage(old: Floats, new: Floats) -> Floats:
         out = np.empty(old.shape)
-        kernels.shift_columns(old, new, lodf, again, out)
+        kernels.apply_outage(old, new, lodf, recomputed, out)
         return out
 
-    status, places = list(factors.status), list(factors.location_gsf)
-    for at, its in zip(again.tolist(), few.status[1:], strict=True):
-        status[at] = its
-    gsf = moved(*(np.array([each.location_gsf[at] for at in places]) for each in (factors, few)))
+    status = list(factors.status)
+    for column, new_status in zip(recomputed.tolist(), exact.status[1:], strict=True):
+        status[column] = new_status
+    locations = list(factors.location_gsf)
+    location_gsf = after_outage(
+        np.array([factors.location_gsf[location] for location in locations]),
+        np.array([exact.location_gsf[location] for location in locations]),
+    )
     after = replace(
         factors,
         status=tuple(status),
-        unit_gsf=moved(factors.unit_gsf, few.unit_gsf),
-        zone_load_flow_mw=moved(factors.zone_load_flow_mw, few.zone_load_flow_mw),
-        dc_from_gsf=moved(factors.dc_from_gsf, few.dc_from_gsf),
-        dc_to_gsf=moved(factors.dc_to_gsf, few.dc_to_gsf),
-        shifter_mw_per_degree=moved(factors.shifter_mw_per_degree, few.shifter_mw_per_degree),
-        location_gsf=dict(zip(places, gsf, strict=True)),
+        unit_gsf=after_outage(factors.unit_gsf, exact.unit_gsf),
+        zone_load_flow_mw=after_outage(factors.zone_load_flow_mw, exact.zone_load_flow_mw),
+        dc_from_gsf=after_outage(factors.dc_from_gsf, exact.dc_from_gsf),
+        dc_to_gsf=after_outage(factors.dc_to_gsf, exact.dc_to_gsf),
+        shifter_mw_per_degree=after_outage(
+            factors.shifter_mw_per_degree, exact.shifter_mw_per_degree
+        ),
+        location_gsf=dict(zip(locations, location_gsf, strict=True)),
     )
     return loading_of(after, point, transfers)
 
 
-def _entangled(factors: Factors, branch: int, across: Floats, lodf: Floats) -> Ints:
-    """The flowgates for which a plain LODF could be out by more than is negligible."""
-    intact, stiffness = factors.views[0], factors.power_flow.mw_per_degree
+def _interacting_flowgates(factors: Factors, branch: int, ptdf: Floats, lodf: Floats) -> Ints:
+    """Return the flowgates on which a simple LODF could be wrong by more than the tolerance."""
+    intact = factors.views[0]
     assert intact.outages is not None
-    # By reciprocity, what the lost branch carries of a transfer across each of the others.
-    back = np.divide(
-        across * stiffness[branch], stiffness, out=np.zeros_like(across), where=stiffness != 0
+    # By reciprocity, this is the lost branch's share of a transfer across each other branch.
+    # `mw_per_degree` is proportional to susceptance.
+    susceptance = factors.power_flow.mw_per_degree
+    reverse_ptdf = np.divide(
+        ptdf * susceptance[branch], susceptance, out=np.zeros_like(ptdf), where=susceptance != 0
     )
-    gained = intact.outages @ np.abs(back)  # bounds its LODFs for a flowgate's contingency
-    # The share of its detour that the contingency could take away.
-    narrowed = gained * (intact.outages @ np.abs(across)) / abs(1 - across[branch])
-    error = np.abs(lodf) * (gained + narrowed) / np.maximum(1 - narrowed, 0.5)
-    named = (abs(intact.weights[:, [branch]]) + intact.outages[:, [branch]]).toarray()[:, 0] > 0
-    sources = [bool(each.lost_units or each.lost_dc_lines) for each in factors.flowgates]
-    again = named | np.array(sources, dtype=bool) | (narrowed > 0.5) | (error > _NEGLIGIBLE)
+    # For each flowgate's contingency: a bound on its LODFs onto the lost branch, and on the
+    # fraction of the lost branch's parallel paths that it could take away.
+    lodf_bound = intact.outages @ np.abs(reverse_ptdf)
+    detour_lost = lodf_bound * (intact.outages @ np.abs(ptdf)) / abs(1 - ptdf[branch])
+    error_bound = np.abs(lodf) * (lodf_bound + detour_lost) / np.maximum(1 - detour_lost, 0.5)
+
+    branch_weight = abs(intact.weights[:, [branch]]) + intact.outages[:, [branch]]
+    includes_branch = branch_weight.toarray()[:, 0] > 0
+    loses_injection = np.array(
+        [bool(flowgate.lost_units or flowgate.lost_dc_lines) for flowgate in factors.flowgates],
+        dtype=bool,
+    )
+    interacts = (
+        includes_branch | loses_injection | (detour_lost > 0.5) | (error_bound > _FACTOR_TOLERANCE)
+    )
     for view in factors.views[1:]:
-        again[view.members] = True
-    return np.flatnonzero(again & factors.usable)
+        interacts[view.members] = True
+    return np.flatnonzero(interacts & factors.usable)

@@ -14,15 +14,16 @@ class Level(StrEnum):
     CURTAIL_FIRM = "5b"
     EMERGENCY = "6"
 
-    # The names sort in order of severity.
+    # The values sort in order of severity, which the comparisons below rely on.
 
     @property
     def holds(self) -> bool:
+        """Whether new and increased tags are held."""
         return self >= Level.HOLD
 
     @property
     def curtails(self) -> bool:
-        """Buy-through charges run at these levels too."""
+        """Whether tags are curtailed. Buy-through charges apply at the same levels."""
         return self >= Level.REALLOCATE_NON_FIRM
 
     @property
@@ -31,4 +32,5 @@ class Level(StrEnum):
 
     @property
     def next_hour(self) -> bool:
+        """Whether the level is a reallocation, which takes effect at the next hour."""
         return self in (Level.REALLOCATE_NON_FIRM, Level.REALLOCATE_FIRM)

@@ -18,12 +18,14 @@ from tags.tag import Tag, TagType
 
 @dataclass(frozen=True)
 class Cut:
+    """The curtailment of one tag."""
+
     tag: str
     step: Step
     tdf: float
     from_mw: float
     limit_mw: float
-    sink_ba: str = ""  # which acknowledges it
+    sink_ba: str = ""  # the BA that must acknowledge the cut
 
     @property
     def cut_mw(self) -> float:
@@ -36,7 +38,7 @@ class Cut:
 
 @dataclass(frozen=True)
 class Obligation:
-    """Relief that a market owes by redispatch. At a firm step, this is its native load's share."""
+    """Relief that a market must give by redispatch. At the firm step it is for native load."""
 
     market: str
     step: Step
@@ -50,37 +52,41 @@ class Order:
     level: Level
     issued_at: datetime
     effective_at: datetime
-    relief_mw: float = 0.0  # all that this order takes; a reissue replaces it and does not add
+    relief_mw: float = 0.0  # the total; a reissue replaces this figure and does not add to it
     gsf: Mapping[str, float] = field(default_factory=dict)  # of each source and sink
     threshold: float = THRESHOLD
-    admitted_mw: Mapping[str, float] = field(default_factory=dict)  # more than this is held
+    admitted_mw: Mapping[str, float] = field(default_factory=dict)  # by tag; any more is held
     cuts: Mapping[str, Cut] = field(default_factory=dict)
     deepest: Step | None = None  # the last step that gave any relief
     redispatch_mw: float = 0.0  # left to the monitor's dispatch, so that WBT tags can flow
     shortfall_mw: float = 0.0
     obligations: tuple[Obligation, ...] = ()
-    allowed_mw: float = 0.0  # the tags' impact less the relief; an hourly reissue keeps to this
+    allowed_mw: float = 0.0  # the tags' impact less the relief, which a reissue must not exceed
 
     def tdf(self, tag: Tag) -> float:
         return tdf_of(tag, self.gsf)
 
     def reaches(self, tag: Tag) -> bool:
+        """Return whether the tag is subject to this order, by its TDF and its type."""
         return self.tdf(tag) >= self.threshold - ROUND_OFF and tag.type is not TagType.PSEUDO_TIE
 
     def owed_mw(self, market: str) -> float:
-        return sum(each.relief_mw for each in self.obligations if each.market == market)
+        """Return the relief that a market must give, over all steps."""
+        return sum(
+            obligation.relief_mw for obligation in self.obligations if obligation.market == market
+        )
 
     def step(self, tag: Tag, at: datetime) -> Step:
         return step_of(tag.priority_on(self.monitor_bas), tag.buys_through(self.monitor_bas, at))
 
     def limit_mw(self, tag: Tag, at: datetime) -> float:
-        """Infinite if the order leaves the tag alone. It may be a tag that came after the order."""
+        """Return the limit on any tag, even one newer than the order. Infinite means no limit."""
         if not self.level.holds or not self.reaches(tag):
             return math.inf
         return self.limit_at(tag.name, self.step(tag, at))
 
     def limit_at(self, name: str, step: Step) -> float:
-        """For a tag that the order reaches."""
+        """Return the limit on a tag that is subject to the order, given its curtailment step."""
         if self.deepest and step < self.deepest:
             return 0.0
         if step == self.deepest and name in self.cuts:
@@ -91,9 +97,9 @@ class Order:
 
 
 def in_force(orders: Iterable[Order], at: datetime) -> dict[str, Order]:
-    """For each flowgate under TLR, the last issued of its orders that have taken effect.
+    """Return, for each flowgate under TLR, the last issued of its orders that have taken effect.
 
-    `orders` are in order of issue.
+    `orders` must be in order of issue.
     """
     latest = {order.flowgate: order for order in orders if order.effective_at <= at}
     return {name: order for name, order in latest.items() if order.level is not Level.CONCLUDED}
@@ -104,7 +110,7 @@ def lowest_limit_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
 
 
 def flowing_mw(tag: Tag, orders: Sequence[Order], at: datetime) -> float:
-    """The schedule as curtailed by `orders`, which are those in force."""
+    """Return a tag's schedule as curtailed by `orders`, which must be those in force."""
     mw = level_mw(tag.profile, at)
     return min(mw, lowest_limit_mw(tag, orders, at)) if mw and orders else mw
 
@@ -119,6 +125,6 @@ class Restriction:
     tdf: float
     scheduled_mw: float
     limit_mw: float
-    cut_mw: float  # taken for relief; any more is held, or was cut by another TLR
+    cut_mw: float  # cut for relief; the rest of the reduction is held, or cut by another TLR
     relief_mw: float
     reason: str

@@ -1,4 +1,4 @@
-"""From a level and a relief to an order: who is held, who is cut, and what cannot be had."""
+"""Plans a TLR order from a level and the relief wanted: the holds, the cuts and any shortfall."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from tags.timing import HOUR, Timing, hour_of, next_hour
 
 @dataclass(frozen=True)
 class FlowgateSituation:
-    """All that a TLR on one flowgate is planned from."""
+    """The inputs for planning a TLR on one flowgate."""
 
     flowgate: str
     monitor_bas: frozenset[str]
@@ -27,7 +27,7 @@ class FlowgateSituation:
     tags: Sequence[Tag]
     orders: Sequence[Order]  # on every flowgate, in order of issue
     limit_mw: float
-    economic_mw: float  # the flow with the present cuts, if nobody redispatched
+    economic_mw: float  # the flow with the present cuts and no redispatch
     redispatch_mw: float  # the most relief that the monitor's offers could give
     threshold: float = THRESHOLD
     market_claims: Sequence[Claim] = ()  # forward market flow, by priority
@@ -36,35 +36,46 @@ class FlowgateSituation:
 
     @property
     def current(self) -> Order | None:
+        """The order in force on this flowgate, if any."""
         return in_force(self.orders, self.at).get(self.flowgate)
 
     @cached_property
     def reached(self) -> list[tuple[Tag, float]]:
         """The tags that an order could limit, with their TDFs."""
-        gsf, least = self.gsf, self.threshold - ROUND_OFF
-        found = ((tag, tdf_of(tag, gsf)) for tag in self.tags if tag.type is not TagType.PSEUDO_TIE)
-        return [each for each in found if each[1] >= least]
-
-    def others(self, at: datetime) -> list[Order]:
+        smallest_tdf = self.threshold - ROUND_OFF
         return [
-            each for each in in_force(self.orders, at).values() if each.flowgate != self.flowgate
+            (tag, tdf)
+            for tag in self.tags
+            if tag.type is not TagType.PSEUDO_TIE and (tdf := tdf_of(tag, self.gsf)) >= smallest_tdf
         ]
 
+    def others(self, at: datetime) -> list[Order]:
+        """Return the orders in force on other flowgates at a time."""
+        orders = in_force(self.orders, at).values()
+        return [order for order in orders if order.flowgate != self.flowgate]
+
     def blank_order(self, level: Level) -> Order:
-        effective_at = next_hour(self.at) if level.next_hour else self.at
-        gsf = self.gsf if level.holds else {}
-        order = Order(self.flowgate, self.monitor_bas, level, self.at, effective_at)
-        return replace(order, gsf=gsf, threshold=self.threshold)
+        """Return an order at this level, issued now, with no tags admitted or cut yet."""
+        return Order(
+            flowgate=self.flowgate,
+            monitor_bas=self.monitor_bas,
+            level=level,
+            issued_at=self.at,
+            effective_at=next_hour(self.at) if level.next_hour else self.at,
+            gsf=self.gsf if level.holds else {},
+            threshold=self.threshold,
+        )
 
 
 def plan(situation: FlowgateSituation, level: Level, relief_mw: float) -> Order:
+    """Return the order that gives `relief_mw` at this level, or as much of it as possible."""
     order = situation.blank_order(level)
     if not level.holds:
         return order
     claims = stack(situation, level)
     admitted_mw: dict[str, float] = {}
-    of_tags = [claim for claim in claims if not claim.is_market]
-    for claim in of_tags:
+    tag_claims = [claim for claim in claims if not claim.is_market]
+    for claim in tag_claims:
         admitted_mw[claim.name] = admitted_mw.get(claim.name, 0.0) + claim.mw
     order = replace(order, admitted_mw=admitted_mw)
     if not level.curtails:
@@ -79,27 +90,34 @@ def plan(situation: FlowgateSituation, level: Level, relief_mw: float) -> Order:
         redispatch_mw=redispatch_mw,
         threshold=situation.threshold,
     )
-    taken = [(claim, mw) for claim, mw in zip(claims, result.cut_mw, strict=True) if mw > 0]
-    cuts: dict[str, Cut] = {}
+    curtailed = [(claim, mw) for claim, mw in zip(claims, result.cut_mw, strict=True) if mw > 0]
     sink_ba = {tag.name: tag.path[-1].ba for tag, _ in situation.reached}
-    for claim, mw in (each for each in taken if not each[0].is_market):
+    cuts: dict[str, Cut] = {}
+    obligations = []
+    for claim, cut_mw in curtailed:
+        if claim.is_market:
+            obligations.append(Obligation(claim.name, claim.step, cut_mw))
+            continue
+        # In a reallocation a tag has a claim for each sub-priority, and their cuts add up.
         from_mw = admitted_mw[claim.name]
-        left_mw = (cuts[claim.name].limit_mw if claim.name in cuts else from_mw) - mw
-        limit_mw = left_mw if left_mw > ROUND_OFF else 0.0
+        remaining_mw = (cuts[claim.name].limit_mw if claim.name in cuts else from_mw) - cut_mw
         cuts[claim.name] = Cut(
-            claim.name, claim.step, claim.tdf, from_mw, limit_mw, sink_ba[claim.name]
+            tag=claim.name,
+            step=claim.step,
+            tdf=claim.tdf,
+            from_mw=from_mw,
+            limit_mw=remaining_mw if remaining_mw > ROUND_OFF else 0.0,
+            sink_ba=sink_ba[claim.name],
         )
     return replace(
         order,
         relief_mw=relief_mw,
         cuts=cuts,
-        deepest=max((claim.step for claim, _ in taken), default=None),
+        deepest=max((claim.step for claim, _ in curtailed), default=None),
         redispatch_mw=result.redispatch_mw,
         shortfall_mw=result.shortfall_mw,
-        obligations=tuple(
-            Obligation(each.name, each.step, mw) for each, mw in taken if each.is_market
-        ),
-        allowed_mw=_impact_mw(of_tags) - relief_mw,
+        obligations=tuple(obligations),
+        allowed_mw=_impact_mw(tag_claims) - relief_mw,
     )
 
 
@@ -108,7 +126,7 @@ def _impact_mw(claims: Sequence[Claim]) -> float:
 
 
 def reissue_due(orders: Sequence[Order], at: datetime, timing: Timing) -> list[Order]:
-    """The last order of each curtailing TLR that has not been reallocated for the next hour."""
+    """Return the last order of each curtailing TLR that is now due for its hourly reallocation."""
     closes = timing.list_closes(next_hour(at))
     last = {order.flowgate: order for order in orders}
     return [
@@ -127,32 +145,37 @@ def reissue(situation: FlowgateSituation, last: Order) -> Order:
 
 
 def stack(situation: FlowgateSituation, level: Level) -> list[Claim]:
-    """The MW that an order at this level would admit, before its cuts.
+    """Return the claims that an order at this level would admit, before its own cuts.
 
-    What another TLR has already cut is not here, so no relief is counted twice.
+    MW that another TLR has already cut are left out, so that no relief is counted twice.
     """
-    order, current, now = situation.blank_order(level), situation.current, situation.at
-    at = order.effective_at
-    others, present = situation.others(at), list(in_force(situation.orders, now).values())
+    order = situation.blank_order(level)
+    current = situation.current
+    now = situation.at
+    start = order.effective_at
+    other_orders = situation.others(start)
+    present_orders = list(in_force(situation.orders, now).values())
     claims = list(situation.market_claims)
     reallocating = level.next_hour
     tags_due = hour_of(now) + timedelta(minutes=situation.timing.tags_due_minute)
     for tag, tdf in situation.reached:
-        # What has been let in so far, whether it is flowing or cut.
+        # The MW admitted so far, whether they are flowing or curtailed.
         admitted_mw = level_mw(tag.profile, now)
         if current and current.limit_mw(tag, now) < math.inf:
             admitted_mw = min(admitted_mw, current.admitted_mw.get(tag.name, 0.0))
-        wanted_mw = peak_mw(tag.profile, at, at + HOUR) if reallocating else admitted_mw
-        step, late = order.step(tag, at), tag.raised_at and tag.raised_at > tags_due
+        wanted_mw = peak_mw(tag.profile, start, start + HOUR) if reallocating else admitted_mw
+        step = order.step(tag, start)
+        late = tag.raised_at and tag.raised_at > tags_due
         if reallocating and late and step.standing is Standing.NBT:
             wanted_mw = min(wanted_mw, admitted_mw)
-        wanted_mw = min(wanted_mw, lowest_limit_mw(tag, others, at))
+        wanted_mw = min(wanted_mw, lowest_limit_mw(tag, other_orders, start))
         if wanted_mw <= 0:
             continue
         if not reallocating:
             claims.append(Claim(tag.name, wanted_mw, tdf, step))
             continue
-        keep_mw = min(wanted_mw, flowing_mw(tag, present, now))
+        # The sub-priorities are S1 to keep flowing, S2 to reload, S3 to increase and S4 to start.
+        keep_mw = min(wanted_mw, flowing_mw(tag, present_orders, now))
         reload_mw = min(wanted_mw, admitted_mw) - keep_mw
         new_mw = wanted_mw - keep_mw - reload_mw
         for mw, sub_priority in ((keep_mw, 1), (reload_mw, 2), (new_mw, 3 if admitted_mw else 4)):

@@ -10,21 +10,43 @@ from tags.timing import HOUR
 
 
 def restrictions(situation: FlowgateSituation, order: Order) -> list[Restriction]:
-    """In the curtailment order."""
-    at, found = order.effective_at, []
-    reallocating, until, names = order.level.next_hour, at + HOUR, cache(str)
-    for tag, tdf in situation.reached if order.level.holds else ():
-        step, cut = order.step(tag, at), order.cuts.get(tag.name)
-        wanted_mw = peak_mw(tag.profile, at, until) if reallocating else level_mw(tag.profile, at)
-        if (limit_mw := order.limit_at(tag.name, step)) >= wanted_mw:
+    """Return the tags that the order would keep below their schedules, in curtailment order."""
+    if not order.level.holds:
+        return []
+    start = order.effective_at
+    end = start + HOUR
+    reallocating = order.level.next_hour
+    step_name = cache(str)  # thousands of tags share a few steps
+    found = []
+    for tag, tdf in situation.reached:
+        step = order.step(tag, start)
+        limit_mw = order.limit_at(tag.name, step)
+        if reallocating:
+            scheduled_mw = peak_mw(tag.profile, start, end)
+        else:
+            scheduled_mw = level_mw(tag.profile, start)
+        if limit_mw >= scheduled_mw:
             continue
+        cut = order.cuts.get(tag.name)
         if cut is None:
+            cut_mw = 0.0
             reason = "held: it is new or increased, or another TLR had already cut it"
         else:
+            cut_mw = cut.cut_mw
             how = "shares the last of the relief" if cut.limit_mw else "is cut in full"
             why = ", as redispatch is not enough" if step.standing is Standing.WBT else ""
-            reason = f"{names(step)}, with a TDF of {tdf:.1%}, {how}{why}"
-        cut_mw = cut.cut_mw if cut else 0.0
-        figures = tdf, wanted_mw, limit_mw, cut_mw, cut_mw * tdf
-        found.append((step, Restriction(tag.name, tag.path[-1].ba, names(step), *figures, reason)))
-    return [each for _, each in sorted(found, key=lambda pair: (pair[0], pair[1].tag))]
+            reason = f"{step_name(step)}, with a TDF of {tdf:.1%}, {how}{why}"
+        restriction = Restriction(
+            tag=tag.name,
+            sink_ba=tag.path[-1].ba,
+            step=step_name(step),
+            tdf=tdf,
+            scheduled_mw=scheduled_mw,
+            limit_mw=limit_mw,
+            cut_mw=cut_mw,
+            relief_mw=cut_mw * tdf,
+            reason=reason,
+        )
+        found.append((step, restriction))
+    found.sort(key=lambda pair: (pair[0], pair[1].tag))
+    return [restriction for _, restriction in found]

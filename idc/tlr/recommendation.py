@@ -1,4 +1,4 @@
-"""Which TLR the present and next-hour flows call for, and why."""
+"""Recommends a TLR level from the present and next-hour flows, and gives the reason."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,8 @@ from idc.tlr.levels import Level
 from idc.tlr.order import flowing_mw, in_force
 from idc.tlr.planning import FlowgateSituation, plan, stack
 
-_NOTIFY_LOADING = 0.9
-_NO_RELIEF_MW = 0.01
+_NOTIFY_LOADING = 0.9  # level 1 is recommended from this fraction of the limit
+_NO_RELIEF_MW = 0.01  # a smaller overload than this is ignored
 
 
 @dataclass(frozen=True)
@@ -20,27 +20,33 @@ class Recommendation:
 
 
 def unrelieved_mw(situation: FlowgateSituation, level: Level) -> float:
-    """The flow if all that an order at this level admits were to run, with no redispatch."""
-    order, now = situation.blank_order(level), situation.at
-    present, then = list(in_force(situation.orders, now).values()), order.effective_at
-    others = situation.others(then)
+    """Return the flow if every tag that this level would admit ran uncut, with no redispatch."""
+    order = situation.blank_order(level)
+    now = situation.at
+    present_orders = list(in_force(situation.orders, now).values())
+    other_orders = situation.others(order.effective_at)
     flow_mw = situation.economic_mw
     flow_mw += sum(claim.mw * claim.tdf for claim in stack(situation, level) if not claim.is_market)
     for tag in situation.tags:
         tdf = order.tdf(tag)
-        flow_mw -= tdf * flowing_mw(tag, present, now)
+        flow_mw -= tdf * flowing_mw(tag, present_orders, now)
         if not order.reaches(tag):
-            flow_mw += tdf * flowing_mw(tag, others, then)
+            flow_mw += tdf * flowing_mw(tag, other_orders, order.effective_at)
     return flow_mw
 
 
 def recommend(situation: FlowgateSituation) -> Recommendation:
-    """A TLR starts when the monitor cannot hold the limit alone, and ends when nobody need try."""
+    """Recommend a level and the relief to ask for.
+
+    Curtailment starts when the monitoring market's redispatch cannot keep the flow within its
+    limit. Once started, it continues until the flow would be within the limit with no redispatch.
+    """
     now_mw = unrelieved_mw(situation, Level.CURTAIL_NON_FIRM)
     next_mw = unrelieved_mw(situation, Level.REALLOCATE_NON_FIRM)
-    limit_mw, current = situation.limit_mw, situation.current
+    limit_mw = situation.limit_mw
+    current = situation.current
     under_way = current is not None and current.level.curtails
-    own_mw = 0.0 if under_way else situation.redispatch_mw
+    tolerated_mw = 0.0 if under_way else situation.redispatch_mw
 
     def advice(level: Level, relief_mw: float, reason: str) -> Recommendation:
         return Recommendation(level, relief_mw, reason, now_mw, next_mw)
@@ -50,7 +56,7 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
         ("next hour", next_mw, Level.REALLOCATE_NON_FIRM, Level.REALLOCATE_FIRM),
     ):
         over_mw = flow_mw - limit_mw
-        if over_mw <= own_mw + _NO_RELIEF_MW:
+        if over_mw <= tolerated_mw + _NO_RELIEF_MW:
             continue
         reason = f"Unrelieved, the flow {when} is {over_mw:.1f} MW over its {limit_mw:g} MW limit."
         order = plan(situation, non_firm, over_mw)
@@ -74,5 +80,5 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
         )
         return advice(Level.NOTIFY, 0.0, f"{reason} If units do not follow, curtail that much.")
     reason = f"Unrelieved, the flow stays at or under {peak_mw:.1f} MW, now and next hour."
-    near = peak_mw >= _NOTIFY_LOADING * limit_mw
-    return advice(Level.NOTIFY if near else Level.CONCLUDED, 0.0, reason)
+    near_limit = peak_mw >= _NOTIFY_LOADING * limit_mw
+    return advice(Level.NOTIFY if near_limit else Level.CONCLUDED, 0.0, reason)

@@ -12,27 +12,28 @@ from idc.tlr.planning import FlowgateSituation
 def side_effects(
     situation: FlowgateSituation, order: Order, location_gsf: Mapping[str, Floats]
 ) -> Floats:
-    """The change of flow on every flowgate, from the tags that the order cuts or reloads."""
-    at = order.effective_at
-    others, replaced = situation.others(at), in_force(situation.orders, at).get(order.flowgate)
-    limits_mw = {
-        tag.name: order.limit_at(tag.name, order.step(tag, at))
+    """Return the change of flow on every flowgate from the tags that the order cuts or reloads."""
+    start = order.effective_at
+    other_orders = situation.others(start)
+    replaced = in_force(situation.orders, start).get(order.flowgate)
+    new_limits_mw = {
+        tag.name: order.limit_at(tag.name, order.step(tag, start))
         for tag, _ in situation.reached
         if order.level.holds
     }
+    # The order that is replaced had its own factors, so it may have limited any tag.
+    tags = situation.tags if replaced else [tag for tag, _ in situation.reached]
     exports_mw: dict[str, float] = defaultdict(float)
-    for tag in situation.tags if replaced else (tag for tag, _ in situation.reached):
-        was_mw, now_mw = (
-            replaced.limit_mw(tag, at) if replaced else math.inf,
-            limits_mw.get(tag.name, math.inf),
-        )
-        if now_mw != was_mw:
-            free_mw = flowing_mw(tag, others, at)
-            moved_mw = min(free_mw, now_mw) - min(free_mw, was_mw)
-            exports_mw[tag.source] += moved_mw
-            exports_mw[tag.sink] -= moved_mw
+    for tag in tags:
+        old_limit_mw = replaced.limit_mw(tag, start) if replaced else math.inf
+        new_limit_mw = new_limits_mw.get(tag.name, math.inf)
+        if new_limit_mw != old_limit_mw:
+            otherwise_mw = flowing_mw(tag, other_orders, start)
+            increase_mw = min(otherwise_mw, new_limit_mw) - min(otherwise_mw, old_limit_mw)
+            exports_mw[tag.source] += increase_mw
+            exports_mw[tag.sink] -= increase_mw
             for border in tag.borders:
-                exports_mw[border] += moved_mw
+                exports_mw[border] += increase_mw
     change_mw = 0.0 * next(iter(location_gsf.values()))
     for location, export_mw in exports_mw.items():
         if location in location_gsf:

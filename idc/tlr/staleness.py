@@ -1,12 +1,11 @@
 """Finds where an order that is planned now differs from its earlier preview."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from idc.tlr.order import Order
 
-_SAME_MW = 0.5
+_TOLERANCE_MW = 0.5
 
 
 @dataclass(frozen=True)
@@ -17,21 +16,22 @@ class PreviewDifference:
 
 
 def differences(previewed: Order, now: Order) -> list[PreviewDifference]:
-    """Where issuing now would do other than the preview said, by half a MW or more."""
+    """Return the figures that have changed by more than half a MW since the preview."""
+    previewed_mw = _figures(previewed)
+    now_mw = _figures(now)
+    found = []
+    for what in previewed_mw | now_mw:
+        difference = PreviewDifference(what, previewed_mw.get(what, 0.0), now_mw.get(what, 0.0))
+        if not math.isclose(difference.previewed_mw, difference.now_mw, abs_tol=_TOLERANCE_MW):
+            found.append(difference)
+    return found
 
-    def figures(order: Order) -> Iterator[tuple[str, float]]:
-        yield from ((f"cut of {name}", cut.cut_mw) for name, cut in order.cuts.items())
-        yield from (
-            (f"relief from {each.market}, {each.step}", each.relief_mw)
-            for each in order.obligations
-        )
-        yield "redispatch", order.redispatch_mw
-        yield "shortfall", order.shortfall_mw
 
-    was, is_now = dict(figures(previewed)), dict(figures(now))
-    found = (
-        PreviewDifference(what, was.get(what, 0.0), is_now.get(what, 0.0)) for what in was | is_now
-    )
-    return [
-        each for each in found if not math.isclose(each.previewed_mw, each.now_mw, abs_tol=_SAME_MW)
-    ]
+def _figures(order: Order) -> dict[str, float]:
+    """Return an order's MW figures, each under its description."""
+    figures = {f"cut of {name}": cut.cut_mw for name, cut in order.cuts.items()}
+    for obligation in order.obligations:
+        figures[f"relief from {obligation.market}, {obligation.step}"] = obligation.relief_mw
+    figures["redispatch"] = order.redispatch_mw
+    figures["shortfall"] = order.shortfall_mw
+    return figures

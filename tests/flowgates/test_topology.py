@@ -20,7 +20,9 @@ def test_a_split_is_found_exactly_when_networkx_finds_one(seed):
             graph = nx.MultiGraph()
             graph.add_nodes_from(bus.number for bus in case.buses)
             graph.add_edges_from(
-                (line.start, line.end) for at, line in enumerate(case.lines) if at not in outages
+                (line.start, line.end)
+                for branch, line in enumerate(case.lines)
+                if branch not in outages
             )
             assert topology.splits(outages) == (not nx.is_connected(graph))
 
@@ -45,7 +47,7 @@ def test_a_flowgate_that_a_new_model_lacks_is_unmatched():
         ({"2": ["1"]}, "name of a BA that is not in it"),
     ],
 )
-def test_a_grouping_that_cannot_hold_is_refused(markets, cause):
+def test_a_grouping_that_is_inconsistent_is_refused(markets, cause):
     case = triangle(buses=[Bus(1), Bus(2, area=2), Bus(3, 90)])
     with pytest.raises(NetworkError, match=cause):
         case.grid(markets=markets)

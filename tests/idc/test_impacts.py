@@ -20,10 +20,11 @@ TRANSFERS = [Transfer("A", "1", "2", 40), Transfer("B", "3", "1", 25), Transfer(
 def random_flowgate(case, seed):
     pick = random.Random(seed)
     chosen = pick.sample(range(len(case.lines)), 5)
-    monitored, contingent = chosen[: pick.randint(1, 2)], chosen[2 : 2 + pick.randint(0, 3)]
+    monitored = chosen[: pick.randint(1, 2)]
+    contingent = chosen[2 : 2 + pick.randint(0, 3)]
     weights = {position: pick.uniform(-1, 1) for position in monitored}
     flowgate = case.flowgate(monitored, contingent)
-    elements = tuple(case.element(*each) for each in weights.items())
+    elements = tuple(case.element(position, weight) for position, weight in weights.items())
     return replace(flowgate, monitored=elements), weights, contingent
 
 
@@ -57,16 +58,24 @@ def test_a_contingency_equals_solving_without_the_branches(seed):
 
 @given(seeds)
 def test_nothing_depends_on_the_reference_bus_or_the_order_of_rows(seed):
-    case, pick = random_case(seed), random.Random(seed)
+    case = random_case(seed)
+    pick = random.Random(seed)
     pairs = [frozenset((line.start, line.end)) for line in case.lines]
     case = replace(
-        case, lines=[b for at, b in enumerate(case.lines) if pairs.index(pairs[at]) == at]
+        case,
+        lines=[line for index, line in enumerate(case.lines) if pairs[index] not in pairs[:index]],
     )
-    flowgate, swing = random_flowgate(case, seed)[0], pick.choice(case.buses[1:])
+    flowgate, _, _ = random_flowgate(case, seed)
+    swing = pick.choice(case.buses[1:])
     buses = [replace(bus, kind=3 if bus is swing else 1) for bus in case.buses]
-    tables = (pick.sample(table, len(table)) for table in (buses, case.lines, case.units))
+    shuffled = replace(
+        case,
+        buses=pick.sample(buses, len(buses)),
+        lines=pick.sample(case.lines, len(case.lines)),
+        units=pick.sample(case.units, len(case.units)),
+    )
     rows, impacts = rows_of(case, flowgate, swing.number)
-    other_rows, other = rows_of(SmallGrid(*tables, case.dc_lines), flowgate, swing.number)
+    other_rows, other = rows_of(shuffled, flowgate, swing.number)
     assert other_rows == approx(rows, abs=1e-6)
     for mine, theirs in zip(impacts.market_flows.rows(0), other.market_flows.rows(0), strict=True):
         assert mine == approx(theirs, abs=1e-6)
@@ -78,7 +87,10 @@ def test_zero_impedance_is_the_limit_of_a_short_line(seed):
     flowgate, weights, contingent = random_flowgate(case, seed)
 
     def with_joins(x):
-        lines = [replace(b, x=x) if at in (4, 5, 9) else b for at, b in enumerate(case.lines)]
+        lines = [
+            replace(line, x=x) if index in (4, 5, 9) else line
+            for index, line in enumerate(case.lines)
+        ]
         return replace(case, lines=lines)
 
     rows, _ = rows_of(with_joins(0), flowgate, case.buses[4].number)
@@ -129,7 +141,9 @@ def test_a_gldf_of_exactly_five_percent_counts_and_one_below_does_not():
 @given(seeds)
 def test_telemetry_gives_the_flows_of_a_model_with_those_values(seed):
     case = random_case(seed)
-    unit, shifter, now = case.units[1], case.lines[1], at("12:00")
+    unit = case.units[1]
+    shifter = case.lines[1]
+    now = at("12:00")
     start, end, *_ = case.dc_lines[0]
     load_mw = sum(bus.load_mw + bus.shunt_mw for bus in case.buses if bus.area == 2)
     readings = [

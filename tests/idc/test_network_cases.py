@@ -60,7 +60,7 @@ def test_a_markets_units_serve_only_the_load_in_their_own_island():
     assert rows == [("market", "1", approx(60)), ("untagged", "interchange", approx(0))]
 
 
-def test_what_is_out_of_service_shifts_nothing_s_identity(seams):
+def test_equipment_out_of_service_does_not_change_other_ids(seams):
     case = SmallGrid(
         [Bus(1, kind=3), Bus(2, 90)],
         [Line(1, 2, status=0), Line(2, 1, 0.1), Line(1, 2, 0.2)],

@@ -24,23 +24,24 @@ THREE = SmallGrid(
 GROUP = ParGroup(("1", "2"), (Par(Element(1, 2), -10, 10),), holding=True)
 
 
-def held(case, flowgates, group):
+def regulated_factors(case, flowgates, group):
     regulated = regulate(case.factors(*flowgates), [group])
     return regulated.hold(regulated.states(operating_point(regulated.free.grid)))
 
 
-def test_a_holding_par_passes_its_schedule_and_nothing_else():
+def test_a_regulating_par_passes_its_schedule_and_nothing_else():
     flowgates = THREE.flowgate([0], name="PAR"), THREE.flowgate([2], name="DIRECT")
-    free, holding = (held(THREE, flowgates, replace(GROUP, holding=h)) for h in (False, True))
+    free = regulated_factors(THREE, flowgates, replace(GROUP, holding=False))
+    regulating = regulated_factors(THREE, flowgates, GROUP)
     assert free.tdf("1", "3") == pytest.approx([1 / 3, 2 / 3])
-    assert holding.tdf("1", "3", ["1>3"]) == pytest.approx([0, 1])
-    assert holding.tdf("1", "3", ["1>2", "2>3"]) == pytest.approx([1, 0])
-    assert holding.tdf("2", "1", ["2>1"]) == pytest.approx([-1, 0])
-    gsf = holding.bus_gsf(np.array([1]), np.array([0, 2]))
+    assert regulating.tdf("1", "3", ["1>3"]) == pytest.approx([0, 1])
+    assert regulating.tdf("1", "3", ["1>2", "2>3"]) == pytest.approx([1, 0])
+    assert regulating.tdf("2", "1", ["2>1"]) == pytest.approx([-1, 0])
+    gsf = regulating.bus_gsf(np.array([1]), np.array([0, 2]))
     assert gsf[0] - gsf[1] == pytest.approx([1])
 
 
-def test_a_par_at_the_end_of_its_range_or_with_no_other_path_does_not_hold():
+def test_a_par_at_the_end_of_its_range_or_with_no_other_path_does_not_regulate():
     def state(case, par):
         regulated = regulate(case.factors(case.flowgate([1])), [replace(GROUP, pars=(par,))])
         return regulated.states(operating_point(regulated.free.grid))
@@ -62,26 +63,28 @@ def with_shift(case, shift_deg):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_held_factors_match_a_power_flow_in_which_the_par_answers(seed):
+def test_regulated_factors_match_a_power_flow_in_which_the_par_responds(seed):
     case, group, flowgates = meshed(seed)
     area = {bus.number: bus.area for bus in case.buses}
-    ties = [{(2, 3): 1, (3, 2): -1}.get((area[b.start], area[b.end]), 0) for b in case.lines]
+    ties = [
+        {(2, 3): 1, (3, 2): -1}.get((area[line.start], area[line.end]), 0) for line in case.lines
+    ]
     first, second, *others = case.units
     moved = replace(
         case, units=[replace(first, mw=first.mw + 1), replace(second, mw=second.mw - 1), *others]
     )
-    before, low, high = (
-        np.array(oracle.flows_mw(c)) for c in (case, with_shift(moved, 1), with_shift(moved, 2))
-    )
+    before = oracle.flows_mw(case)
+    low = oracle.flows_mw(with_shift(moved, 1))
+    high = oracle.flows_mw(with_shift(moved, 2))
     after = low + (high - low) * ((before - low) @ ties) / ((high - low) @ ties)
-    gsf = held(case, flowgates, group).unit_gsf
+    gsf = regulated_factors(case, flowgates, group).unit_gsf
     assert gsf[0] - gsf[1] == pytest.approx((after - before)[:-1], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_impacts_and_causes_of_loop_flow_add_up_while_a_par_holds(seed):
+def test_impacts_and_causes_of_loop_flow_add_up_while_a_par_regulates(seed):
     case, group, flowgates = meshed(seed)
-    factors = held(case, flowgates, group)
+    factors = regulated_factors(case, flowgates, group)
     point = operating_point(factors.grid).balanced()
     tags = [
         Transfer("OVER", "1", "3", 40, borders=("1>2", "2>3")),
@@ -89,7 +92,7 @@ def test_impacts_and_causes_of_loop_flow_add_up_while_a_par_holds(seed):
         Transfer("TIED", "3", "1", 5, pseudo_tie=True, borders=("3>1",)),
     ]
     impacts = find_impacts(factors, point, tags)
-    totals = [sum(mw for *_, mw in impacts.rows(at)) for at in range(len(flowgates))]
+    totals = [sum(mw for *_, mw in impacts.rows(column)) for column in range(len(flowgates))]
     assert totals == pytest.approx(oracle.flows_mw(case)[:-1], abs=1e-6)
     found = find_loop_flows(find_interfaces(factors), point, tags)
     assert sum(found.causes_mw.values()) == pytest.approx(found.actual_mw - found.scheduled_mw)

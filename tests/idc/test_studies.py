@@ -35,7 +35,9 @@ def test_a_small_factor_is_retested_under_a_prior_outage():
         [Bus(1, kind=3), Bus(2, 50)], [Line(1, 2, 1.2), Line(1, 2), Line(1, 2)], [Unit(1, 50)]
     )
     found = finding(case, case.flowgate([0]))
-    evidence = {each.study: (each.factor, each.passes) for each in found.markets[0].evidence}
+    evidence = {
+        result.study: (result.factor, result.passes) for result in found.markets[0].evidence
+    }
     assert evidence["unit"] == (pytest.approx(1 / 25), False)
     assert evidence["prior outage"] == (pytest.approx(1 / 13), True)
     assert found.flowgate_class == "coordinated"
@@ -48,7 +50,12 @@ def test_a_transfer_between_a_markets_own_bas_can_decide_it():
         buses=[Bus(1, 9, kind=3), Bus(2, 9, 2), Bus(3, 9, 3)], units=[Unit(n, 9) for n in (1, 2, 3)]
     )
     found = finding(case, case.flowgate([2], monitor="M"), markets={"M": ["1", "3"]})
-    passed = [(s.market, e.of, e.factor) for s in found.markets for e in s.evidence if e.passes]
+    passed = [
+        (market.market, result.of, result.factor)
+        for market in found.markets
+        for result in market.evidence
+        if result.passes
+    ]
     assert passed == [("M", "1>3", pytest.approx(2 / 3))]
 
 
@@ -69,7 +76,8 @@ def test_a_lost_dc_line_leaves_its_flow_to_the_ac_network():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_transfer_raised_by_its_atc_loads_the_limiting_flowgate_exactly(seed):
-    case, lines = random_case(seed), range(14)
+    case = random_case(seed)
+    lines = range(14)
     flowgates = [
         replace(case.flowgate([n], name=str(n), limit_mw=400), trm_mw=12, cbm_mw=8) for n in lines
     ]
@@ -82,12 +90,14 @@ def test_a_transfer_raised_by_its_atc_loads_the_limiting_flowgate_exactly(seed):
     )
     limiting, atc_mw = next(iter(find_atc(factors, found.afc_mw, ("1", "2"), 0).items()))
     area = {bus.number: bus.area for bus in case.buses}
-    size_mw = {n: sum(u.max_mw for u in case.units if area[u.bus] == n) for n in (1, 2, 3)}
+    size_mw = {n: sum(unit.max_mw for unit in case.units if area[unit.bus] == n) for n in (1, 2, 3)}
     raised = [
         replace(
-            u, mw=u.mw + {1: 1, 2: -1, 3: 0}[area[u.bus]] * atc_mw * u.max_mw / size_mw[area[u.bus]]
+            unit,
+            mw=unit.mw
+            + {1: 1, 2: -1, 3: 0}[area[unit.bus]] * atc_mw * unit.max_mw / size_mw[area[unit.bus]],
         )
-        for u in case.units
+        for unit in case.units
     ]
     flows_mw = oracle.flows_mw(replace(case, units=raised))[:14]
     assert flows_mw[int(limiting)] == pytest.approx(380) == max(flows_mw)
@@ -95,7 +105,7 @@ def test_a_transfer_raised_by_its_atc_loads_the_limiting_flowgate_exactly(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_screening_agrees_with_a_power_flow_for_each_outage(seed, monkeypatch):
-    monkeypatch.setattr(screening, "_CELLS", 100)  # several blocks
+    monkeypatch.setattr(screening, "_MAX_TABLE_CELLS", 100)  # several blocks
     case = random_case(seed)
     lines = [replace(line, rating_mw=60) for line in case.lines if line.status]
     lines[6] = replace(lines[6], x=1e-8)
@@ -103,11 +113,12 @@ def test_screening_agrees_with_a_power_flow_for_each_outage(seed, monkeypatch):
     before = np.array(oracle.flows_mw(case))
     after = np.array([oracle.flows_mw(case.without(n)) for n in range(len(lines))])
     worst = np.where(np.abs(after - before) >= 0.6, np.abs(after), 0).max(axis=0)
-    power_flow = PowerFlow(grid := case.grid())
+    grid = case.grid()
+    power_flow = PowerFlow(grid)
     monitored = screening.monitored_branches(power_flow, 230)
     found = screening.screen(power_flow, operating_point(grid).balanced(), monitored, 1.0, 1)
     pairs = {
-        each.monitored: abs(each.flow_mw) for each in found.pairs if each.contingent is not None
+        pair.monitored: abs(pair.flow_mw) for pair in found.pairs if pair.contingent is not None
     }
     assert pairs == pytest.approx({n: mw for n, mw in enumerate(worst) if mw >= 60}, abs=1e-3)
     assert pairs
@@ -119,9 +130,11 @@ def test_what_is_screened_can_be_classed_and_given_its_atc(seams, tmp_path):
         buses=[Bus(1, 10, kind=3), Bus(2), Bus(3, 80, 2)],
         lines=[Line(1, 2), Line(2, 3), Line(3, 1, rating_mw=85)],
     )
-    (model := tmp_path / "case.m").write_text(case.text)
+    model = tmp_path / "case.m"
+    model.write_text(case.text)
     text = seams("screen", model, "--as-flowgates", "--format", "csv").out
-    (flowgates := tmp_path / "flowgates.csv").write_text(text)
+    flowgates = tmp_path / "flowgates.csv"
+    flowgates.write_text(text)
 
     def rows(*arguments):
         printed = seams(*arguments, model, "--flowgates", flowgates, "--format", "csv").out
@@ -137,13 +150,13 @@ def test_an_ontario_to_pjm_schedule_splits_round_the_lake_as_pandapower_says():
     from pandapower.pypower import idx_brch, idx_bus
     from pandapower.pypower.makePTDF import makePTDF
 
-    grid = build_grid(network := read_model(open_source(shared("models/v32_npcc140.raw"))))
-    branches, units = network.branches, network.units
+    network = read_model(open_source(shared("models/v32_npcc140.raw")))
+    grid = build_grid(network)
+    branches = network.branches
+    units = network.units
     bus = np.zeros((len(network.buses.number), idx_bus.bus_cols))
-    bus[:, idx_bus.BUS_I], bus[:, idx_bus.BUS_TYPE] = (
-        np.arange(len(bus)),
-        np.where(network.buses.swing, 3, 1),
-    )
+    bus[:, idx_bus.BUS_I] = np.arange(len(bus))
+    bus[:, idx_bus.BUS_TYPE] = np.where(network.buses.swing, 3, 1)
     branch = np.zeros((len(branches.circuit), idx_brch.branch_cols))
     branch[:, [idx_brch.F_BUS, idx_brch.T_BUS, idx_brch.BR_X, idx_brch.BR_STATUS]] = (
         np.column_stack(
@@ -158,9 +171,7 @@ def test_an_ontario_to_pjm_schedule_splits_round_the_lake_as_pandapower_says():
     flow = makePTDF(network.base_mva, bus, branch) @ injection
     ours = find_interfaces(compute_factors(grid, [])).physical_path("IESO", "PJM")
     for (first, second), share in ours.items():
-        forward, back = (
-            (ba[branches.from_bus] == a) & (ba[branches.to_bus] == b)
-            for a, b in ((first, second), (second, first))
-        )
+        forward = (ba[branches.from_bus] == first) & (ba[branches.to_bus] == second)
+        back = (ba[branches.from_bus] == second) & (ba[branches.to_bus] == first)
         assert share == pytest.approx(flow[forward].sum() - flow[back].sum(), abs=1e-9)
     assert min(ours["IESO", "MISO"], ours["IESO", "NYISO"]) > 0.2

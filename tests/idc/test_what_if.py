@@ -20,18 +20,22 @@ def after_losing(factors, branch, transfers=TRANSFERS):
 
 @given(st.integers(0, 10_000), st.sampled_from([14, 60]))
 def test_it_equals_solving_without_the_branch(seed, buses):
-    case, pick = random_case(seed, buses), random.Random(seed)
+    case = random_case(seed, buses)
+    pick = random.Random(seed)
     every = range(len(case.lines) - 1)
     lost = pick.choice([1, *pick.sample(every, 3)])  # line 1 is a phase shifter
     chosen = [pick.sample(every, pick.randint(1, 3)) for _ in range(30)]
-    flowgates = [case.flowgate(its[:1], its[1:], name=str(at)) for at, its in enumerate(chosen)]
+    flowgates = [
+        case.flowgate(lines[:1], lines[1:], name=str(column)) for column, lines in enumerate(chosen)
+    ]
     flowgates.append(replace(case.flowgate([2]), lost_units=(f"{case.units[0].bus}_1",)))
     after = after_losing(case.factors(*flowgates), lost)
     fresh = case.without(lost).factors(*flowgates)
     solved = loading_of(fresh, operating_point(fresh.grid).balanced(), TRANSFERS)
     assert after.status == solved.status
     for column in fresh.usable.nonzero()[0]:
-        ours, theirs = ({r[:2]: r[2] for r in e.impacts.rows(column)} for e in (after, solved))
+        ours = {(kind, name): mw for kind, name, mw in after.impacts.rows(column)}
+        theirs = {(kind, name): mw for kind, name, mw in solved.impacts.rows(column)}
         assert ours == approx(dict.fromkeys(ours, 0) | theirs, abs=1e-3)
         if column < len(chosen):
             monitored, *contingent = chosen[column]

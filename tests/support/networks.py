@@ -15,7 +15,7 @@ class Bus:
     number: int
     load_mw: float = 0
     area: int = 1
-    kind: int = 1
+    kind: int = 1  # MATPOWER's bus type: 3 is the swing bus, and 4 is isolated
     shunt_mw: float = 0
 
 
@@ -49,26 +49,62 @@ class SmallGrid:
 
     @property
     def text(self):
+        """The case as a MATPOWER file."""
+
         def table(name, rows):
             body = "".join("\t" + "\t".join(map(str, row)) + ";\n" for row in rows)
             return f"mpc.{name} = [\n{body}];\n"
 
         buses = [
-            (b.number, b.kind, b.load_mw, 0, b.shunt_mw, 0, b.area, 1, 0, 230, 1, 1.1, 0.9)
-            for b in self.buses
+            (
+                bus.number,
+                bus.kind,
+                bus.load_mw,
+                0,
+                bus.shunt_mw,
+                0,
+                bus.area,
+                1,
+                0,
+                230,
+                1,
+                1.1,
+                0.9,
+            )
+            for bus in self.buses
         ]
-        units = [(u.bus, u.mw, 0, 0, 0, 1, 100, u.status, u.max_mw, u.min_mw) for u in self.units]
+        units = [
+            (unit.bus, unit.mw, 0, 0, 0, 1, 100, unit.status, unit.max_mw, unit.min_mw)
+            for unit in self.units
+        ]
         lines = [
-            (b.start, b.end, 0, b.x, 0, b.rating_mw, 0, 0, b.tap, b.shift_deg, b.status, -360, 360)
-            for b in self.lines
+            (
+                line.start,
+                line.end,
+                0,
+                line.x,
+                0,
+                line.rating_mw,
+                0,
+                0,
+                line.tap,
+                line.shift_deg,
+                line.status,
+                -360,
+                360,
+            )
+            for line in self.lines
         ]
-        dc_lines = [(a, b, 1, mw, *[0] * 11, lost, 0) for a, b, mw, lost in self.dc_lines]
+        dc_lines = [
+            (start, end, 1, sent_mw, *[0] * 11, lost_mw, 0)
+            for start, end, sent_mw, lost_mw in self.dc_lines
+        ]
         return (
             "function mpc = synthetic\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
             + table("bus", buses)
             + table("gen", units)
             + table("branch", lines)
-            + table("gencost", [(2, 0, 0, 2, u.price, 0) for u in self.units])
+            + table("gencost", [(2, 0, 0, 2, unit.price, 0) for unit in self.units])
             + table("dcline", dc_lines)
         )
 
@@ -79,23 +115,32 @@ class SmallGrid:
         return compute_factors(self.grid(**options), flowgates)
 
     def without(self, *positions):
-        lines = [replace(b, status=0) if at in positions else b for at, b in enumerate(self.lines)]
+        """Return the case with the lines at these positions out of service."""
+        lines = [
+            replace(line, status=0) if position in positions else line
+            for position, line in enumerate(self.lines)
+        ]
         return replace(self, lines=lines)
 
     def element(self, position, coefficient=1.0):
         line = self.lines[position]
         earlier = self.lines[: position + 1]
-        circuit = sum({b.start, b.end} == {line.start, line.end} for b in earlier)
+        circuit = sum({other.start, other.end} == {line.start, line.end} for other in earlier)
         return Element(line.start, line.end, str(circuit), coefficient)
 
     def flowgate(self, monitored, contingent=(), name="FG", limit_mw=None, monitor="1"):
-        """From positions in `lines`."""
-        elements = (tuple(map(self.element, each)) for each in (monitored, contingent))
-        return Flowgate(name, monitor, *elements, limit_mw)
+        """Return a flowgate on the lines at these positions."""
+        return Flowgate(
+            name=name,
+            monitor=monitor,
+            monitored=tuple(map(self.element, monitored)),
+            contingent=tuple(map(self.element, contingent)),
+            limit_mw=limit_mw,
+        )
 
 
 def triangle(**changes):
-    """Equal lines; 90 MW from bus 1 to bus 3 go 60 directly and 30 round by bus 2."""
+    """Three equal lines. Of the 90 MW from bus 1 to bus 3, 60 flow directly and 30 by bus 2."""
     case = SmallGrid(
         [Bus(1, kind=3), Bus(2), Bus(3, 90)], [Line(1, 2), Line(2, 3), Line(1, 3)], [Unit(1, 90)]
     )
@@ -107,8 +152,8 @@ def random_case(seed, buses=14, *, odd=True):
     pick = random.Random(seed)
     numbers = pick.sample(range(1, 999_999), buses)
     lines = [
-        Line(a, b, pick.uniform(0.02, 0.2))
-        for a, b in zip(numbers, numbers[1:] + numbers[:1], strict=True)
+        Line(start, end, pick.uniform(0.02, 0.2))
+        for start, end in zip(numbers, numbers[1:] + numbers[:1], strict=True)
     ]
     lines += [Line(*pick.sample(numbers, 2), pick.uniform(0.05, 0.3)) for _ in range(buses // 2)]
     if odd:
@@ -118,13 +163,19 @@ def random_case(seed, buses=14, *, odd=True):
         lines.append(Line(numbers[0], numbers[5], status=0))
     return SmallGrid(
         [
-            Bus(n, pick.uniform(5, 90), 1 + at % 3, 3 if at == 0 else 1, pick.choice([0, 2]))
-            for at, n in enumerate(numbers)
+            Bus(
+                number,
+                pick.uniform(5, 90),
+                1 + position % 3,
+                3 if position == 0 else 1,
+                pick.choice([0, 2]),
+            )
+            for position, number in enumerate(numbers)
         ],
         lines,
         [
-            Unit(n, pick.uniform(40, 150), pick.uniform(150, 400), pick.uniform(10, 60))
-            for n in numbers[: buses // 2]
+            Unit(number, pick.uniform(40, 150), pick.uniform(150, 400), pick.uniform(10, 60))
+            for number in numbers[: buses // 2]
         ],
         [(numbers[2], numbers[7], 30, 1.5)] if odd else [],
     )

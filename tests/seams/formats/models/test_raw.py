@@ -119,7 +119,7 @@ def test_apostrophes_and_odd_comments_drop_nothing(seams, end, delimiter):
         "area": ["1,0,0,0,'KING'S'", "2,0,0,0,'QUEEN'"],
     }
     spaced = {
-        name: [line.replace(",", delimiter) for line in its] for name, its in sections.items()
+        name: [line.replace(",", delimiter) for line in lines] for name, lines in sections.items()
     }
     flowgates = seams.file("f.csv", "flowgate,role,from_bus,to_bus\nF,monitored,1,2")
     model = seams.file("case.raw", raw(end=end, **spaced))
@@ -145,7 +145,7 @@ def test_later_revisions(seams, revision):
     assert flows(seams, text) == approx({"1 2 1": 60, "1 2 S": 30})
 
 
-def test_a_shift_holds_back_flow_from_the_first_winding(seams):
+def test_a_shift_reduces_flow_from_the_first_winding(seams):
     transformer = ["1,2,0,'T'", "0,0.1", f"1,0,{math.degrees(0.02)}", "1"]
     assert flows(seams, raw(**SIMPLE, transformer=transformer)) == approx(
         {"1 2 L": 55, "1 2 T": 35}
