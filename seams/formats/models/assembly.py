@@ -176,13 +176,17 @@ def _check_circuits(table: _Table, from_number: Ints, to_number: Ints) -> None:
     """Report the branches that have the same two buses and the same circuit id."""
     circuits = table.columns["circuit"]
     normalised = {circuit: plain_circuit(circuit) for circuit in set(circuits)}
-    keys = zip(
-        np.minimum(from_number, to_number).tolist(),
-        np.maximum(from_number, to_number).tolist(),
-        [normalised[circuit] for circuit in circuits],
-        strict=True,
-    )
-    table.check_unique(list(keys), "circuit", "{0[0]}-{0[1]} has circuit {0[2]} twice")
+    lower_bus = np.minimum(from_number, to_number)
+    higher_bus = np.maximum(from_number, to_number)
+    # Sorting shows quickly that there are no duplicates, which is the usual case.
+    distinct_ids = {plain: code for code, plain in enumerate(normalised.values())}
+    codes = np.array([distinct_ids[normalised[circuit]] for circuit in circuits], dtype=np.int64)
+    columns = np.stack((codes, higher_bus, lower_bus))
+    if np.diff(columns[:, np.lexsort(columns)]).any(axis=0).all():
+        return
+    plain_circuits = [normalised[circuit] for circuit in circuits]
+    keys = list(zip(lower_bus.tolist(), higher_bus.tolist(), plain_circuits, strict=True))
+    table.check_unique(keys, "circuit", "{0[0]}-{0[1]} has circuit {0[2]} twice")
 
 
 def _infinite_if_unrated(rating_mva: Floats) -> Floats:

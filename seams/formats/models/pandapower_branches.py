@@ -4,12 +4,12 @@ pandapower itself works out the per-unit impedances, so that they match its own 
 """
 
 import copy
-from math import nan, sqrt
+from math import isnan, nan, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seams.formats.models.pandapower_tables import name_of, results, stated_number
+from seams.formats.models.pandapower_tables import base_voltages, name_of, results, stated_number
 from seams.formats.models.records import FIRST_STAR_BUS, BranchRecord, BusRecord, circuit_ids
 
 _BUS_COLUMNS = {
@@ -40,6 +40,7 @@ class _PerUnit(NamedTuple):
 
 def read_branches(net: Any, ac_warnings: list[str]) -> list[BranchRecord]:
     per_unit = _per_unit_tables(net)
+    base_kv = base_voltages(net)
     open_switches = {
         (switch.et, switch.element, switch.bus)
         for switch in net.switch[~net.switch.closed].itertuples()
@@ -70,7 +71,7 @@ def read_branches(net: Any, ac_warnings: list[str]) -> list[BranchRecord]:
                     name=name_of(element),
                     from_bus=from_bus,
                     to_bus=to_bus,
-                    rating_mw=_rating_mw(net, table, element),
+                    rating_mw=_rating_mw(table, element, base_kv),
                     in_service=element.in_service and not open_ends,
                 )
             )
@@ -184,7 +185,7 @@ def _branch(
         from_susceptance_pu=from_shunt.imag,
         to_conductance_pu=to_shunt.real,
         to_susceptance_pu=to_shunt.imag,
-        rating_mw=0.0 if np.isnan(rating_mw) else rating_mw,
+        rating_mw=0.0 if isnan(rating_mw) else rating_mw,
     )
 
 
@@ -220,11 +221,11 @@ def _switch(net: Any, switch: Any) -> BranchRecord:
     )
 
 
-def _rating_mw(net: Any, table: str, element: Any) -> float:
+def _rating_mw(table: str, element: Any, base_kv: dict[int, Any]) -> float:
     if table == "impedance":
         return 0.0
     if table == "line":
-        rating_mva = element.max_i_ka * net.bus.vn_kv[element.from_bus] * sqrt(3)
+        rating_mva = element.max_i_ka * base_kv[element.from_bus] * sqrt(3)
     else:
         rating_mva = element.sn_mva
     max_loading = stated_number(element, "max_loading_percent", 100.0) / 100

@@ -26,6 +26,7 @@ from seams.formats.models.assembly import assemble
 from seams.formats.models.pandapower_branches import read_branches, star_buses
 from seams.formats.models.pandapower_tables import (
     ac_number,
+    base_voltages,
     in_service,
     name_of,
     results,
@@ -180,9 +181,10 @@ def _bus_totals(net: Any) -> dict[int, dict[str, Any]]:
         total["load_mw"] += load_mw
         total["constant_power_mw"] += load_mw
         total["constant_power_mvar"] += load_mw * mvar_per_mw
+    base_kv = base_voltages(net)
     for shunt in in_service(net, "shunt"):
         total = totals[shunt.bus]
-        voltage_ratio = net.bus.vn_kv[shunt.bus] / shunt.vn_kv if shunt.vn_kv > 0 else 1.0
+        voltage_ratio = base_kv[shunt.bus] / shunt.vn_kv if shunt.vn_kv > 0 else 1.0
         conductance_mw = shunt.p_mw * shunt.step * voltage_ratio**2
         total["load_mw"] += conductance_mw
         total["shunt_conductance_mw"] += conductance_mw

@@ -51,6 +51,11 @@ def in_service(net: Any, table: str) -> Any:
     return net[table][net[table].in_service].itertuples()
 
 
+def base_voltages(net: Any) -> dict[int, Any]:
+    """Return each bus's base kV. A dict is many times faster to look up than the table."""
+    return dict(zip(net.bus.index, net.bus.vn_kv.to_numpy(), strict=True))
+
+
 def stated_number(element: Any, column: str, default: float) -> float:
     """Return an optional figure that the DC model needs. Raises if it is not a number."""
     value = getattr(element, column, None)
