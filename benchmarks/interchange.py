@@ -7,7 +7,7 @@ from flowgates.operating_point import operating_point
 from seams.cycle.snapshot import Snapshot
 from seams.markets.dispatch.offers import model_offers
 from seams.markets.rules import DispatchRules
-from seams.simulation.interchange import outcomes, play
+from seams.simulation.interchange import simulate_day, summarise_days
 from tests.support import seeded
 
 
@@ -31,7 +31,9 @@ def main():
                 (),
                 DispatchRules(),
             )
-            runs.append(outcomes([play(base, [(load.START, load_mw)], 15, error, seed)]))
+            runs.append(
+                summarise_days([simulate_day(base, [(load.START, load_mw)], 15, error, seed)])
+            )
         for its in zip(*runs, strict=True):
             won = [each.saving_won_percent for each in its]
             wrong = statistics.mean(each.wrong_way_percent or 0 for each in its)

@@ -11,7 +11,7 @@ from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
 from idc.case import Case
 from idc.factors import compute_factors
-from seams.markets.dispatch.horizon import Point
+from seams.markets.dispatch.horizon import HorizonPoint
 from seams.markets.dispatch.market import Conditions, Market
 from seams.markets.dispatch.offers import model_offers
 from seams.markets.dispatch.whole_model import dispatch_model
@@ -22,7 +22,7 @@ def with_flowgates():
     grid = load.load_grid("ACTIVSg70k")
     offers, point = model_offers(grid.network), operating_point(grid).balanced()
     factors = compute_factors(grid, load.make_flowgates(grid, 2000))
-    now = Point(load.START, load.START, point.region_generation_mw, np.zeros(2000))
+    now = HorizonPoint(load.START, load.START, point.region_generation_mw, np.zeros(2000))
     conditions = Conditions(
         factors, offers, point.output_mw, [now], np.zeros(70_000), DispatchRules()
     )
@@ -32,21 +32,24 @@ def with_flowgates():
 
     free = market()
     outside_mw = factors.flow_mw(point) - free.metered_loading_mw
-    flow_mw, relief_mw = outside_mw + free.economic.loading_mw, free.most_relief_mw(np.arange(2000))
+    flow_mw, relief_mw = (
+        outside_mw + free.merit_order.loading_mw,
+        free.most_relief_mw(np.arange(2000)),
+    )
     limited = load.with_limits(factors.flowgates, flow_mw, relief_mw, congested=100)
-    room_mw, cost = (
+    flow_limit_mw, cost = (
         np.array([each.limit_mw for each in limited]) - outside_mw,
         np.full(2000, 2000.0),
     )
 
     def cold():
         made = market()
-        made.redispatch(room_mw, cost)
+        made.redispatch(flow_limit_mw, cost)
         return made
 
     def warm():
         solved.generation_mw = solved.generation_mw * random.uniform(0.998, 1.002)
-        solved.redispatch(room_mw + random.uniform(-2, 2, 2000), cost)
+        solved.redispatch(flow_limit_mw + random.uniform(-2, 2, 2000), cost)
 
     (seconds, solved), random = load.timed(cold, 3), np.random.default_rng(0)
     binding = np.count_nonzero(solved.dispatch.shadow_price)
@@ -63,7 +66,8 @@ def in_pypsa(grid, offers):
     network, branches, model = grid.network, grid.network.branches, pypsa.Network()
     buses, live = network.buses.number.astype(str), grid.topology.live_branch
     running = [
-        (buses[network.units.bus[network.unit_at[name]]], offer) for name, offer in offers.items()
+        (buses[network.units.bus[network.unit_position[name]]], offer)
+        for name, offer in offers.items()
     ]
     load_mw = dict(zip(buses, network.buses.load_mw, strict=True))
     for bus, offer in running:

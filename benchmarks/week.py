@@ -16,7 +16,7 @@ from seams.config import example_folder, read_config
 from seams.daemon.features.cycle.service import run_before_cycle, run_present_interval
 from seams.daemon.features.grid.topology import network_of
 from seams.daemon.features.telemetry.service import take_telemetry
-from seams.simulation.coordinator import Coordinator
+from seams.simulation.coordinator import SimulatedCoordinator
 from seams.simulation.demo import SimulatedClock, Simulation, World
 from seams.simulation.plant import Plant
 from seams.simulation.scenario import read_scenario
@@ -56,7 +56,7 @@ def lake_erie_week(folder):
         simulation = Simulation(
             week, *(Client(api.address, each.token) for each in people), api.clock
         )
-        world, sizes = World(Plant(week), Coordinator()), []
+        world, sizes = World(Plant(week), SimulatedCoordinator()), []
         for day in range(7):
             rows = (
                 f"{day}-{row}".replace("07-16T", f"07/{16 + day}T")

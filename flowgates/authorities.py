@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from flowgates.network import Network, NetworkError
-from flowgates.topology import listed
+from flowgates.topology import join_names
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Authorities:
         """Return the BA with this name or area number, in any case. Raises ValueError."""
         found = self._ba_by_spelling.get(text.strip().casefold())
         if found is None:
-            raise ValueError(f"no BA {text!r} in the model; it has {listed(self.bas, 12)}")
+            raise ValueError(f"no BA {text!r} in the model; it has {join_names(self.bas, 12)}")
         return found
 
     def market(self, text: str) -> str:

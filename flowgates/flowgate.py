@@ -69,7 +69,7 @@ class Flowgate(FlowgateDefinition):
             lost_dc_lines=self.lost_dc_lines,
         )
 
-    def rated(self, season: Season) -> "Flowgate":
+    def for_season(self, season: Season) -> "Flowgate":
         """Return the flowgate with a season's limit: the emergency one if it has a contingency."""
         limit_mw = self.normal_mw.get(season, self.limit_mw)
         if self.has_contingency:
@@ -78,6 +78,6 @@ class Flowgate(FlowgateDefinition):
 
     def at_lowest_rating(self) -> "Flowgate":
         """Return the flowgate with the lowest of its seasonal limits."""
-        seasonal = (self.rated(season) for season in SEASONS)
+        seasonal = (self.for_season(season) for season in SEASONS)
         limited = (flowgate for flowgate in seasonal if flowgate.limit_mw is not None)
         return min(limited, key=lambda flowgate: flowgate.limit_mw or 0.0, default=self)

@@ -84,7 +84,7 @@ class Grid:
         return np.where(self.topology.live_unit, np.maximum(max_mw, 0.0), 0.0)
 
     @cached_property
-    def reference_share(self) -> Floats:
+    def slack_share(self) -> Floats:
         """Each bus's share of the distributed slack of its island, in proportion to its load.
 
         With this as the reference for shift factors and prices, none depends on a reference bus.
@@ -137,7 +137,7 @@ class Grid:
         if island[self.zone_of_location[source]] != island[self.zone_of_location[sink]]:
             raise ValueError(f"{source} and {sink} are in different islands")
 
-    def barred_transfers(self, ends: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    def impossible_transfers(self, ends: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
         """Return each (source, sink) pair that `check_transfer` refuses, with the cause."""
         causes = {}
         for source, sink in set(ends):
@@ -181,7 +181,7 @@ def build_grid(
     for name, number in (points or {}).items():
         if name in authorities.bas:
             raise NetworkError(f"point {name} has the name of a BA")
-        if number not in network.bus_at:
+        if number not in network.bus_position:
             raise NetworkError(f"point {name}: no bus {number} in the model")
-        buses[name] = network.bus_at[number]
+        buses[name] = network.bus_position[number]
     return Grid(network, find_topology(network), authorities, buses)

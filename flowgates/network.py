@@ -216,7 +216,7 @@ class DcLines:
     to_converter: tuple[Converter, ...]
 
 
-def plain_circuit(circuit: str) -> str:
+def normalised_circuit(circuit: str) -> str:
     """Normalise a circuit id for comparison, so that `01`, `1` and `'1 '` are the same."""
     text = circuit.strip(" '").upper()
     return text.lstrip("0") or text
@@ -235,18 +235,20 @@ class Network:
     ac_warnings: tuple[str, ...] = ()
 
     @cached_property
-    def bus_at(self) -> dict[int, int]:
+    def bus_position(self) -> dict[int, int]:
         """The position of each bus, by its number."""
         return {number: bus for bus, number in enumerate(self.buses.number.tolist())}
 
     @cached_property
-    def unit_at(self) -> dict[str, int]:
+    def unit_position(self) -> dict[str, int]:
         """The position of each unit, by its name."""
         return {name: unit for unit, name in enumerate(self.units.name)}
 
     @cached_property
     def _branch_positions(self) -> dict[tuple[int, int, str], int]:
-        normalised = {circuit: plain_circuit(circuit) for circuit in set(self.branches.circuit)}
+        normalised = {
+            circuit: normalised_circuit(circuit) for circuit in set(self.branches.circuit)
+        }
         keys = zip(
             self.buses.number[self.branches.from_bus].tolist(),
             self.buses.number[self.branches.to_bus].tolist(),
@@ -260,7 +262,7 @@ class Network:
 
         The direction is 1 if the model has the buses in this order, and -1 if it has them reversed.
         """
-        circuit = plain_circuit(circuit)
+        circuit = normalised_circuit(circuit)
         branch = self._branch_positions.get((from_bus, to_bus, circuit))
         if branch is not None:
             return branch, 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from flowgates.arrays import Floats, Ints, sum_by
 from flowgates.grid import NO_MW, Grid
-from flowgates.topology import listed
+from flowgates.topology import join_names
 
 ReadingKind = Literal["unit", "load", "par", "dc_line"]
 
@@ -157,7 +157,7 @@ def operating_point(grid: Grid, readings: Iterable[Reading] = ()) -> OperatingPo
         else:
             zones = np.array(grid.zones.owner) == reading.name
             load_scale[zones] = reading.value / grid.zone_load_mw[zones].sum()
-    warnings = (f"telemetry ignored, not in the model: {listed(unknown)}",) if unknown else ()
+    warnings = (f"telemetry ignored, not in the model: {join_names(unknown)}",) if unknown else ()
     return OperatingPoint(
         grid=grid,
         output_mw=output_mw,

@@ -14,6 +14,6 @@ class Outage:
     end: datetime
 
 
-def out_at(outages: Iterable[Outage], at: datetime) -> frozenset[Element]:
+def branches_out_at(outages: Iterable[Outage], at: datetime) -> frozenset[Element]:
     """Return the branches that are out of service at a time."""
     return frozenset(outage.branch for outage in outages if outage.start <= at < outage.end)

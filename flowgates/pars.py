@@ -34,7 +34,7 @@ class Par:
         """Return the tap position nearest to an angle, counted from 1 at `min_deg`."""
         return 1 + round((shift_deg - self.min_deg) / self.step_deg) if self.taps else None
 
-    def at_end(self, shift_deg: float, direction: float) -> bool:
+    def at_end_of_range(self, shift_deg: float, direction: float) -> bool:
         """Return whether the angle can rise no further or, for a negative direction, fall."""
         remaining_deg = self.max_deg - shift_deg if direction > 0 else shift_deg - self.min_deg
         return remaining_deg <= self.step_deg / 2 + 1e-6

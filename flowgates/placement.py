@@ -27,7 +27,7 @@ def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
     if flowgate.monitor not in grid.authorities.markets:
         return refused("unmatched", f"its monitor, {flowgate.monitor}, is not in the model")
     for name in flowgate.lost_units:
-        if name not in grid.network.unit_at:
+        if name not in grid.network.unit_position:
             return refused("unmatched", f"the model has no unit {name}")
     for name in flowgate.lost_dc_lines:
         if name not in grid.network.dc_lines.name:

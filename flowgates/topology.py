@@ -29,7 +29,7 @@ def components(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
-def listed(names: Sequence[object], most: int = 8) -> str:
+def join_names(names: Sequence[object], most: int = 8) -> str:
     """Join names for a message, giving only a count for those after the first `most`."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(str(name) for name in names[:most]) + rest
@@ -173,14 +173,14 @@ def find_topology(network: Network) -> Topology:
         output_mw = units.output_mw[units.in_service & dead[units.bus]].sum()
         warnings.append(
             f"dead buses dropped, with {buses.load_mw[dead].sum():.1f} MW of load and "
-            f"{output_mw:.1f} MW of generation: {listed(sorted(buses.number[dead].tolist()))}"
+            f"{output_mw:.1f} MW of generation: {join_names(sorted(buses.number[dead].tolist()))}"
         )
     for line in np.flatnonzero(dc_lines.in_service & ~live_dc_line):
         warnings.append(f"DC line {dc_lines.name[line]} dropped: one end is out of service")
     if len(reference) > 1:
         warnings.append(
             f"{len(reference)} islands, each solved alone, at buses "
-            f"{listed(sorted(buses.number[reference].tolist()))}"
+            f"{join_names(sorted(buses.number[reference].tolist()))}"
         )
     return Topology(
         network=network,

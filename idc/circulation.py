@@ -10,9 +10,9 @@ from flowgates.arrays import Floats
 from flowgates.authorities import Authorities
 from flowgates.operating_point import OperatingPoint
 from idc.impacts import find_impacts, scheduled_mw
-from idc.interfaces import Interfaces, ties
-from idc.pars import dc_mw
-from idc.transfers import ImpactKind, Transfer, reverse
+from idc.interfaces import Interfaces, tie_lines
+from idc.pars import dc_border_flow_mw
+from idc.transfers import ImpactKind, Transfer, reversed_border
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,9 @@ class LoopFlows:
     def across(self, source_bas: frozenset[str], sink_bas: frozenset[str]) -> Floats:
         """Return the weights on the borders that give the flow from some BAs to others."""
         wanted = {f"{source}>{sink}" for source in source_bas for sink in sink_bas}
-        weights = [(border in wanted) - (reverse(border) in wanted) for border in self.borders]
+        weights = [
+            (border in wanted) - (reversed_border(border) in wanted) for border in self.borders
+        ]
         return np.array(weights, dtype=float)
 
     def around(self, ring: Sequence[frozenset[str]]) -> Floats:
@@ -44,7 +46,7 @@ def find_loop_flows(
 ) -> LoopFlows:
     """Find each border's loop flow and its causes. A tag causes its flow less its schedule."""
     factors = interfaces.factors
-    tied = {(min(first, second), max(first, second)) for first, second, _ in ties(point.grid)}
+    tied = {(min(first, second), max(first, second)) for first, second, _ in tie_lines(point.grid)}
     without_ac_flow = sorted(tied.difference(interfaces.borders))
     borders = [">".join(border) for border in (*interfaces.borders, *without_ac_flow)]
     impacts = find_impacts(factors, point, transfers)
@@ -63,7 +65,7 @@ def find_loop_flows(
         flow_mw = tagged_mw * factors.tdf(transfer.source, transfer.sink, transfer.borders)
         causes["tag", transfer.tag] = padded(flow_mw) - scheduled_mw([transfer], borders)
     causes |= {("par", name): padded(mw) for name, mw in impacts.par_mw.items()}
-    dc_flow_mw = dc_mw(point, borders)
+    dc_flow_mw = dc_border_flow_mw(point, borders)
     if impacts.dc_line_mw:
         causes["dc_line", "DC lines"] = dc_flow_mw + sum(map(padded, impacts.dc_line_mw.values()))
     causes["untagged", "interchange"] = padded(impacts.untagged_mw)

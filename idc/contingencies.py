@@ -20,7 +20,7 @@ SMALLEST_DETOUR_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class FlowgateWeights:
     """Flowgates whose flows are `weights @ branch flows` in one power flow."""
 
     power_flow: PowerFlow
@@ -39,7 +39,7 @@ def _matrix(rows: Sequence[Mapping[int, float]], branch_count: int) -> sparse.cs
 
 def intact_view(
     power_flow: PowerFlow, placements: Sequence[Placement]
-) -> tuple[View, dict[tuple[int, ...], list[int]]]:
+) -> tuple[FlowgateWeights, dict[tuple[int, ...], list[int]]]:
     """Return a view of all the flowgates on the intact network, and those that it cannot compute.
 
     The latter are grouped by contingency. Each group needs an `outage_view`.
@@ -85,7 +85,7 @@ def intact_view(
             for outage, lodf in zip(outages, np.linalg.solve(detour, block[:, 0]), strict=True):
                 rows[column][outage] = float(lodf)
             magnification[column] = dict.fromkeys(outages, 1 / min(smallest_singular_value, 1.0))
-    view = View(
+    view = FlowgateWeights(
         power_flow=power_flow,
         weights=_matrix(rows, branch_count),
         members=np.arange(len(rows)),
@@ -94,8 +94,10 @@ def intact_view(
     return view, ill_conditioned
 
 
-def outage_view(intact: PowerFlow, placements: Sequence[Placement], members: Sequence[int]) -> View:
+def outage_view(
+    intact: PowerFlow, placements: Sequence[Placement], members: Sequence[int]
+) -> FlowgateWeights:
     """Return a view of flowgates that share a contingency, factorised with its branches out."""
     power_flow = PowerFlow(intact.grid, placements[members[0]].outages)
     weights = _matrix([placements[column].weights for column in members], len(intact.joins))
-    return View(power_flow, weights, np.array(members, dtype=np.int64))
+    return FlowgateWeights(power_flow, weights, np.array(members, dtype=np.int64))

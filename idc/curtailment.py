@@ -11,7 +11,7 @@ from idc.curtailment_order import Standing, Step
 from idc.transfers import ROUND_OFF, THRESHOLD
 
 
-class Claim(NamedTuple):
+class CurtailableFlow(NamedTuple):
     """MW that a TLR could curtail: part of a tag, or a market's flow with a TDF of one."""
 
     name: str
@@ -30,7 +30,7 @@ class Curtailment:
 
 
 def curtail(
-    claims: Sequence[Claim],
+    claims: Sequence[CurtailableFlow],
     relief_mw: float,
     *,
     cuts_firm: bool,

@@ -17,7 +17,7 @@ from flowgates.grid import NO_MW, Grid
 from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint
 from flowgates.placement import Placement, place
-from idc.contingencies import View, intact_view, outage_view
+from idc.contingencies import FlowgateWeights, intact_view, outage_view
 from idc.power_flow import PowerFlow, selector
 
 
@@ -41,7 +41,7 @@ class Factors:
     power_flow: PowerFlow
     flowgates: tuple[FlowgateDefinition, ...]
     status: tuple[Status, ...]  # a flowgate that is not `ok` has columns of zeros
-    views: tuple[View, ...]  # the first is of the intact network
+    views: tuple[FlowgateWeights, ...]  # the first is of the intact network
     unit_gsf: Floats
     zone_load_flow_mw: Floats  # the flow if each zone's loads were injections
     dc_from_gsf: Floats
@@ -52,7 +52,7 @@ class Factors:
     # an entry, which is the flow per MW scheduled across it.
     location_gsf: Mapping[str, Floats]
     warnings: tuple[str, ...]
-    held: "RegulatedInterfaces | None" = None
+    regulated: "RegulatedInterfaces | None" = None
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -95,7 +95,11 @@ class Factors:
             - point.load_scale @ self.zone_load_flow_mw
             + self.dc_line_mw(point).sum(axis=0)
             + self.par_mw(point).sum(axis=0)
-            + (self.held.interfaces.flow_mw(point) @ self.held.per_mw if self.held else 0.0)
+            + (
+                self.regulated.interfaces.flow_mw(point) @ self.regulated.per_mw
+                if self.regulated
+                else 0.0
+            )
         )
 
     def bus_gsf(self, columns: Ints, buses: Ints) -> Floats:
@@ -106,9 +110,12 @@ class Factors:
             wanted = np.isin(columns, view.members)
             weights = view.weights[np.searchsorted(view.members, columns[wanted])]
             out[:, wanted] += view.power_flow.factors(weights, injections)
-        if self.held:
-            interfaces = np.arange(len(self.held.per_mw))
-            out -= self.held.interfaces.bus_gsf(interfaces, buses) @ self.held.per_mw[:, columns]
+        if self.regulated:
+            interfaces = np.arange(len(self.regulated.per_mw))
+            out -= (
+                self.regulated.interfaces.bus_gsf(interfaces, buses)
+                @ self.regulated.per_mw[:, columns]
+            )
         return out
 
 
@@ -198,7 +205,11 @@ def _replace_lost_injections(
     for column, flowgate in enumerate(flowgates):
         if not (flowgate.lost_units or flowgate.lost_dc_lines):
             continue
-        units = [network.unit_at[name] for name in flowgate.lost_units if name in network.unit_at]
+        units = [
+            network.unit_position[name]
+            for name in flowgate.lost_units
+            if name in network.unit_position
+        ]
         lost = [(unit_gsf, unit, network.units.bus[unit]) for unit in units]
         for name in flowgate.lost_dc_lines:
             if name in lines.name:
@@ -217,7 +228,7 @@ def with_marginal_units(factors: Factors, participation: Mapping[str, float]) ->
     `participation` has a weight for each marginal unit. A market with none keeps its Pmax weights.
     """
     grid = factors.grid
-    unit_positions = grid.network.unit_at
+    unit_positions = grid.network.unit_position
     weight = np.zeros(len(unit_positions))
     for name in participation.keys() & unit_positions.keys():
         unit = unit_positions[name]

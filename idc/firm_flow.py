@@ -55,7 +55,7 @@ def firm_flows(
     entry in `resources` is designated entirely for the BA that it is in.
     """
     grid = factors.grid
-    unit_positions = grid.network.unit_at
+    unit_positions = grid.network.unit_position
     start, end = period
     host_zone = grid.zones.of_bus[grid.network.units.bus]
     unit_count = len(host_zone)
@@ -154,7 +154,7 @@ def allocate(
     return allocation_mw
 
 
-def by_priority(
+def split_by_priority(
     flow_mw: float, firm_limit_mw: float | None, allocation_mw: float | None = None
 ) -> dict[int, float]:
     """Split a market flow in one direction into 2-NH, 6-NN and 7-FN. With no limit, all is firm."""

@@ -18,7 +18,7 @@ from idc.transfers import (
     ImpactKind,
     Transfer,
     net_exports,
-    reverse,
+    reversed_border,
     tdf_of,
 )
 
@@ -173,7 +173,10 @@ def scheduled_mw(transfers: Sequence[Transfer], borders: Sequence[str]) -> Float
         for border in transfer.borders:
             gross_mw[border] = gross_mw.get(border, 0.0) + transfer.mw
     return np.array(
-        [gross_mw.get(border, 0.0) - gross_mw.get(reverse(border), 0.0) for border in borders]
+        [
+            gross_mw.get(border, 0.0) - gross_mw.get(reversed_border(border), 0.0)
+            for border in borders
+        ]
     )
 
 
@@ -192,7 +195,7 @@ def find_impacts(factors: Factors, point: OperatingPoint, transfers: Sequence[Tr
 
     shifter_names = map(network.branch_name, factors.shifters.tolist())
     par_mw = dict(zip(shifter_names, factors.par_mw(point), strict=True))
-    if regulated := factors.held:
+    if regulated := factors.regulated:
         # Unscheduled flow across a regulated interface is attributed to its PARs.
         schedule_mw = scheduled_mw(tagged, regulated.names)
         unscheduled_mw = regulated.interfaces.flow_mw(point) - schedule_mw

@@ -14,7 +14,7 @@ from idc.factors import Factors, compute_factors
 Border = tuple[str, str]
 
 
-def ties(grid: Grid) -> list[tuple[str, str, bool]]:
+def tie_lines(grid: Grid) -> list[tuple[str, str, bool]]:
     """Return the two BAs of each AC or DC tie line, and whether the line is live."""
     area = grid.network.buses.area
     found = []

@@ -36,7 +36,7 @@ class Goal:
 
     deviation_mw: Floats
     deviation_cost: Floats
-    room_mw: Floats  # limit less flow: negative if overloaded, and infinite with no limit
+    headroom_mw: Floats  # limit less flow: negative if overloaded, and infinite with no limit
     excess_cost: Floats
 
 
@@ -46,7 +46,7 @@ def advise(
     """Return the least-cost moves, within each PAR's range and its remaining tap budget."""
     pars = [par for group in regulated.groups for par in group.pars]
     rows = [regulated.row[par.name] for par in pars]
-    present_deg = point.shift_deg[regulated.free.shifters[rows]]
+    present_deg = point.shift_deg[regulated.fixed_angle_factors.shifters[rows]]
     # A step is one tap, or one degree for a PAR that moves continuously.
     step_deg = np.array([par.step_deg or 1.0 for par in pars])
     has_taps = np.array([par.taps is not None for par in pars])
@@ -60,13 +60,15 @@ def advise(
     most_down = steps_within(present_deg - np.array([par.min_deg for par in pars]))
 
     interface_mw_per_step = (step_deg[:, None] * regulated.interfaces.shifter_mw_per_degree[rows]).T
-    flowgate_mw_per_step = (step_deg[:, None] * regulated.free.shifter_mw_per_degree[rows]).T
-    can_overload = goal.room_mw < np.abs(flowgate_mw_per_step) @ np.maximum(most_up, most_down)
+    flowgate_mw_per_step = (
+        step_deg[:, None] * regulated.fixed_angle_factors.shifter_mw_per_degree[rows]
+    ).T
+    can_overload = goal.headroom_mw < np.abs(flowgate_mw_per_step) @ np.maximum(most_up, most_down)
     # The variables are the steps up, the steps down, and a priced slack for each constraint.
     effect = np.vstack(
         [interface_mw_per_step, -interface_mw_per_step, flowgate_mw_per_step[can_overload]]
     )
-    bound = np.r_[-goal.deviation_mw, goal.deviation_mw, goal.room_mw[can_overload]]
+    bound = np.r_[-goal.deviation_mw, goal.deviation_mw, goal.headroom_mw[can_overload]]
     slack_cost = np.r_[goal.deviation_cost, goal.deviation_cost, goal.excess_cost[can_overload]]
     solution = optimize.milp(
         np.r_[np.tile(_COST_PER_DEGREE * step_deg, 2), slack_cost],

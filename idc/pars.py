@@ -16,7 +16,7 @@ from flowgates.pars import ParGroup
 from idc.factors import Factors, RegulatedInterfaces, compute_factors
 from idc.impacts import scheduled_mw
 from idc.interfaces import border_flowgates
-from idc.transfers import Transfer, reverse
+from idc.transfers import Transfer, reversed_border
 
 # "holding" means that the group is regulating. In any other state, its angles count as fixed.
 ParState = Literal["holding", "free", "at end of range", "out of taps", "no control"]
@@ -29,17 +29,20 @@ class ParGroups:
     """The groups that have a PAR in service, with a column of `interfaces` for each."""
 
     groups: tuple[ParGroup, ...]
-    free: Factors  # the flowgates' factors, with every PAR at a fixed angle
+    fixed_angle_factors: Factors  # the flowgates' factors, with every PAR at a fixed angle
     interfaces: Factors
 
     @cached_property
     def row(self) -> dict[str, int]:
         """The row of each live phase shifter in the tables of shifters, by its name."""
-        names = map(self.free.grid.network.branch_name, self.free.shifters.tolist())
+        names = map(
+            self.fixed_angle_factors.grid.network.branch_name,
+            self.fixed_angle_factors.shifters.tolist(),
+        )
         return {name: row for row, name in enumerate(names)}
 
     @cached_property
-    def moves(self) -> Floats:
+    def directions(self) -> Floats:
         """For each group, the direction (1, -1 or 0) in which each shifter raises its flow."""
         moves = np.zeros((len(self.groups), len(self.row)))
         for index, group in enumerate(self.groups):
@@ -51,20 +54,22 @@ class ParGroups:
     @cached_property
     def per_mw(self) -> Floats:
         """The flow on each flowgate per MW that one group, acting alone, adds to its interface."""
-        interface_mw = np.diag(self.moves @ self.interfaces.shifter_mw_per_degree)
-        flowgate_mw = self.moves @ self.free.shifter_mw_per_degree
+        interface_mw = np.diag(self.directions @ self.interfaces.shifter_mw_per_degree)
+        flowgate_mw = self.directions @ self.fixed_angle_factors.shifter_mw_per_degree
         return np.asarray(flowgate_mw / np.where(interface_mw > 0, interface_mw, 1)[:, None])
 
     def deviation_mw(self, point: OperatingPoint, transfers: Sequence[Transfer]) -> Floats:
         """Return each interface's actual flow, DC lines included, less its target."""
         names = [group.name for group in self.groups]
         target_mw = scheduled_mw(transfers, names) + [group.base_mw for group in self.groups]
-        return np.asarray(self.interfaces.flow_mw(point) + dc_mw(point, names) - target_mw)
+        return np.asarray(
+            self.interfaces.flow_mw(point) + dc_border_flow_mw(point, names) - target_mw
+        )
 
     def states(self, point: OperatingPoint, spent: Collection[str] = ()) -> tuple[ParState, ...]:
         """Return each group's state. `spent` names the PARs that have used up their tap budget."""
-        shift_deg = point.shift_deg[self.free.shifters]
-        effect = self.moves @ self.interfaces.shifter_mw_per_degree
+        shift_deg = point.shift_deg[self.fixed_angle_factors.shifters]
+        effect = self.directions @ self.interfaces.shifter_mw_per_degree
         states: list[ParState] = []
         regulating: list[int] = []
         for index, group in enumerate(self.groups):
@@ -88,17 +93,17 @@ class ParGroups:
         """Return whether no PAR of a group can move its flow any further in a direction."""
         for par in self.groups[index].pars:
             row = self.row[par.name]
-            if not par.at_end(shift_deg[row], direction * self.moves[index, row]):
+            if not par.at_end_of_range(shift_deg[row], direction * self.directions[index, row]):
                 return False
         return True
 
-    def hold(self, states: Sequence[ParState]) -> Factors:
+    def regulated_factors(self, states: Sequence[ParState]) -> Factors:
         """Return the flowgates' factors, including the response of the groups that regulate."""
         regulating = [index for index, state in enumerate(states) if state == "holding"]
         if not regulating:
-            return self.free
-        free = self.free
-        moves = self.moves[regulating]
+            return self.fixed_angle_factors
+        free = self.fixed_angle_factors
+        moves = self.directions[regulating]
         definitions = [self.interfaces.flowgates[index] for index in regulating]
         interfaces = replace(
             compute_factors(free.grid, definitions, free.power_flow),
@@ -116,7 +121,7 @@ class ParGroups:
         }
         for interface, row in zip(interfaces.flowgates, per_mw, strict=True):
             location_gsf[interface.name] = row
-            location_gsf[reverse(interface.name)] = -row
+            location_gsf[reversed_border(interface.name)] = -row
         return replace(
             free,
             unit_gsf=free.unit_gsf - interfaces.unit_gsf @ per_mw,
@@ -127,11 +132,11 @@ class ParGroups:
                 free.shifter_mw_per_degree - interfaces.shifter_mw_per_degree @ per_mw
             ),
             location_gsf=location_gsf,
-            held=RegulatedInterfaces(interfaces, per_mw),
+            regulated=RegulatedInterfaces(interfaces, per_mw),
         )
 
 
-def regulate(free: Factors, groups: Sequence[ParGroup]) -> ParGroups | None:
+def live_par_groups(free: Factors, groups: Sequence[ParGroup]) -> ParGroups | None:
     """Return the groups that have a PAR in service on a live border, or None if there are none."""
     if not groups:
         return None
@@ -149,7 +154,7 @@ def regulate(free: Factors, groups: Sequence[ParGroup]) -> ParGroups | None:
     return ParGroups(tuple(live_groups), free, compute_factors(grid, interfaces, free.power_flow))
 
 
-def dc_mw(point: OperatingPoint, borders: Sequence[str]) -> Floats:
+def dc_border_flow_mw(point: OperatingPoint, borders: Sequence[str]) -> Floats:
     """Return the net MW that DC lines send across each border."""
     grid = point.grid
     lines = grid.network.dc_lines

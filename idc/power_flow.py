@@ -81,7 +81,7 @@ class PowerFlow:
         injection_mw = point.injection_mw
         surplus_mw = sum_by(topology.island, injection_mw, topology.islands)
         if slack == "load":
-            injection_mw -= self.grid.reference_share * surplus_mw[topology.island]
+            injection_mw -= self.grid.slack_share * surplus_mw[topology.island]
         else:
             injection_mw[topology.reference] -= surplus_mw
         forced_mw = self.mw_per_degree * point.shift_deg
@@ -105,7 +105,7 @@ class PowerFlow:
         # So far each injection is withdrawn at its reference bus. Move that to the island's load.
         topology = self.grid.topology
         island_of_branch = topology.island[self.grid.network.branches.from_bus]
-        from_load = sparse.diags_array(self._solve(self.grid.reference_share))
+        from_load = sparse.diags_array(self._solve(self.grid.slack_share))
         offset = (selector(island_of_branch, topology.islands).T @ from_load @ weights.T).toarray()
         total = injections @ selector(topology.island, topology.islands)
         kernels.subtract_product(out, kernels.compressed(total), np.ascontiguousarray(offset))

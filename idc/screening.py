@@ -20,7 +20,7 @@ _SMALLEST_CHANGE = 0.01
 
 
 @dataclass(frozen=True)
-class Pair:
+class ContingencyFlow:
     """A monitored branch and an outage, by their positions."""
 
     monitored: int
@@ -35,9 +35,9 @@ class Pair:
 
 @dataclass(frozen=True)
 class Screening:
-    pairs: list[Pair]  # the most loaded first
+    pairs: list[ContingencyFlow]  # the most loaded first
     outages: int  # the number that were solved
-    left_out: int  # outages that split the network, or leave it with no solution
+    unsolved_outages: int  # outages that split the network, or leave it with no solution
 
 
 def monitored_branches(power_flow: PowerFlow, least_kv: float) -> Ints:
@@ -68,7 +68,7 @@ def screen(
     outages = np.array([branch for branch in live if not topology.splits([branch])], dtype=np.int64)
     detour_share = 1 - power_flow.transfers(selector(outages, len(flow_mw)), outages)
     has_lodf = np.abs(detour_share) >= SMALLEST_DETOUR_SHARE
-    worst_pairs: dict[int, list[Pair]] = {}
+    worst_pairs: dict[int, list[ContingencyFlow]] = {}
 
     def keep_worst(branches: Ints, lost: Ints, change_mw: Floats) -> None:
         """`change_mw` has a row for each lost branch and a column for each of `branches`."""
@@ -81,7 +81,9 @@ def screen(
             rows = rows[changed & (lost[rows] != branch)]
             worst_rows = rows[np.argsort(-np.abs(after_mw[rows, column]), kind="stable")[:worst]]
             found = worst_pairs.get(branch, []) + [
-                Pair(branch, int(lost[row]), float(after_mw[row, column]), float(rating_mw[branch]))
+                ContingencyFlow(
+                    branch, int(lost[row]), float(after_mw[row, column]), float(rating_mw[branch])
+                )
                 for row in worst_rows
             ]
             worst_pairs[branch] = sorted(found, key=lambda pair: -pair.loading)[:worst]
@@ -104,14 +106,14 @@ def screen(
         solved += 1
 
     pairs = [
-        Pair(branch, None, float(flow_mw[branch]), float(rating_mw[branch]))
+        ContingencyFlow(branch, None, float(flow_mw[branch]), float(rating_mw[branch]))
         for branch in monitored.tolist()
     ]
     for branch_pairs in worst_pairs.values():
         pairs += branch_pairs
     pairs = [pair for pair in pairs if pair.loading >= loading]
     pairs.sort(key=lambda pair: -pair.loading)
-    return Screening(pairs=pairs, outages=solved, left_out=len(live) - solved)
+    return Screening(pairs=pairs, outages=solved, unsolved_outages=len(live) - solved)
 
 
 def _solve_separately(point: OperatingPoint, outages: Ints) -> Iterator[tuple[int, Floats]]:

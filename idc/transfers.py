@@ -45,7 +45,7 @@ def tdf_of(schedule: Tag | Transfer, gsf: Mapping[str, float]) -> float:
     return tdf
 
 
-def reverse(border: str) -> str:
+def reversed_border(border: str) -> str:
     """Return a border named in the other direction: "B>A" for "A>B"."""
     return ">".join(border.split(">")[::-1])
 

@@ -1,9 +1,11 @@
-"""The API's requests and replies may gain things, and may never lose or change them."""
+"""The API, the stored JSON and the client's values may gain things, and never lose any."""
 
 from copy import deepcopy
+from dataclasses import dataclass, field
 
 import pytest
 
+from seams.store.codec import adapter, decode, encode
 from tests.support.compatibility import breaking_changes
 from tests.support.snapshots import SNAPSHOTS, changes_that_break, pinned_and_current
 
@@ -63,6 +65,20 @@ def test_a_breaking_change_is_found(pinned, expected):
     BREAKS[expected](changed)
     (found,) = breaking_changes(pinned, changed)
     assert expected in found
+
+
+def test_a_stored_field_can_be_renamed_without_changing_the_format():
+    @dataclass
+    class Before:
+        room_mw: float
+
+    @dataclass
+    class After:
+        flow_limit_mw: float = field(metadata={"alias": "room_mw"})
+
+    assert encode(After, After(5.0)) == '{"room_mw":5.0}'
+    assert decode(After, encode(Before, Before(5.0))) == After(5.0)
+    assert breaking_changes(*(adapter(shape).json_schema() for shape in (Before, After))) == []
 
 
 def test_additions_are_allowed(pinned):

@@ -1,5 +1,6 @@
-"""The nine TLR levels and what each may do."""
+"""The nine TLR levels, what each may do, and a recommendation of one."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 
 
@@ -34,3 +35,12 @@ class Level(StrEnum):
     def next_hour(self) -> bool:
         """Whether the level is a reallocation, which takes effect at the next hour."""
         return self in (Level.REALLOCATE_NON_FIRM, Level.REALLOCATE_FIRM)
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    level: Level
+    relief_mw: float
+    reason: str
+    unrelieved_mw: float  # the flow with no cut by this flowgate's TLR and no redispatch
+    next_hour_mw: float  # the same, on next hour's schedules

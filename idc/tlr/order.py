@@ -66,7 +66,7 @@ class Order:
     def tdf(self, tag: Tag) -> float:
         return tdf_of(tag, self.gsf)
 
-    def reaches(self, tag: Tag) -> bool:
+    def applies_to(self, tag: Tag) -> bool:
         """Return whether the tag is subject to this order, by its TDF and its type."""
         return self.tdf(tag) >= self.threshold - ROUND_OFF and tag.type is not TagType.PSEUDO_TIE
 
@@ -81,11 +81,11 @@ class Order:
 
     def limit_mw(self, tag: Tag, at: datetime) -> float:
         """Return the limit on any tag, even one newer than the order. Infinite means no limit."""
-        if not self.level.holds or not self.reaches(tag):
+        if not self.level.holds or not self.applies_to(tag):
             return math.inf
-        return self.limit_at(tag.name, self.step(tag, at))
+        return self.limit_for_step(tag.name, self.step(tag, at))
 
-    def limit_at(self, name: str, step: Step) -> float:
+    def limit_for_step(self, name: str, step: Step) -> float:
         """Return the limit on a tag that is subject to the order, given its curtailment step."""
         if self.deepest and step < self.deepest:
             return 0.0

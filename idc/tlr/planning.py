@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from idc.curtailment import Claim, curtail
+from idc.curtailment import CurtailableFlow, curtail
 from idc.curtailment_order import Standing
 from idc.tlr.levels import Level
 from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw
@@ -30,7 +30,7 @@ class FlowgateSituation:
     economic_mw: float  # the flow with the present cuts and no redispatch
     redispatch_mw: float  # the most relief that the monitor's offers could give
     threshold: float = THRESHOLD
-    market_claims: Sequence[Claim] = ()  # forward market flow, by priority
+    market_claims: Sequence[CurtailableFlow] = ()  # forward market flow, by priority
     metered_mw: float = 0.0
     timing: Timing = field(default_factory=Timing)
 
@@ -40,7 +40,7 @@ class FlowgateSituation:
         return in_force(self.orders, self.at).get(self.flowgate)
 
     @cached_property
-    def reached(self) -> list[tuple[Tag, float]]:
+    def affected_tags(self) -> list[tuple[Tag, float]]:
         """The tags that an order could limit, with their TDFs."""
         smallest_tdf = self.threshold - ROUND_OFF
         return [
@@ -49,7 +49,7 @@ class FlowgateSituation:
             if tag.type is not TagType.PSEUDO_TIE and (tdf := tdf_of(tag, self.gsf)) >= smallest_tdf
         ]
 
-    def others(self, at: datetime) -> list[Order]:
+    def other_orders(self, at: datetime) -> list[Order]:
         """Return the orders in force on other flowgates at a time."""
         orders = in_force(self.orders, at).values()
         return [order for order in orders if order.flowgate != self.flowgate]
@@ -72,7 +72,7 @@ def plan(situation: FlowgateSituation, level: Level, relief_mw: float) -> Order:
     order = situation.blank_order(level)
     if not level.holds:
         return order
-    claims = stack(situation, level)
+    claims = curtailable_flows(situation, level)
     admitted_mw: dict[str, float] = {}
     tag_claims = [claim for claim in claims if not claim.is_market]
     for claim in tag_claims:
@@ -91,7 +91,7 @@ def plan(situation: FlowgateSituation, level: Level, relief_mw: float) -> Order:
         threshold=situation.threshold,
     )
     curtailed = [(claim, mw) for claim, mw in zip(claims, result.cut_mw, strict=True) if mw > 0]
-    sink_ba = {tag.name: tag.path[-1].ba for tag, _ in situation.reached}
+    sink_ba = {tag.name: tag.path[-1].ba for tag, _ in situation.affected_tags}
     cuts: dict[str, Cut] = {}
     obligations = []
     for claim, cut_mw in curtailed:
@@ -121,7 +121,7 @@ def plan(situation: FlowgateSituation, level: Level, relief_mw: float) -> Order:
     )
 
 
-def _impact_mw(claims: Sequence[Claim]) -> float:
+def _impact_mw(claims: Sequence[CurtailableFlow]) -> float:
     return sum(claim.mw * claim.tdf for claim in claims if not claim.is_market)
 
 
@@ -141,10 +141,14 @@ def reissue_due(orders: Sequence[Order], at: datetime, timing: Timing) -> list[O
 def reissue(situation: FlowgateSituation, last: Order) -> Order:
     """Reallocate for the next hour, so that tags load the flowgate no more than they may now."""
     level = Level.REALLOCATE_FIRM if last.level.cuts_firm else Level.REALLOCATE_NON_FIRM
-    return plan(situation, level, max(0.0, _impact_mw(stack(situation, level)) - last.allowed_mw))
+    return plan(
+        situation,
+        level,
+        max(0.0, _impact_mw(curtailable_flows(situation, level)) - last.allowed_mw),
+    )
 
 
-def stack(situation: FlowgateSituation, level: Level) -> list[Claim]:
+def curtailable_flows(situation: FlowgateSituation, level: Level) -> list[CurtailableFlow]:
     """Return the claims that an order at this level would admit, before its own cuts.
 
     MW that another TLR has already cut are left out, so that no relief is counted twice.
@@ -153,12 +157,12 @@ def stack(situation: FlowgateSituation, level: Level) -> list[Claim]:
     current = situation.current
     now = situation.at
     start = order.effective_at
-    other_orders = situation.others(start)
+    other_orders = situation.other_orders(start)
     present_orders = list(in_force(situation.orders, now).values())
     claims = list(situation.market_claims)
     reallocating = level.next_hour
     tags_due = hour_of(now) + timedelta(minutes=situation.timing.tags_due_minute)
-    for tag, tdf in situation.reached:
+    for tag, tdf in situation.affected_tags:
         # The MW admitted so far, whether they are flowing or curtailed.
         admitted_mw = level_mw(tag.profile, now)
         if current and current.limit_mw(tag, now) < math.inf:
@@ -172,7 +176,7 @@ def stack(situation: FlowgateSituation, level: Level) -> list[Claim]:
         if wanted_mw <= 0:
             continue
         if not reallocating:
-            claims.append(Claim(tag.name, wanted_mw, tdf, step))
+            claims.append(CurtailableFlow(tag.name, wanted_mw, tdf, step))
             continue
         # The sub-priorities are S1 to keep flowing, S2 to reload, S3 to increase and S4 to start.
         keep_mw = min(wanted_mw, flowing_mw(tag, present_orders, now))
@@ -180,5 +184,5 @@ def stack(situation: FlowgateSituation, level: Level) -> list[Claim]:
         new_mw = wanted_mw - keep_mw - reload_mw
         for mw, sub_priority in ((keep_mw, 1), (reload_mw, 2), (new_mw, 3 if admitted_mw else 4)):
             if mw > 0:
-                claims.append(Claim(tag.name, mw, tdf, step, sub_priority))
+                claims.append(CurtailableFlow(tag.name, mw, tdf, step, sub_priority))
     return claims

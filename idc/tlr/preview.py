@@ -18,9 +18,9 @@ def restrictions(situation: FlowgateSituation, order: Order) -> list[Restriction
     reallocating = order.level.next_hour
     step_name = cache(str)  # thousands of tags share a few steps
     found = []
-    for tag, tdf in situation.reached:
+    for tag, tdf in situation.affected_tags:
         step = order.step(tag, start)
-        limit_mw = order.limit_at(tag.name, step)
+        limit_mw = order.limit_for_step(tag.name, step)
         if reallocating:
             scheduled_mw = peak_mw(tag.profile, start, end)
         else:

@@ -1,22 +1,11 @@
 """Recommends a TLR level from the present and next-hour flows, and gives the reason."""
 
-from dataclasses import dataclass
-
-from idc.tlr.levels import Level
+from idc.tlr.levels import Level, Recommendation
 from idc.tlr.order import flowing_mw, in_force
-from idc.tlr.planning import FlowgateSituation, plan, stack
+from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 
 _NOTIFY_LOADING = 0.9  # level 1 is recommended from this fraction of the limit
 _NO_RELIEF_MW = 0.01  # a smaller overload than this is ignored
-
-
-@dataclass(frozen=True)
-class Recommendation:
-    level: Level
-    relief_mw: float
-    reason: str
-    unrelieved_mw: float  # the flow with no cut by this flowgate's TLR and no redispatch
-    next_hour_mw: float  # the same, on next hour's schedules
 
 
 def unrelieved_mw(situation: FlowgateSituation, level: Level) -> float:
@@ -24,13 +13,15 @@ def unrelieved_mw(situation: FlowgateSituation, level: Level) -> float:
     order = situation.blank_order(level)
     now = situation.at
     present_orders = list(in_force(situation.orders, now).values())
-    other_orders = situation.others(order.effective_at)
+    other_orders = situation.other_orders(order.effective_at)
     flow_mw = situation.economic_mw
-    flow_mw += sum(claim.mw * claim.tdf for claim in stack(situation, level) if not claim.is_market)
+    flow_mw += sum(
+        claim.mw * claim.tdf for claim in curtailable_flows(situation, level) if not claim.is_market
+    )
     for tag in situation.tags:
         tdf = order.tdf(tag)
         flow_mw -= tdf * flowing_mw(tag, present_orders, now)
-        if not order.reaches(tag):
+        if not order.applies_to(tag):
             flow_mw += tdf * flowing_mw(tag, other_orders, order.effective_at)
     return flow_mw
 

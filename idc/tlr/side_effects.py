@@ -14,15 +14,15 @@ def side_effects(
 ) -> Floats:
     """Return the change of flow on every flowgate from the tags that the order cuts or reloads."""
     start = order.effective_at
-    other_orders = situation.others(start)
+    other_orders = situation.other_orders(start)
     replaced = in_force(situation.orders, start).get(order.flowgate)
     new_limits_mw = {
-        tag.name: order.limit_at(tag.name, order.step(tag, start))
-        for tag, _ in situation.reached
+        tag.name: order.limit_for_step(tag.name, order.step(tag, start))
+        for tag, _ in situation.affected_tags
         if order.level.holds
     }
     # The order that is replaced had its own factors, so it may have limited any tag.
-    tags = situation.tags if replaced else [tag for tag, _ in situation.reached]
+    tags = situation.tags if replaced else [tag for tag, _ in situation.affected_tags]
     exports_mw: dict[str, float] = defaultdict(float)
     for tag in tags:
         old_limit_mw = replaced.limit_mw(tag, start) if replaced else math.inf

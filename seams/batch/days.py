@@ -57,7 +57,7 @@ class Runner:
         shared = pickle.dumps((release, job))
         keeping = True
         if left:
-            with closing(self.workers.finish(_perform, shared, left)) as answers:
+            with closing(self.workers.run_tasks(_perform, shared, left)) as answers:
                 for key, text in answers:
                     done[key] = decode(job.answer, text)
                     keeping = keeping and self._keep(key, text)

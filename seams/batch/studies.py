@@ -103,8 +103,8 @@ def study_interchange(
         for number, day in enumerate(_days(scenario))
     ]
     portable = _PortableInputs.of(scenario.inputs)
-    job = Job(_unpack, portable, _play_interchange, interchange.Tally, portable.identity)
-    return interchange.outcomes(runner.run(job, tasks))
+    job = Job(_unpack, portable, _play_interchange, interchange.DayTotals, portable.identity)
+    return interchange.summarise_days(runner.run(job, tasks))
 
 
 def _days(scenario: Scenario) -> Iterator[Day]:
@@ -132,7 +132,7 @@ def _play_policies(inputs: InputSet, day: PolicyDay) -> list[Outcome]:
     return run_study(day.scenario(inputs), day.policies)
 
 
-def _play_interchange(inputs: InputSet, day: InterchangeDay) -> interchange.Tally:
+def _play_interchange(inputs: InputSet, day: InterchangeDay) -> interchange.DayTotals:
     scenario = day.scenario(inputs)
     inputs = scenario.inputs
     grid = grid_of(inputs)
@@ -156,4 +156,4 @@ def _play_interchange(inputs: InputSet, day: InterchangeDay) -> interchange.Tall
         orders=(),
         rules=inputs.config.dispatch_rules,
     )
-    return interchange.play(base, loads_mw, day.minutes, day.error, day.seed)
+    return interchange.simulate_day(base, loads_mw, day.minutes, day.error, day.seed)

@@ -32,7 +32,7 @@ class Workers:
     processes: int | None = None  # by default, one for each core
     cluster: str | None = None  # a Dask scheduler's address
 
-    def finish(self, call: TaskFunction, shared: bytes, tasks: Mapping[str, Any]) -> TaskResults:
+    def run_tasks(self, call: TaskFunction, shared: bytes, tasks: Mapping[str, Any]) -> TaskResults:
         """Run `call(shared, task)` for each task, and yield its key and result as it completes."""
         if self.cluster:
             return _run_on_cluster(self.cluster, call, shared, tasks)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from seams.cli.common import ConfigFile, FormatOption, show
+from seams.cli.common import ConfigFile, FormatOption, show_table
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 from seams.schemas.roles import ORGANISATION, Role
@@ -88,7 +88,7 @@ def list_tokens(config_file: ConfigFile, form: FormatOption = Format.TABLE) -> N
     columns = "id", "role", "organisation", "label", "created_at", "revoked_at"
     with opened(config_file) as database, database.reading() as session:
         rows = session.exec(select(Token).order_by(col(Token.id)))
-        show(columns, ([getattr(row, name) for name in columns] for row in rows), form)
+        show_table(columns, ([getattr(row, name) for name in columns] for row in rows), form)
 
 
 @token.command()

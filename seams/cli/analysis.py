@@ -19,7 +19,7 @@ from seams.cli.common import (
     TimezoneOption,
     parse_conventions,
     read_file,
-    show,
+    show_table,
     warn,
 )
 from seams.cli.long_tables import garbage_collection_paused, read_long_file
@@ -73,7 +73,7 @@ def convert(
     conventions = parse_conventions(decimal, timezone, date_order)
     reader = partial(convert, stamps=stamps.value if stamps else None)
     columns, rows = read_file(file, reader, conventions)
-    show(columns, rows, form)
+    show_table(columns, rows, form)
 
 
 @settle.command()
@@ -111,7 +111,7 @@ def miso(
             )
             rows.append(row)
     differing = [row for row in rows if row.difference]
-    show(_CheckedHour._fields, differing if differences else rows, form)
+    show_table(_CheckedHour._fields, differing if differences else rows, form)
     typer.echo(f"{len(differing):,} of {len(rows):,} hours differ from the file.", err=True)
     opposite_signs = sum(row.in_file == -row.recomputed for row in differing)
     if opposite_signs > len(differing) / 2:
@@ -186,6 +186,8 @@ def tags(
         if detail:
             # These are the columns of `seams settle btc`. The last one is `buy_through`.
             columns = USAGE_LAYOUT.required
-            show(columns, ((*usage[: len(columns) - 1], "yes") for usage in usages), form)
+            show_table(columns, ((*usage[: len(columns) - 1], "yes") for usage in usages), form)
         else:
-            show(("flowgate", "tag", "amount"), map(astuple, settle_buy_through(usages)), form)
+            show_table(
+                ("flowgate", "tag", "amount"), map(astuple, settle_buy_through(usages)), form
+            )

@@ -111,14 +111,14 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
-def show(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> None:
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> None:
     """Print a table on standard output."""
     sys.stdout.writelines(render(columns, rows, form))
 
 
 def show_attributes(columns: Sequence[str], items: Iterable[Any], form: Format) -> None:
     """Print a table with a row for each item, whose attributes are named like the columns."""
-    show(columns, ([getattr(item, column) for column in columns] for item in items), form)
+    show_table(columns, ([getattr(item, column) for column in columns] for item in items), form)
 
 
 def show_note(text: str, form: Format) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from seams.cli.common import ConfigFile, warn
-from seams.cli.network import Model
+from seams.cli.network import ModelFile
 from seams.formats.faults import input_error
 
 commands = typer.Typer()
@@ -15,7 +15,7 @@ commands = typer.Typer()
 
 @commands.command()
 def init(
-    model: Model,
+    model: ModelFile,
     folder: Annotated[Path, typer.Option("--dir", help="Where to write it.")] = Path(),
     count: Annotated[int, typer.Option("--flowgates", min=1, help="How many to start with.")] = 10,
 ) -> None:

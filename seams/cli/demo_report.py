@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from seams.cli.common import show
+from seams.cli.common import show_table
 from seams.cycle.results import FlowgateResult, Results
 from seams.formats.tables.writer import Cell, Format
 from seams.simulation.demo import Day
@@ -59,7 +59,7 @@ def _clock(time: datetime, zone: ZoneInfo) -> str:
 
 def _show_section(title: str, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     print(f"\n{title}")
-    show(columns, rows, Format.TABLE)
+    show_table(columns, rows, Format.TABLE)
 
 
 def _flowgate_summaries(intervals: Sequence[Results]) -> Iterator[Sequence[Cell]]:

@@ -6,7 +6,7 @@ from dataclasses import astuple, fields
 from typing import NamedTuple
 
 from idc.factors import Factors
-from seams.cli.common import show, warn
+from seams.cli.common import show_table, warn
 from seams.formats.tables.writer import Cell, Format, json_value, render
 from seams.markets.dispatch.whole_model import Constraint, ModelDispatch
 
@@ -22,7 +22,7 @@ def show_dispatch(factors: Factors, dispatch: ModelDispatch, form: Format) -> No
     _warn_of_shortages(dispatch)
     total_cost = dispatch.offer_cost + dispatch.shortage_cost
     if form is Format.CSV:
-        show(sections["units"].columns, sections["units"].rows, form)
+        show_table(sections["units"].columns, sections["units"].rows, form)
     elif form is Format.JSON:
         costs = {
             "cost": total_cost,
@@ -38,7 +38,7 @@ def show_dispatch(factors: Factors, dispatch: ModelDispatch, form: Format) -> No
         print(f"Cost ${total_cost:,.2f}/h, of which shortages ${dispatch.shortage_cost:,.2f}")
         for name, section in sections.items():
             print(f"\n{name.capitalize()}")
-            show(section.columns, section.rows, form)
+            show_table(section.columns, section.rows, form)
 
 
 def _warn_of_shortages(dispatch: ModelDispatch) -> None:

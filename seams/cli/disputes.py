@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from seams.cli.common import FormatOption, show
+from seams.cli.common import FormatOption, show_table
 from seams.cli.connection import connected
 from seams.formats.tables.writer import Format
 
@@ -82,4 +82,4 @@ def _show_disputes(disputes: Iterable[Any], form: Format) -> None:
         )
         for dispute in disputes
     )
-    show(_COLUMNS, rows, form)
+    show_table(_COLUMNS, rows, form)

@@ -10,7 +10,7 @@ import typer
 
 from seams.cli.admin import reading
 from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, batch_runner
-from seams.cli.common import ConfigFile, FormatOption, progress, show, show_note, warn
+from seams.cli.common import ConfigFile, FormatOption, progress, show_note, show_table, warn
 from seams.cli.connection import EndOption, StartOption, TimeOption, connected, parse_period
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
@@ -60,7 +60,7 @@ def replay(
         for result in replays
         for difference in result.differences
     )
-    show(("interval", "start", "figure", "stored", "replayed"), rows, form)
+    show_table(("interval", "start", "figure", "stored", "replayed"), rows, form)
     if purged := sum(not result.in_full for result in replays):
         warn([f"intervals past retention, with only their billing figures to compare: {purged}"])
     compared = sum(result.compared for result in replays)
@@ -115,4 +115,4 @@ def history(
         for historic in result.means
         for hour, mean_mw in historic.mean_mw.items()
     )
-    show(HISTORY_COLUMNS, rows, form)
+    show_table(HISTORY_COLUMNS, rows, form)

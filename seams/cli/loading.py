@@ -7,7 +7,7 @@ from flowgates.flowgate import Flowgate, Season
 from flowgates.grid import Grid, build_grid
 from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint, operating_point
-from flowgates.topology import listed
+from flowgates.topology import join_names
 from idc.factors import Factors, compute_factors
 from seams.cli.common import read_file, warn
 from seams.formats.faults import input_error
@@ -34,7 +34,7 @@ def load_flowgates(
     """Read flowgates at their ratings for a season, or with no season, at their lowest ratings."""
     flowgates = read_file(path, lambda source: read_flowgates(source, grid), conventions)
     if season:
-        return [flowgate.rated(season) for flowgate in flowgates]
+        return [flowgate.for_season(season) for flowgate in flowgates]
     return [flowgate.at_lowest_rating() for flowgate in flowgates]
 
 
@@ -60,7 +60,7 @@ def load_offers(
     units = zip(grid.network.units.name, grid.topology.live_unit, strict=True)
     without_offer = [name for name, in_service in units if in_service and name not in offers]
     if without_offer:
-        warn([f"units with no offer keep their output: {listed(without_offer)}"])
+        warn([f"units with no offer keep their output: {join_names(without_offer)}"])
     return offers
 
 

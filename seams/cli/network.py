@@ -15,7 +15,7 @@ from seams.cli.common import (
     parse_conventions,
     parse_option,
     read_file,
-    show,
+    show_table,
     warn,
 )
 from seams.formats.faults import input_error
@@ -23,7 +23,7 @@ from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
 
-Model = Annotated[
+ModelFile = Annotated[
     Path,
     typer.Argument(metavar="MODEL", help="A MATPOWER .m, PSS/E .raw or pandapower .json file."),
 ]
@@ -42,7 +42,7 @@ class Slack(StrEnum):
 
 @commands.command()
 def flows(
-    model: Model,
+    model: ModelFile,
     slack: Annotated[
         Slack, typer.Option(help="Whether the loads or the reference bus absorb the losses.")
     ] = Slack.LOAD,
@@ -60,12 +60,12 @@ def flows(
         flow_mw = power_flow.flows(operating_point(grid), "reference").tolist()
     in_service = grid.topology.live_branch.nonzero()[0].tolist()
     rows = ((*grid.network.branch_key(branch), flow_mw[branch]) for branch in in_service)
-    show(("from_bus", "to_bus", "circuit", "flow_mw"), rows, form)
+    show_table(("from_bus", "to_bus", "circuit", "flow_mw"), rows, form)
 
 
 @commands.command()
 def tdf(
-    model: Model,
+    model: ModelFile,
     flowgates: FlowgatesOption,
     source: LocationOption,
     sink: LocationOption,
@@ -84,12 +84,12 @@ def tdf(
     factors = load_factors(model, grid, definitions)
     tdfs = parse_option("--sink", factors.tdf, source, sink).tolist()
     rows = ((name, source, sink, tdfs[column]) for column, name in usable_flowgates(factors))
-    show(("flowgate", "source", "sink", "tdf"), rows, form)
+    show_table(("flowgate", "source", "sink", "tdf"), rows, form)
 
 
 @commands.command("market-flows")
 def market_flows(
-    model: Model,
+    model: ModelFile,
     flowgates: FlowgatesOption,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
@@ -120,12 +120,12 @@ def market_flows(
     rows = (
         (name, *row) for column, name in usable_flowgates(factors) for row in result.rows(column)
     )
-    show(columns, rows, form)
+    show_table(columns, rows, form)
 
 
 @commands.command()
 def impacts(
-    model: Model,
+    model: ModelFile,
     flowgates: FlowgatesOption,
     tags: Annotated[
         Path | None, typer.Option(help="A table of tags, with a row for each profile block.")
@@ -182,12 +182,12 @@ def impacts(
     rows = (
         (name, *row) for column, name in usable_flowgates(factors) for row in result.rows(column)
     )
-    show(("flowgate", "kind", "source", "mw"), rows, form)
+    show_table(("flowgate", "kind", "source", "mw"), rows, form)
 
 
 @commands.command()
 def dispatch(
-    model: Model,
+    model: ModelFile,
     flowgates: Annotated[
         Path | None, typer.Option(help="Flowgates to enforce, as well as the branch ratings.")
     ] = None,

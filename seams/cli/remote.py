@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from seams.cli import tag_commands, tlr_commands
-from seams.cli.common import FormatOption, TimezoneOption, show, show_attributes, warn
+from seams.cli.common import FormatOption, TimezoneOption, show_attributes, show_table, warn
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
 from seams.formats.source import open_source
 from seams.formats.tables.writer import Format
@@ -81,7 +81,7 @@ def what_if(
     reply = json.loads(body)
     warn(reply["warnings"])
     columns = ("flowgate", "status", "limit_mw", "flow_mw", "flow_after_mw")
-    show(columns, ([item[column] for column in columns] for item in reply["items"]), form)
+    show_table(columns, ([item[column] for column in columns] for item in reply["items"]), form)
 
 
 @commands.command()

@@ -17,9 +17,9 @@ from seams.cli.common import (
     FormatOption,
     TimezoneOption,
     parse_conventions,
-    show,
     show_attributes,
     show_note,
+    show_table,
     warn,
     write_new_file,
 )
@@ -63,7 +63,7 @@ def make_run(
         run = client.settle(kind.value, day=day, month=month, market=market)
     _warn_of_gaps(run.gaps)
     rows = ((run.id, *astuple(summary)) for summary in run.statements)
-    show(("run", "party", "market", "currency", "lines", "total"), rows, form)
+    show_table(("run", "party", "market", "currency", "lines", "total"), rows, form)
     show_note(f"Run {run.id}, {run.kind}, has SHA-256 {run.sha256}.", form)
 
 
@@ -205,7 +205,7 @@ def _show_workings(workings: Iterable["Working"], zone: tzinfo, form: Format) ->
     columns = [field.name for field in fields(Working)]
     if form is Format.TABLE:
         columns = [name for name in columns if any(row[name] not in (None, "") for row in rows)]
-    show(columns, ([row[name] for name in columns] for row in rows), form)
+    show_table(columns, ([row[name] for name in columns] for row in rows), form)
 
 
 @commands.command()
@@ -274,7 +274,7 @@ def _reconcile_files(
 def _show_lines(lines: Iterable["Line"], timezone: str, form: Format) -> None:
     from seams.formats.settlement.statement_files import COLUMNS, line_rows
 
-    show(COLUMNS, line_rows(lines, find_timezone(timezone)), form)
+    show_table(COLUMNS, line_rows(lines, find_timezone(timezone)), form)
 
 
 def _warn_of_gaps(gaps: Iterable[Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, batch_runner
-from seams.cli.common import FormatOption, show, warn
+from seams.cli.common import FormatOption, show_table, warn
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 from seams.simulation.policy import Policy
@@ -89,4 +89,4 @@ def study(
         else:
             outcomes = study_policies(runner, scenario, policy or list(Policy))
     columns = [field.name for field in fields(outcomes[0])]
-    show(columns, map(astuple, outcomes), form)
+    show_table(columns, map(astuple, outcomes), form)

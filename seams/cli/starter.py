@@ -129,7 +129,7 @@ def _branch_flowgate(grid: Grid, branch: int, flow_mw: float) -> Flowgate:
         limit_mw = float(max(1, math.ceil(abs(flow_mw) * _SYNTHETIC_LIMIT_RATIO)))
     return Flowgate(
         name=f"{from_bus}_{to_bus}_{circuit}",
-        monitor=grid.market_of_bus(grid.network.bus_at[from_bus]),
+        monitor=grid.market_of_bus(grid.network.bus_position[from_bus]),
         monitored=(Element(from_bus, to_bus, circuit),),
         contingent=(),
         limit_mw=limit_mw,

@@ -15,23 +15,23 @@ from seams.cli.common import (
     parse_option,
     progress,
     read_file,
-    show,
+    show_table,
     warn,
 )
-from seams.cli.network import FlowgatesOption, LocationOption, Model
+from seams.cli.network import FlowgatesOption, LocationOption, ModelFile
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Cell, Format
 
 if TYPE_CHECKING:
     from flowgates.grid import Grid
-    from idc.screening import Pair
+    from idc.screening import ContingencyFlow
 
 commands = typer.Typer()
 
 
 @commands.command()
 def screen(
-    model: Model,
+    model: ModelFile,
     min_kv: Annotated[
         float, typer.Option(min=0, help="Monitor branches at this voltage and above.")
     ] = 230,
@@ -60,23 +60,23 @@ def screen(
     with progress("Screening", len(monitored)) as advance:
         point = balanced_point(grid)
         result = screening.screen(power_flow, point, monitored, loading / 100, worst, advance)
-    if result.left_out:
+    if result.unsolved_outages:
         tried = f"outages tried: {result.outages}"
-        warn([f"{tried}; left out, as they split the grid: {result.left_out}"])
+        warn([f"{tried}; left out, as they split the grid: {result.unsolved_outages}"])
     if as_flowgates:
-        show(COLUMNS, _flowgate_rows(grid, result.pairs), form)
+        show_table(COLUMNS, _flowgate_rows(grid, result.pairs), form)
     else:
         columns = ("monitored", "contingent", "flow_mw", "rating_mw", "loading_percent")
-        show(columns, _loading_rows(grid, result.pairs), form)
+        show_table(columns, _loading_rows(grid, result.pairs), form)
 
 
-def _monitored_branch(grid: "Grid", pair: "Pair") -> tuple[int, int, str]:
+def _monitored_branch(grid: "Grid", pair: "ContingencyFlow") -> tuple[int, int, str]:
     """Return the monitored branch's buses in the direction of its flow, and its circuit."""
     from_bus, to_bus, circuit = grid.network.branch_key(pair.monitored)
     return (from_bus, to_bus, circuit) if pair.flow_mw >= 0 else (to_bus, from_bus, circuit)
 
 
-def _loading_rows(grid: "Grid", pairs: Sequence["Pair"]) -> Iterator[Sequence[Cell]]:
+def _loading_rows(grid: "Grid", pairs: Sequence["ContingencyFlow"]) -> Iterator[Sequence[Cell]]:
     for pair in pairs:
         from_bus, to_bus, circuit = _monitored_branch(grid, pair)
         monitored = f"{from_bus}_{to_bus}_{circuit}"
@@ -84,11 +84,11 @@ def _loading_rows(grid: "Grid", pairs: Sequence["Pair"]) -> Iterator[Sequence[Ce
         yield monitored, contingent, abs(pair.flow_mw), pair.rating_mw, 100 * pair.loading
 
 
-def _flowgate_rows(grid: "Grid", pairs: Sequence["Pair"]) -> Iterator[Sequence[Cell]]:
+def _flowgate_rows(grid: "Grid", pairs: Sequence["ContingencyFlow"]) -> Iterator[Sequence[Cell]]:
     network = grid.network
     for pair in pairs:
         from_bus, to_bus, circuit = _monitored_branch(grid, pair)
-        monitor = grid.market_of_bus(network.bus_at[from_bus])
+        monitor = grid.market_of_bus(network.bus_position[from_bus])
         name = f"{from_bus}_{to_bus}_{circuit}"
         if pair.contingent is not None:
             name += f" flo {network.branch_name(pair.contingent)}"  # "for the loss of"
@@ -99,7 +99,7 @@ def _flowgate_rows(grid: "Grid", pairs: Sequence["Pair"]) -> Iterator[Sequence[C
 
 @commands.command()
 def classify(
-    model: Model,
+    model: ModelFile,
     flowgates: FlowgatesOption,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
@@ -139,7 +139,7 @@ def classify(
                         "yes" if evidence.passes else "no",
                     )
 
-    show(
+    show_table(
         ("flowgate", "class", "market", "relief_mw", "study", "of", "factor_percent", "passes"),
         rows(),
         form,
@@ -148,7 +148,7 @@ def classify(
 
 @commands.command()
 def atc(
-    model: Model,
+    model: ModelFile,
     flowgates: FlowgatesOption,
     source: LocationOption,
     sink: LocationOption,
@@ -228,12 +228,12 @@ def atc(
     for name, atc_mw in atc_mw_by_flowgate.items():
         column = factors.column[name]
         rows.append([name, atc_mw, *(float(values[column]) for values in details.values())])
-    show(("flowgate", "atc_mw", *details), rows, form)
+    show_table(("flowgate", "atc_mw", *details), rows, form)
 
 
 @commands.command()
 def adjust(
-    model: Model,
+    model: ModelFile,
     flowgates: FlowgatesOption,
     schedules: Annotated[
         Path, typer.Option(help="A table of each scheduler's portfolio and adjustment bids.")
@@ -270,7 +270,7 @@ def adjust(
     if not charges:
         for entry, final_mw in zip(entries, result.final_mw.tolist(), strict=True):
             rows.append((entry.scheduler, entry.location, entry.mw, final_mw))
-        show(("scheduler", "location", "preferred_mw", "final_mw"), rows, form)
+        show_table(("scheduler", "location", "preferred_mw", "final_mw"), rows, form)
         return
     for column, name in usable_flowgates(factors):
         price = float(result.usage_price[column])
@@ -280,4 +280,4 @@ def adjust(
             flow_mw = float(flows_mw[column])
             amount = to_cents(to_decimal(flow_mw) * to_decimal(price))
             rows.append((name, scheduler, flow_mw, price, amount))
-    show(("flowgate", "scheduler", "flow_mw", "usage_price", "amount"), rows, form)
+    show_table(("flowgate", "scheduler", "flow_mw", "usage_price", "amount"), rows, form)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from seams.cli.common import FormatOption, TimezoneOption, show, show_note, warn
+from seams.cli.common import FormatOption, TimezoneOption, show_note, show_table, warn
 from seams.cli.connection import EndOption, StartOption, connected, parse_period, parse_time
 from seams.formats.source import open_source
 from seams.formats.tables.writer import Format
@@ -44,7 +44,7 @@ def quote(
         for tag_quote in quotes
         for flowgate in tag_quote.flowgates
     )
-    show(("tag", *_QUOTE_COLUMNS), rows, form)
+    show_table(("tag", *_QUOTE_COLUMNS), rows, form)
     for tag_quote in quotes:
         for advice in tag_quote.advice:
             verdict = "elect" if advice.worth_electing else "do not elect"
@@ -131,4 +131,4 @@ def _show_tags(tags: Iterable[Any], form: Format) -> None:
     for tag in tags:
         limited_by = "; ".join(f"{limit.flowgate}: {limit.reason}" for limit in tag.limits)
         rows.append((tag.tag, tag.state, tag.source, tag.sink, tag.flowing_mw, limited_by))
-    show(("tag", "state", "source", "sink", "flowing_mw", "limited_by"), rows, form)
+    show_table(("tag", "state", "source", "sink", "flowing_mw", "limited_by"), rows, form)

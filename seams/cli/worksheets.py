@@ -15,7 +15,7 @@ from seams.cli.common import (
     TimezoneOption,
     parse_conventions,
     read_file,
-    show,
+    show_table,
     warn,
     write_new_file,
 )
@@ -55,7 +55,7 @@ def curtail(
         (claim.name, cut_mw, cut_mw * claim.tdf)
         for claim, cut_mw in zip(claims, result.cut_mw, strict=True)
     )
-    show(("tag", "cut_mw", "relief_mw"), rows, form)
+    show_table(("tag", "cut_mw", "relief_mw"), rows, form)
 
 
 @settle.command()
@@ -82,7 +82,7 @@ def btc(
             file, lambda source: settle_buy_through(read_usages(source, method)), conventions
         )
     rows = ((charge.flowgate, charge.tag, charge.amount) for charge in charges)
-    show(("flowgate", "tag", "amount"), rows, form)
+    show_table(("flowgate", "tag", "amount"), rows, form)
 
 
 @settle.command()
@@ -109,7 +109,7 @@ def m2m(
         (payment.flowgate, payment.hour, payment.payer, payment.payee, payment.amount)
         for payment in payments
     )
-    show(("flowgate", "hour", "payer", "payee", "amount"), rows, form)
+    show_table(("flowgate", "hour", "payer", "payee", "amount"), rows, form)
 
 
 @commands.command("loop-flow")
@@ -139,4 +139,4 @@ def loop_flow(
             raise input_error(str(file), "it has no flows to draw")
         write_new_file(chart, draw_loop_flow(flows).encode())
     rows = map(astuple, summarise_loop_flow(flows))
-    show(("interface", "intervals", "mean_mw", "mean_abs_mw"), rows, form)
+    show_table(("interface", "intervals", "mean_mw", "mean_abs_mw"), rows, form)

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowgates.grid import Grid
 from flowgates.operating_point import buses_of, metered_points
-from flowgates.topology import listed
+from flowgates.topology import join_names
 from seams.cycle.quality import Quality, worst
 from seams.cycle.snapshot import Snapshot
 
@@ -59,7 +59,7 @@ def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
                 quality_of_island[island] = worst([quality, quality_of_island.get(island, quality)])
 
     warnings = tuple(
-        f"telemetry is {quality} for {listed(names)}"
+        f"telemetry is {quality} for {join_names(names)}"
         for quality, names in suspect_names.items()
         if names
     )

@@ -15,7 +15,7 @@ from idc.losses import find_losses
 from idc.tlr.order import flowing_mw, in_force
 from idc.transfers import Transfer, net_exports, transfer_of
 from seams.cycle.snapshot import Snapshot
-from seams.markets.dispatch.horizon import Point, advisory_periods
+from seams.markets.dispatch.horizon import HorizonPoint, advisory_periods
 from seams.markets.dispatch.local_control import Interconnection
 from seams.markets.dispatch.market import Conditions, Market
 from seams.markets.rules import Coordination, Interchange
@@ -60,15 +60,17 @@ def dispatch_in_merit_order(
         + sum(assumed_mw.values())
         - sum(market.metered_loading_mw for market in markets)
     )
-    if factors.held:  # regulating PARs follow the schedules over their interfaces
-        outside_mw += scheduled_mw(schedule_changes, factors.held.names) @ factors.held.per_mw
+    if factors.regulated:  # regulating PARs follow the schedules over their interfaces
+        outside_mw += (
+            scheduled_mw(schedule_changes, factors.regulated.names) @ factors.regulated.per_mw
+        )
 
     interconnection = Interconnection(
         markets=markets,
         limit_mw=snapshot.limit_mw,
         outside_mw=outside_mw,
         rules=snapshot.rules,
-        coordinates=_coordinated_flowgates(snapshot, hosted),
+        coordinated_flowgates=_coordinated_flowgates(snapshot, hosted),
     )
     return HostedMarkets(interconnection, markets, assumed_mw, interconnection.flow_mw())
 
@@ -164,7 +166,7 @@ def _horizon(
     point: OperatingPoint,
     metered: Sequence[Transfer],
     scheduled: Sequence[Transfer],
-) -> list[Point]:
+) -> list[HorizonPoint]:
     """Return the points in time to dispatch.
 
     The binding point serves the metered load. Each advisory point adds the forecast change of load.
@@ -180,7 +182,7 @@ def _horizon(
         base_mw = point.region_generation_mw - _region_exports_mw(grid, metered)
 
     loads_now, wind_mw = _forecast(snapshot, point, snapshot.start)
-    binding_point = Point(
+    binding_point = HorizonPoint(
         start=snapshot.start,
         end=snapshot.end,
         generation_mw=base_mw + _region_exports_mw(grid, scheduled),
@@ -194,7 +196,7 @@ def _horizon(
         generation_mw = base_mw + loads_then.region_load_mw - loads_now.region_load_mw
         generation_mw += _region_exports_mw(grid, scheduled_at(snapshot, start))
         flow_change_mw = (loads_now.load_scale - loads_then.load_scale) @ factors.zone_load_flow_mw
-        points.append(Point(start, end, generation_mw, flow_change_mw, wind_mw))
+        points.append(HorizonPoint(start, end, generation_mw, flow_change_mw, wind_mw))
     return points
 
 

@@ -56,7 +56,7 @@ def outlook_of(
 
     `before` has the tags of the previous period, from which the interfaces' ramp limits count.
     """
-    hosted = run_merit_order(snapshot).seam
+    hosted = run_merit_order(snapshot).hosted
     units_flow_mw = sum(market.metered_loading_mw for market in hosted.markets)
     flow_mw = hosted.interconnection.outside_mw + units_flow_mw
     return Outlook(

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowgates.arrays import Floats, sum_by
 from flowgates.operating_point import OperatingPoint
-from flowgates.topology import listed
+from flowgates.topology import join_names
 from idc.impacts import Impacts
 from idc.tlr.order import in_force
 from idc.transfers import Transfer
@@ -84,7 +84,7 @@ def _flowgate_results(
     snapshot: Snapshot, point: OperatingPoint, hosted: HostedMarkets, telemetry: TelemetryAssessment
 ) -> Iterator[FlowgateResult]:
     factors = snapshot.factors
-    bus_at = factors.grid.network.bus_at
+    bus_at = factors.grid.network.bus_position
     orders = in_force(snapshot.orders, snapshot.start)
     metered_mw = factors.flow_mw(point)
     dispatched_mw = hosted.interconnection.flow_mw()
@@ -205,7 +205,7 @@ def _coordination_results(
     market_flows = impacts.market_flows
     net_flow_mw = market_flows.net_mw
     markets = {market.name: market for market in interconnection.markets}
-    shared = {name: interconnection.shares(name) for name in markets}
+    shared = {name: interconnection.shared_flowgates(name) for name in markets}
     monitor_price = interconnection.shadow_price()
     for entitlement in snapshot.entitlements:
         market = markets.get(entitlement.market)
@@ -214,7 +214,7 @@ def _coordination_results(
             continue
         market_price = float(market.dispatch.shadow_price[column])
         if monitor_price[column] > 0 or market_price > 0:
-            relief_mw = market.economic.loading_mw[column] - market.dispatch.loading_mw[column]
+            relief_mw = market.merit_order.loading_mw[column] - market.dispatch.loading_mw[column]
             yield CoordinationResult(
                 flowgate=entitlement.flowgate,
                 monitor=factors.flowgates[column].monitor,
@@ -235,7 +235,7 @@ def _par_deviations(
     flowgates: Sequence[FlowgateResult],
 ) -> Iterator[ParDeviation]:
     """Yield each PAR deviation's effect on the priced flowgates of the market across the border."""
-    regulated = snapshot.regulated
+    regulated = snapshot.par_groups
     if regulated is None:
         return
     market_of_ba = snapshot.factors.grid.authorities.market_of_ba
@@ -268,7 +268,7 @@ def _dispatch_warnings(
         if result.overload_mw
     ]
     if overloads:
-        yield f"redispatch cannot hold the limit of {listed(overloads)}"
+        yield f"redispatch cannot hold the limit of {join_names(overloads)}"
 
     reverse_overloads = [
         result.flowgate
@@ -277,7 +277,7 @@ def _dispatch_warnings(
     ]
     if reverse_overloads:
         yield (
-            f"flow runs backwards past the limit of {listed(reverse_overloads)}; "
+            f"flow runs backwards past the limit of {join_names(reverse_overloads)}; "
             "a flowgate is controlled only in the direction that it is written"
         )
 

@@ -37,21 +37,21 @@ class MeritOrderInterval:
     impacts: Impacts
     metered: Sequence[Transfer]  # the tags when the grid was metered
     scheduled: Sequence[Transfer]  # the tags in the interval, after curtailment
-    seam: HostedMarkets
+    hosted: HostedMarkets
     warnings: tuple[str, ...]
 
 
 def run_cycle(snapshot: Snapshot) -> Interval:
     """Compute one interval from its inputs."""
     merit_order = run_merit_order(snapshot)
-    hosted = merit_order.seam
+    hosted = merit_order.hosted
     interconnection = hosted.interconnection
     warnings = merit_order.warnings
     try:
         if snapshot.agreement:
             interconnection = _dispatch_to_agreement(snapshot.agreement, snapshot.factors, hosted)
         else:
-            interconnection.control()
+            interconnection.run_local_control()
             if snapshot.rules.coordination is Coordination.OPTIMISED_INTERCHANGE and hosted.markets:
                 optimise_interchange(interconnection, hosted.markets)
             coordinate(interconnection)
@@ -59,7 +59,7 @@ def run_cycle(snapshot: Snapshot) -> Interval:
             market.price_fixed_blocks()
     except DispatchError as error:
         interconnection.requests.clear()
-        interconnection.control()
+        interconnection.run_local_control()
         warnings += (f"M2M failed, so each market keeps its own flowgates: {error}",)
 
     results = report(
@@ -87,15 +87,15 @@ def run_merit_order(snapshot: Snapshot) -> MeritOrderInterval:
         impacts=impacts,
         metered=metered,
         scheduled=scheduled,
-        seam=dispatch_in_merit_order(snapshot, point, metered, scheduled),
+        hosted=dispatch_in_merit_order(snapshot, point, metered, scheduled),
         warnings=warnings,
     )
 
 
-def coordinate(seam: Interconnection) -> None:
+def coordinate(interconnection: Interconnection) -> None:
     """Run M2M, each pair of markets by its own protocol. They must be under local control."""
-    coordinate_by_shadow_prices(seam)
-    coordinate_by_relief_curves(seam)
+    coordinate_by_shadow_prices(interconnection)
+    coordinate_by_relief_curves(interconnection)
 
 
 def _dispatch_to_agreement(
@@ -108,13 +108,15 @@ def _dispatch_to_agreement(
     for market in hosted.markets:
         limit_mw = _agreed_flow_limit_mw(agreement, factors, market)
         interconnection.request_relief(market.name, ~market.monitors, limit_mw, full_cost)
-    interconnection.control()
+    interconnection.run_local_control()
 
     for market in hosted.markets:
         if part := agreement.parts.get(market.name):
             is_agreed = np.isfinite(_by_column(factors, part.moved_mw, np.inf))
             limit_mw = interconnection.flow_limit_mw(market, interconnection.flow_mw())
-            market.adopt(np.where(is_agreed, np.inf, limit_mw), _by_column(factors, part.price))
+            market.adopt_prices(
+                np.where(is_agreed, np.inf, limit_mw), _by_column(factors, part.price)
+            )
     return interconnection
 
 
@@ -135,7 +137,7 @@ def _agreed_flow_limit_mw(agreement: Agreement, factors: Factors, market: Market
     """Return a market's agreed flows or, if it has no part, the limits that continue its relief."""
     part = agreement.parts.get(market.name)
     if part is None:
-        return market.economic.loading_mw - _by_column(factors, agreement.held_mw, -np.inf)
+        return market.merit_order.loading_mw - _by_column(factors, agreement.held_mw, -np.inf)
     change_mw = {flowgate: part.moved_mw[flowgate] for flowgate in part.shared}
     return market.metered_loading_mw + _by_column(factors, change_mw, np.inf)
 
@@ -151,7 +153,7 @@ def _tags_on_the_grid(grid: Grid, tags: Sequence[Tag]) -> tuple[list[Tag], tuple
 
     Every tag was checked when it was submitted, but the model may have changed since.
     """
-    causes = grid.barred_transfers((tag.source, tag.sink) for tag in tags)
+    causes = grid.impossible_transfers((tag.source, tag.sink) for tag in tags)
     warnings = tuple(
         f"tag {tag.name} is left out: {causes[tag.source, tag.sink]}"
         for tag in tags

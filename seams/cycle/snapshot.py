@@ -37,7 +37,7 @@ class Snapshot:
     forecast: Sequence[Reading] = ()  # of loads, and of wind units
     declined: frozenset[tuple[str, str]] = frozenset()  # flowgates and markets with no M2M
     agreement: Agreement | None = None  # with the markets of other daemons
-    regulated: ParGroups | None = None  # the PARs that regulate interfaces
+    par_groups: ParGroups | None = None  # the PARs that regulate interfaces
 
     @cached_property
     def case(self) -> Case:

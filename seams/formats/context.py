@@ -47,7 +47,7 @@ class Context:
     def read_unit(self, row: Row) -> str:
         """Read the `unit` column, which must name one of the sender's units."""
         name = row.text("unit")
-        positions = self.grid.network.unit_at
+        positions = self.grid.network.unit_position
         if name and name not in positions:
             row.fault(f"the model has no unit {name!r}", "unit")
         elif name and not is_owned_by(self.owner, self.grid, "unit", positions[name]):

@@ -1,9 +1,9 @@
 """Bills so far, settlement runs, corrections and disputes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Protocol
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
@@ -26,6 +26,12 @@ class Bill:
     telemetry: Quality  # the worst quality of the telemetry behind its prices
 
 
+class Viewer(Protocol):
+    def acts_for(self, market: str) -> bool: ...
+
+    def is_author(self, author: str | None) -> bool: ...
+
+
 @dataclass(frozen=True)
 class Settlement:
     start: datetime
@@ -34,6 +40,20 @@ class Settlement:
     buy_through: list[Bill]
     m2m: list[Payment]
     gaps: list[Gap]
+
+    def seen_by(self, caller: Viewer) -> "Settlement":
+        """Only the bills and payments that the caller is a side of."""
+        bills = [
+            bill
+            for bill in self.buy_through
+            if caller.acts_for(bill.monitor) or caller.is_author(bill.party)
+        ]
+        payments = [
+            payment
+            for payment in self.m2m
+            if caller.acts_for(payment.payer) or caller.acts_for(payment.payee)
+        ]
+        return replace(self, buy_through=bills, m2m=payments)
 
 
 @dataclass(frozen=True)

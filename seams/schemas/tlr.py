@@ -5,7 +5,7 @@ from datetime import datetime
 
 from pydantic import Field, model_validator
 
-from idc.tlr.levels import Level
+from idc.tlr.levels import Level, Recommendation
 from idc.tlr.order import Restriction
 from seams.cycle.quality import Quality
 from seams.schemas.common import RequestModel, Text
@@ -81,12 +81,7 @@ class TlrView(OrderView):
 
 
 @dataclass(frozen=True)
-class TlrAdvice:
-    level: Level
-    relief_mw: float
-    reason: str
-    unrelieved_mw: float  # the flow with no redispatch, and no curtailment by this flowgate's TLR
-    next_hour_mw: float  # the same, on the next hour's schedules
+class TlrAdvice(Recommendation):
     telemetry: Quality
 
 

@@ -40,7 +40,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class TagBlock:
     """One block of a tag, after curtailment."""
 
     tag: str
@@ -54,7 +54,7 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Event:
+class TlrPeriod:
     """A period in which a flowgate was under a TLR at level 3a or higher."""
 
     flowgate: str
@@ -78,16 +78,16 @@ class Missing:
 
 
 # TDFs, by flowgate and either a tag's name or a source and sink.
-Factors = Mapping[tuple[str, str | tuple[str, str] | None], Series]
+TdfSeries = Mapping[tuple[str, str | tuple[str, str] | None], Series]
 
 _UNKNOWN = Series()
 
 
 def align(
-    schedules: Sequence[Schedule],
-    events: Sequence[Event],
+    schedules: Sequence[TagBlock],
+    events: Sequence[TlrPeriod],
     prices: Mapping[str, Series],
-    factors: Factors,
+    factors: TdfSeries,
     unlisted_price: Decimal | None = None,
 ) -> tuple[list[Usage], list[Missing]]:
     """Return the usages to bill and the gaps, splitting time wherever any input changes.
@@ -133,7 +133,7 @@ def align(
     return usages, _join_adjoining(gaps)
 
 
-def _buys_through(block: Schedule, event: Event) -> bool:
+def _buys_through(block: TagBlock, event: TlrPeriod) -> bool:
     return (
         block.start < event.end
         and event.start < block.end
@@ -144,7 +144,7 @@ def _buys_through(block: Schedule, event: Event) -> bool:
     )
 
 
-def _tdf_series(factors: Factors, flowgate: str, block: Schedule) -> Series:
+def _tdf_series(factors: TdfSeries, flowgate: str, block: TagBlock) -> Series:
     """Return the TDFs given for the tag itself, or else those for its source and sink."""
     return factors.get((flowgate, block.tag)) or factors.get((flowgate, block.transfer), _UNKNOWN)
 

@@ -17,7 +17,7 @@ from seams.cycle.results import ParDeviation
 from seams.markets.m2m.agreement import CoordinationResult
 from seams.settlement.buy_through import Usage
 from seams.settlement.choices import Pricing
-from seams.settlement.m2m import Coordinated
+from seams.settlement.m2m import CoordinatedInterval
 from seams.settlement.money import ZERO, to_decimal
 from seams.settlement.par import Deviation
 from seams.settlement.periods import Period, split_period
@@ -52,7 +52,9 @@ class Billable:
     id: int | None = None  # of the stored interval
 
 
-def within(intervals: Sequence[Billable], start: datetime, end: datetime) -> list[Billable]:
+def intervals_within(
+    intervals: Sequence[Billable], start: datetime, end: datetime
+) -> list[Billable]:
     """Return the intervals cut to a period, with no overlaps.
 
     They must be in the order in which they ran. Each one ends when a later run starts.
@@ -78,7 +80,7 @@ def uncovered_periods(
     return [(since, until) for since, until in zip(starts, ends, strict=True) if since < until]
 
 
-def chargeable(
+def chargeable_periods(
     interval: Billable, orders: Sequence[Order]
 ) -> Iterator[tuple[datetime, datetime, PricedFlowgate, list[Order]]]:
     """Yield each part of an interval in which a priced flowgate was under a TLR 3a or higher.
@@ -108,7 +110,7 @@ def usages(
     by_lmp_difference = pricing is Pricing.LMP_DIFFERENCE
     orders_in_force: list[Order] = []
     for interval in intervals:
-        for start, end, priced, current in chargeable(interval, orders):
+        for start, end, priced, current in chargeable_periods(interval, orders):
             # Keep one list until the orders change, because `_TagFlow` compares it by identity.
             if list(map(id, current)) != list(map(id, orders_in_force)):
                 orders_in_force = current
@@ -162,7 +164,7 @@ def without_factors(
     for interval in intervals:
         if all(locations <= priced.gsf.keys() for priced in interval.priced):
             continue
-        for start, end, priced, _ in chargeable(interval, orders):
+        for start, end, priced, _ in chargeable_periods(interval, orders):
             if any(
                 (tag.source not in priced.gsf or tag.sink not in priced.gsf)
                 and tag.buys_through(priced.monitor_bas, end)
@@ -227,12 +229,12 @@ class _TagFlow:
         return parts
 
 
-def coordinated(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[Coordinated]:
+def coordinated(intervals: Iterable[Billable], zone: tzinfo) -> Iterator[CoordinatedInterval]:
     """Yield the intervals' M2M rows. They are in the market's time zone, whose hours M2M uses."""
     for interval in intervals:
         start, end = _local_period(interval, zone)
         for result in interval.coordination:
-            yield Coordinated(
+            yield CoordinatedInterval(
                 start=start,
                 end=end,
                 flowgate=result.flowgate,

@@ -18,8 +18,8 @@ from seams.settlement.choices import Figure, Pricing
 from seams.settlement.correcting import apply_corrections
 from seams.settlement.corrections import Correction
 from seams.settlement.ledger import NO_AUTHOR, Line, LineKind, Terms, tax_lines
-from seams.settlement.m2m import Coordinated, Method, hourly_totals
-from seams.settlement.money import SECONDS_PER_HOUR, exactly, seconds_between, to_cents
+from seams.settlement.m2m import CoordinatedInterval, Method, hourly_totals
+from seams.settlement.money import SECONDS_PER_HOUR, exact_arithmetic, seconds_between, to_cents
 from seams.settlement.par import Deviation, owed_for_pars
 from seams.settlement.periods import Period, split_period
 from seams.settlement.trade_books import LineKey, TradeBooks, TradeCharge, Unpriced
@@ -118,9 +118,9 @@ class Books:
         orders = list(self.orders.values())
         return billing.usages(intervals, tags, orders, self.rules.buy_through_method)
 
-    def coordinated(self) -> list[Coordinated]:
+    def coordinated(self) -> list[CoordinatedInterval]:
         """Return the M2M rows of the period, from this daemon's intervals and the convener's."""
-        peer_records = billing.within(self.peer_records, self.start, self.end)
+        peer_records = billing.intervals_within(self.peer_records, self.start, self.end)
         intervals = [*self.billables, *apply_corrections(peer_records, self.corrections, ())]
         rows = billing.coordinated(intervals, ZoneInfo(self.rules.timezone))
         return [row for row in rows if self._includes(row.monitoring, row.non_monitoring)]
@@ -168,7 +168,7 @@ class Books:
     def _trade_lines(self) -> Iterator[Line]:
         for (kind, market, party, item), owed in self._trade_totals.owed.items():
             terms = self.rules.terms_of(market)
-            with exactly():
+            with exact_arithmetic():
                 amount = to_cents(owed * terms.exchange_rate)
             if amount:
                 yield Line(
@@ -215,7 +215,7 @@ class Books:
 
         m2m_totals = hourly_totals(self.coordinated(), self.rules.m2m_method)
         par_amounts = owed_for_pars(self.deviations())
-        with exactly():
+        with exact_arithmetic():
             for (flowgate, hour, monitor, party), totals in m2m_totals.items():
                 add_line(LineKind.M2M, monitor, party, flowgate, "", hour, totals.owed_to_monitor)
             for (par, flowgate, hour, payer, payee), owed in par_amounts.items():
@@ -247,7 +247,7 @@ class Books:
 
     @cached_property
     def _in_period(self) -> list[Billable]:
-        return billing.within(self.intervals, self.start, self.end)
+        return billing.intervals_within(self.intervals, self.start, self.end)
 
     @cached_property
     def _uncovered(self) -> list[Period]:
@@ -257,7 +257,7 @@ class Books:
     def _trade_totals(self) -> _TradeTotals:
         totals: dict[LineKey, Decimal] = defaultdict(Decimal)  # $/h x seconds
         unpriced = set()
-        with exactly():
+        with exact_arithmetic():
             for entry in self.trades():
                 if isinstance(entry, Unpriced):
                     unpriced.add(entry)

@@ -16,7 +16,7 @@ from seams.settlement.money import (
     CENT,
     SECONDS_PER_HOUR,
     ZERO,
-    exactly,
+    exact_arithmetic,
     seconds_between,
     to_cents,
 )
@@ -63,7 +63,7 @@ def settle_buy_through(
     usages: Iterable[Usage], threshold: Decimal = THRESHOLD, exchange_rate: Decimal = Decimal(1)
 ) -> list[Charge]:
     """Return a charge for each flowgate and tag, in order of first appearance."""
-    with exactly():
+    with exact_arithmetic():
         return [
             Charge(flowgate, tag, amount)
             for flowgate, account in _accounts(usages, threshold).items()
@@ -77,7 +77,7 @@ def price_usages(usages: Sequence[Usage], tag: str, threshold: Decimal) -> list[
     A credit is split wherever the share that the charges cover may change.
     """
     priced = []
-    with exactly():
+    with exact_arithmetic():
         for account in _accounts(usages, threshold).values():
             index_of_edge, shares = account.covered_shares()
             edges = list(index_of_edge)

@@ -13,7 +13,7 @@ from seams.settlement.choices import Figure, Pricing
 from seams.settlement.corrections import Correction
 from seams.settlement.ledger import Line, LineKind
 from seams.settlement.m2m import Method, seconds_by_hour
-from seams.settlement.money import SECONDS_PER_HOUR, exactly, seconds_between, to_decimal
+from seams.settlement.money import SECONDS_PER_HOUR, exact_arithmetic, seconds_between, to_decimal
 from seams.settlement.periods import Period
 from seams.settlement.trade_books import TradeCharge
 from tags.profile import level_mw
@@ -85,7 +85,7 @@ def explain(books: Books, line: Line, totals: Sequence[Line]) -> Explanation:
     billed_before = line.previous or Decimal("0.00")
     workings: list[Working] = []
     taxed_lines: list[Line] = []
-    with exactly():
+    with exact_arithmetic():
         if line.kind is LineKind.TAX:
             exchange_rate = Decimal(1)  # the taxed lines are already in the billing currency
             formula = f"the taxed lines x {terms.tax_rate:f}"

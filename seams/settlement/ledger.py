@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from seams.settlement.money import ZERO, exactly, to_cents
+from seams.settlement.money import ZERO, exact_arithmetic, to_cents
 
 NO_AUTHOR = "(no author)"  # no organisation can have this name
 
@@ -119,7 +119,7 @@ def tax_lines(
         first = statement_lines[0]
         market_terms = terms.get(first.market, Terms())
         taxed = [line for line in statement_lines if line.kind in market_terms.taxed]
-        with exactly():
+        with exact_arithmetic():
             tax = to_cents(total_of(taxed) * market_terms.tax_rate)
         if tax:
             tax_line = Line(
@@ -158,7 +158,7 @@ def statements_of(lines: Iterable[Line]) -> list[Statement]:
     return statements
 
 
-def post(lines: Iterable[Line]) -> list[Posting]:
+def postings_of(lines: Iterable[Line]) -> list[Posting]:
     """Return the ledger postings of some lines, which sum to zero in each currency.
 
     What a party pays in goes out to the billing market's account for that kind of line.

@@ -9,7 +9,13 @@ from enum import StrEnum
 from functools import cache
 from typing import NamedTuple
 
-from seams.settlement.money import SECONDS_PER_HOUR, ZERO, exactly, seconds_between, to_cents
+from seams.settlement.money import (
+    SECONDS_PER_HOUR,
+    ZERO,
+    exact_arithmetic,
+    seconds_between,
+    to_cents,
+)
 
 HourKey = tuple[str, datetime, str, str]  # flowgate, hour, monitoring and non-monitoring market
 
@@ -21,7 +27,7 @@ class Method(StrEnum):
     INTERVAL = "interval"  # each interval is settled alone, and the hour is their net
 
 
-class Coordinated(NamedTuple):
+class CoordinatedInterval(NamedTuple):
     """An interval in which two markets coordinated on a flowgate."""
 
     start: datetime
@@ -78,7 +84,7 @@ class HourTotals:
         return self.excess_mw * price / (self.seconds * SECONDS_PER_HOUR)
 
 
-def settle_m2m(intervals: Iterable[Coordinated], method: Method) -> list[Payment]:
+def settle_m2m(intervals: Iterable[CoordinatedInterval], method: Method) -> list[Payment]:
     """Return a payment for each flowgate, hour and pair of markets.
 
     Flowgates are in order of first appearance, and each flowgate's hours are in order of time.
@@ -92,7 +98,7 @@ def settle_m2m(intervals: Iterable[Coordinated], method: Method) -> list[Payment
         return rank[flowgate], hour.timestamp(), monitoring, non_monitoring
 
     payments = []
-    with exactly():
+    with exact_arithmetic():
         for key in sorted(totals, key=statement_order):
             flowgate, hour, monitoring, non_monitoring = key
             owed = to_cents(totals[key].owed_to_monitor)
@@ -102,7 +108,9 @@ def settle_m2m(intervals: Iterable[Coordinated], method: Method) -> list[Payment
     return payments
 
 
-def hourly_totals(intervals: Iterable[Coordinated], method: Method) -> dict[HourKey, HourTotals]:
+def hourly_totals(
+    intervals: Iterable[CoordinatedInterval], method: Method
+) -> dict[HourKey, HourTotals]:
     """Sum the intervals by flowgate, hour and pair of markets."""
     # Keys compare fastest when equal hours are the very same object.
     known_hours: dict[tuple[datetime, tzinfo | None], datetime] = {}
@@ -119,7 +127,7 @@ def hourly_totals(intervals: Iterable[Coordinated], method: Method) -> dict[Hour
     totals: dict[HourKey, HourTotals] = defaultdict(HourTotals)
     by_interval = method is Method.INTERVAL
     last_start = last_end = None
-    with exactly():
+    with exact_arithmetic():
         # This runs for millions of rows, and unpacking one is faster than reading its attributes.
         for (
             start,

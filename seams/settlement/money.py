@@ -14,7 +14,7 @@ _EXACT = Context(prec=120)
 _GUARD_PRECISION = Decimal("1e-60")
 
 
-def exactly() -> AbstractContextManager[Context]:
+def exact_arithmetic() -> AbstractContextManager[Context]:
     """Return a decimal context so precise that products of the inputs lose no digits."""
     return localcontext(_EXACT)
 

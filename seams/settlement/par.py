@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from seams.settlement.m2m import seconds_by_hour
-from seams.settlement.money import SECONDS_PER_HOUR, exactly
+from seams.settlement.money import SECONDS_PER_HOUR, exact_arithmetic
 
 ParHourKey = tuple[str, str, datetime, str, str]  # PAR, flowgate, hour, payer and payee
 
@@ -35,7 +35,7 @@ class Deviation:
 def owed_for_pars(deviations: Iterable[Deviation]) -> dict[ParHourKey, Decimal]:
     """Return the unrounded amount that the payer owes for each PAR, flowgate and hour."""
     totals: dict[ParHourKey, Decimal] = defaultdict(Decimal)
-    with exactly():
+    with exact_arithmetic():
         for deviation in deviations:
             for hour, seconds in seconds_by_hour(deviation.start, deviation.end):
                 key = deviation.par, deviation.flowgate, hour, deviation.payer, deviation.payee

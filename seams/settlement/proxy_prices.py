@@ -53,7 +53,7 @@ def price_proxies(
             end=results.end,
             at={location: _as_billed(price) for location, price in prices.items()},
             shadow_prices={name: to_decimal(price) for name, price in result.shadow_prices.items()},
-            by_path=factors.held is not None,
+            by_path=factors.regulated is not None,
             rules=rule_of_ba,
             bas=results.market_bas[market] if rule_of_ba else frozenset(),
         )
@@ -95,7 +95,7 @@ def _dispatch_prices(
         if energy is None:
             continue
         if proxy_weights := _proxy_weights(factors, proxy_of_ba.get(location)):
-            buses = np.array([grid.network.bus_at[bus] for bus in proxy_weights])
+            buses = np.array([grid.network.bus_position[bus] for bus in proxy_weights])
             weights = np.array(list(proxy_weights.values()))
             gsf = weights @ factors.bus_gsf(columns, buses) / weights.sum()
         else:
@@ -110,8 +110,10 @@ def _proxy_weights(factors: Factors, proxy: Proxy | None) -> Mapping[int, float]
     """Return a proxy's weights by bus number, or none if the model lacks any of its buses."""
     if proxy is None:
         return {}
-    weights = proxy.holding_weights if factors.held and proxy.holding_weights else proxy.weights
-    return weights if weights.keys() <= factors.grid.network.bus_at.keys() else {}
+    weights = (
+        proxy.holding_weights if factors.regulated and proxy.holding_weights else proxy.weights
+    )
+    return weights if weights.keys() <= factors.grid.network.bus_position.keys() else {}
 
 
 def _default_buses(grid: Grid, location: str, zone: int) -> tuple[Ints, Floats]:

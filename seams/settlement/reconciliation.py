@@ -6,14 +6,14 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from seams.settlement.m2m import Coordinated, HourKey, Method, hourly_totals
-from seams.settlement.money import SECONDS_PER_HOUR, ZERO, exactly, to_cents
+from seams.settlement.m2m import CoordinatedInterval, HourKey, Method, hourly_totals
+from seams.settlement.money import SECONDS_PER_HOUR, ZERO, exact_arithmetic, to_cents
 
 _DISPLAY_PRECISION = Decimal("0.000001")
 
 
 @dataclass(frozen=True, slots=True)
-class Hour:
+class M2MHour:
     """One side's M2M figures for one flowgate and hour.
 
     MW are means over the time that was coordinated, and prices are integrated over the hour.
@@ -43,7 +43,7 @@ class Hour:
     @property
     def recomputed(self) -> Decimal:
         """The amount that these figures give by the hourly method."""
-        with exactly():
+        with exact_arithmetic():
             return to_cents((self.flow_mw - self.entitlement_mw) * self.price)
 
 
@@ -96,7 +96,7 @@ class Reconciliation:
     warnings: tuple[str, ...] = ()
 
 
-def hourly(intervals: Iterable[Coordinated], method: Method) -> list[Hour]:
+def m2m_hours(intervals: Iterable[CoordinatedInterval], method: Method) -> list[M2MHour]:
     """Return the hourly figures of some M2M intervals, with the amounts that `method` bills."""
     rows = list(intervals)
     billed = hourly_totals(rows, method)
@@ -105,11 +105,11 @@ def hourly(intervals: Iterable[Coordinated], method: Method) -> list[Hour]:
     zeroed_rows = (row._replace(entitlement_mw=ZERO, approved_mw=ZERO) for row in rows)
     without_entitlements = hourly_totals(zeroed_rows, Method.HOURLY)
     hours = []
-    with exactly():
+    with exact_arithmetic():
         for key, totals in without_entitlements.items():
             flowgate, start, monitoring, non_monitoring = key
             entitlement_total = totals.excess_mw - with_entitlements[key].excess_mw
-            hour = Hour(
+            hour = M2MHour(
                 flowgate=flowgate,
                 hour=start,
                 monitoring=monitoring,
@@ -124,7 +124,7 @@ def hourly(intervals: Iterable[Coordinated], method: Method) -> list[Hour]:
     return hours
 
 
-def reconcile(ours: Sequence[Hour], theirs: Sequence[Hour]) -> Reconciliation:
+def reconcile(ours: Sequence[M2MHour], theirs: Sequence[M2MHour]) -> Reconciliation:
     """Compare two sides' hours, and split each difference in amount among its causes."""
     our_hours = {hour.key: hour for hour in ours}
     their_hours = {hour.key: hour for hour in theirs}
@@ -161,7 +161,7 @@ def _cause_totals(discrepancies: Sequence[Discrepancy]) -> Iterator[CauseTotal]:
             )
 
 
-def _discrepancies(ours: Hour | None, theirs: Hour | None) -> Iterator[Discrepancy]:
+def _discrepancies(ours: M2MHour | None, theirs: M2MHour | None) -> Iterator[Discrepancy]:
     """Yield the parts of one hour's difference, which add up to it.
 
     Their flow replaces ours, then their entitlement, then their prices. Each cause gets the change

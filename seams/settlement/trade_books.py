@@ -10,7 +10,7 @@ from functools import cached_property
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.settlement import trading
 from seams.settlement.ledger import NO_AUTHOR, LineKind
-from seams.settlement.money import SECONDS_PER_HOUR, exactly, seconds_between, to_decimal
+from seams.settlement.money import SECONDS_PER_HOUR, exact_arithmetic, seconds_between, to_decimal
 from seams.settlement.periods import split_period
 from seams.settlement.trading import RIGHTS, Failure, Position, Prices, Stage
 from tags.tag import Tag, TagType
@@ -39,7 +39,7 @@ class TradeCharge:
     @property
     def amount(self) -> Decimal:
         """The unrounded amount. Positive is paid by the party."""
-        with exactly():
+        with exact_arithmetic():
             return self.mw * self.rate * seconds_between(self.start, self.end) / SECONDS_PER_HOUR
 
 
@@ -176,7 +176,7 @@ class TradeBooks:
                     yield Unpriced(market, since, until, "real-time")
                 elif prices.bas.intersection(tag.bas):
                     source, sink = priced_ends(tag, prices)
-                    for component, rate in trading.usage(source, sink, prices):
+                    for component, rate in trading.usage_rates(source, sink, prices):
                         yield TradeCharge(
                             kind=LineKind.USAGE,
                             market=market,

@@ -83,7 +83,7 @@ class Failure:
     look_ahead_price: Decimal  # the proxy price at checkout
 
 
-def usage(source: str, sink: str, prices: Prices) -> Iterator[tuple[str, Decimal]]:
+def usage_rates(source: str, sink: str, prices: Prices) -> Iterator[tuple[str, Decimal]]:
     """Yield the congestion rate and then the loss rate of moving power from source to sink."""
     yield "congestion", prices.at[sink].congestion - prices.at[source].congestion
     yield "losses", prices.at[sink].losses - prices.at[source].losses
@@ -97,7 +97,7 @@ def clears(position: Position, day_ahead: Prices) -> bool:
         return day_ahead.at[position.source].lmp >= position.price
     if position.kind == "virtual-demand":
         return day_ahead.at[position.sink].lmp <= position.price
-    components = dict(usage(position.source, position.sink, day_ahead))
+    components = dict(usage_rates(position.source, position.sink, day_ahead))
     return components["congestion"] <= position.price
 
 
@@ -115,7 +115,7 @@ def rates(position: Position, stage: Stage, prices: Prices) -> list[tuple[str, D
         return [("energy", -sign * prices.at[position.source].lmp)]
     if position.kind == "virtual-demand":
         return [("energy", sign * prices.at[position.sink].lmp)]
-    components = dict(usage(position.source, position.sink, prices))
+    components = dict(usage_rates(position.source, position.sink, prices))
     if position.kind == "schedule":
         return [(component, sign * rate) for component, rate in components.items()]
     congestion = components["congestion"]

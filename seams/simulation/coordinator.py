@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from idc.tlr.levels import Level
-from idc.tlr.recommendation import Recommendation
+from idc.tlr.levels import Level, Recommendation
 from seams.cycle.results import FlowgateResult
 
 _RELIEF_STEP_MW = 10  # relief is rounded up to a multiple of this
@@ -12,13 +11,13 @@ _ENDING_LOADING = 0.97  # a TLR ends when the flow without it would be below thi
 _TOLERANCE_MW = 0.01
 
 
-class Coordinator:
+class SimulatedCoordinator:
     """Decides when to issue, reissue and end a TLR on each flowgate."""
 
     def __init__(self) -> None:
         self._active_tlrs: dict[str, tuple[Level, float]] = {}  # level and relief, by flowgate
 
-    def watching(self, flowgates: Iterable[FlowgateResult]) -> list[FlowgateResult]:
+    def flowgates_to_review(self, flowgates: Iterable[FlowgateResult]) -> list[FlowgateResult]:
         """Return the flowgates that need a decision.
 
         These are the ones under TLR, and the ones that the monitoring market's own redispatch

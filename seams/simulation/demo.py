@@ -11,7 +11,7 @@ from seams.cycle.results import Results
 from seams.schemas.intervals import FlowgateView
 from seams.schemas.settlement import Settlement
 from seams.schemas.tlr import TlrView
-from seams.simulation.coordinator import Coordinator
+from seams.simulation.coordinator import SimulatedCoordinator
 from seams.simulation.plant import Plant
 from seams.simulation.scenario import Scenario
 from seams.store.codec import encode
@@ -40,7 +40,7 @@ class World:
     """The state of everything outside the daemon."""
 
     plant: Plant
-    coordinator: Coordinator | None  # none once a person has taken over
+    coordinator: SimulatedCoordinator | None  # none once a person has taken over
     last: Results | None = None
 
     def copy(self) -> "World":
@@ -59,7 +59,7 @@ class Simulation:
         self.clock.now = start
         new_tlrs = []
         if world.coordinator and world.last:
-            for result in world.coordinator.watching(world.last.flowgates):
+            for result in world.coordinator.flowgates_to_review(world.last.flowgates):
                 advice = self.coordinator.recommend(result.flowgate)
                 if decision := world.coordinator.decide(result, advice):
                     self.coordinator.issue(result.flowgate, *decision)
@@ -75,7 +75,7 @@ class Simulation:
 def play_day(simulation: Simulation, on_interval: Callable[[World], None]) -> Day:
     scenario = simulation.scenario
     client = simulation.administrator
-    world = World(Plant(scenario), Coordinator())
+    world = World(Plant(scenario), SimulatedCoordinator())
     intervals: list[Results] = []
     causes: list[FlowgateView] = []
     for start in scenario.starts:

@@ -56,7 +56,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Tally:
+class DayTotals:
     """The totals of one day."""
 
     cost: dict[str, float]  # by method
@@ -64,13 +64,13 @@ class Tally:
     schedules: int  # the number of periods times the number of borders
 
 
-def play(
+def simulate_day(
     base: Snapshot,
     loads_mw: Sequence[tuple[datetime, Floats]],
     minutes: int,
     error: float,
     seed: int | Sequence[int] = 0,
-) -> Tally:
+) -> DayTotals:
     """Simulate consecutive periods of `minutes` each, under every method.
 
     `base` has the network, offers, tags and rules. `loads_mw` has each period's start and actual
@@ -110,10 +110,10 @@ def play(
             last_prices[name] = {market.market: market.energy_price for market in results.markets}
             transfers = _net_transfers(snapshot, borders)
             wrong_way[name] += _count_wrong_way(transfers, results, joint, base.offers)
-    return Tally(cost=cost, wrong=wrong_way, schedules=len(loads_mw) * len(borders))
+    return DayTotals(cost=cost, wrong=wrong_way, schedules=len(loads_mw) * len(borders))
 
 
-def outcomes(days: Sequence[Tally]) -> list[Outcome]:
+def summarise_days(days: Sequence[DayTotals]) -> list[Outcome]:
     """Add up the days, and return each method's outcome."""
     cost = {method: sum(day.cost[method] for day in days) for method in _ALL_METHODS}
     schedules = sum(day.schedules for day in days)
@@ -152,7 +152,9 @@ def _tradable_borders(grid: Grid, offers: Mapping[str, Offer]) -> list[Border]:
     """Return the borders between two different markets that both have offers."""
     network = grid.network
     market_of_ba = grid.authorities.market_of_ba
-    offering = {grid.market_of_bus(network.units.bus[network.unit_at[unit]]) for unit in offers}
+    offering = {
+        grid.market_of_bus(network.units.bus[network.unit_position[unit]]) for unit in offers
+    }
     return [
         border
         for border in border_flowgates(grid)

@@ -49,7 +49,7 @@ class Plant:
     def follow(self, dispatch: Iterable[UnitResult]) -> None:
         output_mw = self._state.output_mw.copy()
         for result in dispatch:
-            output_mw[self._grid.network.unit_at[result.unit]] = result.mw
+            output_mw[self._grid.network.unit_position[result.unit]] = result.mw
         self._state = replace(self._state, output_mw=output_mw)
 
     def telemetry(self, start: datetime) -> list[Reading]:

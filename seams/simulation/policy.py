@@ -24,6 +24,6 @@ class Policy(StrEnum):
         return Coordination(self.value)
 
     @property
-    def holds_interchange(self) -> bool:
+    def has_fixed_interchange(self) -> bool:
         """Whether interchange is fixed by the tags, rather than chosen by the dispatch."""
         return self not in (Policy.OPTIMISED_INTERCHANGE, Policy.JOINT_FREE)

@@ -21,7 +21,7 @@ from seams.settlement.buy_through import settle_buy_through
 from seams.settlement.extraction import billable
 from seams.settlement.m2m import settle_m2m
 from seams.settlement.money import ZERO
-from seams.simulation.coordinator import Coordinator
+from seams.simulation.coordinator import SimulatedCoordinator
 from seams.simulation.plant import Plant
 from seams.simulation.policy import Policy
 from seams.simulation.scenario import Scenario
@@ -58,7 +58,7 @@ def run_study(scenario: Scenario, policies: Sequence[Policy]) -> list[Outcome]:
         if policy not in needed:
             continue
         given = orders[Policy.RELIEF_CURVE] if policy is Policy.JOINT else None
-        if not policy.holds_interchange:
+        if not policy.has_fixed_interchange:
             given = []
         outcomes[policy], orders[policy] = _play(scenario, policy, given)
     return [outcomes[policy] for policy in policies]
@@ -75,7 +75,7 @@ def _play(
     )
     tags = [replace(tag, buy_through=()) if policy is Policy.TLR else tag for tag in scenario.tags]
     plant = Plant(scenario)
-    coordinator = Coordinator()
+    coordinator = SimulatedCoordinator()
     orders = list(given or [])
     billables: list[Billable] = []
     cost = curtailed_mw = overload_mw = 0.0
@@ -120,7 +120,7 @@ def _play(
 
 def _new_orders(
     inputs: InputSet,
-    coordinator: Coordinator,
+    coordinator: SimulatedCoordinator,
     interval: Interval,
     tags: list[Tag],
     earlier: list[Order],
@@ -142,7 +142,7 @@ def _new_orders(
             timing=config.timing,
         )
 
-    for result in coordinator.watching(interval.results.flowgates):
+    for result in coordinator.flowgates_to_review(interval.results.flowgates):
         found = situation(result.flowgate)
         if decision := coordinator.decide(result, recommend(found)):
             issued.append(plan(found, *decision))

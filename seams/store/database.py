@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -65,7 +66,13 @@ class Database:
                 scripts = ScriptDirectory.from_config(config)
                 if stored and stored < (scripts.get_current_head() or ""):
                     self._refuse_if_led(connection, stored)
-                command.upgrade(config, "head")
+                try:
+                    command.upgrade(config, "head")
+                except (ValueError, LookupError, zlib.error) as error:
+                    raise StoreError(
+                        f"{self.name} could not be upgraded from format {stored}, and is as it "
+                        f"was; some of its data is damaged: {type(error).__name__}: {error}"
+                    ) from error
         except DBAPIError as error:
             problem = UnreachableError if self.is_postgres else StoreError
             raise problem(f"{self.name} cannot be opened: {error.orig}") from None

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from idc.curtailment import Claim, curtail
+from idc.curtailment import CurtailableFlow, curtail
 from idc.curtailment_order import Standing, step_of
 from tests.support.files import CASES, rows_of
 
@@ -34,7 +34,7 @@ def test_relief_that_cannot_be_had_is_a_shortfall(seams):
 
 claims = st.lists(
     st.builds(
-        Claim,
+        CurtailableFlow,
         name=st.just("T"),
         mw=st.integers(0, 900),
         tdf=st.integers(-300, 1200).map(lambda thousandths: thousandths / 1000),
@@ -65,7 +65,10 @@ def test_cuts_deliver_the_relief_and_never_skip_a_step(claims, relief_mw, cuts_f
 
 
 def test_redispatch_comes_after_unwilling_tags_and_before_willing_ones():
-    tags = [Claim("NBT", 100, 0.2, step_of(6, False)), Claim("WBT", 100, 0.5, step_of(0, True))]
+    tags = [
+        CurtailableFlow("NBT", 100, 0.2, step_of(6, False)),
+        CurtailableFlow("WBT", 100, 0.5, step_of(0, True)),
+    ]
     enough = curtail(tags, 50, cuts_firm=False, redispatch_mw=40)
     assert (enough.cut_mw, enough.redispatch_mw) == ((100, 0), 30)
     short = curtail(tags, 50, cuts_firm=False, redispatch_mw=10)

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from idc.firm_flow import Reservation, Resource, allocate, by_priority, firm_flows
+from idc.firm_flow import Reservation, Resource, allocate, firm_flows, split_by_priority
 from tests.support.networks import Bus, Line, SmallGrid, Unit
 from tests.support.times import at
 
@@ -112,6 +112,6 @@ def test_allocations_fill_the_capacity_and_never_cut_firm_flow(capacity_mw, part
 
 
 def test_market_flow_by_priority():
-    assert by_priority(100, 60, 85) == {2: 15, 6: 25, 7: 60}
-    assert by_priority(100, 60) == {2: 0, 6: 40, 7: 60}
-    assert by_priority(50, 60, 85) == by_priority(50, None) == {2: 0, 6: 0, 7: 50}
+    assert split_by_priority(100, 60, 85) == {2: 15, 6: 25, 7: 60}
+    assert split_by_priority(100, 60) == {2: 0, 6: 40, 7: 60}
+    assert split_by_priority(50, 60, 85) == split_by_priority(50, None) == {2: 0, 6: 0, 7: 50}

@@ -11,7 +11,7 @@ from idc.circulation import find_loop_flows
 from idc.impacts import find_impacts
 from idc.interfaces import find_interfaces
 from idc.par_adviser import Goal, advise
-from idc.pars import regulate
+from idc.pars import live_par_groups
 from idc.transfers import Transfer
 from tests.support import oracle
 from tests.support.networks import Bus, Line, SmallGrid, Unit, random_case
@@ -25,8 +25,10 @@ GROUP = ParGroup(("1", "2"), (Par(Element(1, 2), -10, 10),), holding=True)
 
 
 def regulated_factors(case, flowgates, group):
-    regulated = regulate(case.factors(*flowgates), [group])
-    return regulated.hold(regulated.states(operating_point(regulated.free.grid)))
+    regulated = live_par_groups(case.factors(*flowgates), [group])
+    return regulated.regulated_factors(
+        regulated.states(operating_point(regulated.fixed_angle_factors.grid))
+    )
 
 
 def test_a_regulating_par_passes_its_schedule_and_nothing_else():
@@ -43,8 +45,8 @@ def test_a_regulating_par_passes_its_schedule_and_nothing_else():
 
 def test_a_par_at_the_end_of_its_range_or_with_no_other_path_does_not_regulate():
     def state(case, par):
-        regulated = regulate(case.factors(case.flowgate([1])), [replace(GROUP, pars=(par,))])
-        return regulated.states(operating_point(regulated.free.grid))
+        regulated = live_par_groups(case.factors(case.flowgate([1])), [replace(GROUP, pars=(par,))])
+        return regulated.states(operating_point(regulated.fixed_angle_factors.grid))
 
     assert state(THREE, Par(Element(1, 2), -10, 1)) == ("at end of range",)
     assert state(THREE.without(2), GROUP.pars[0]) == ("no control",)
@@ -115,7 +117,7 @@ def test_the_adviser_finds_the_best_of_all_taps_of_two_pars(seed):
     ]
     case = SmallGrid([*THREE.buses, Bus(4, area=4)], lines, THREE.units)
     groups = [ParGroup(("1", str(bus)), (Par(Element(1, bus), -10, 10, 11),)) for bus in (2, 3)]
-    regulated = regulate(case.factors(case.flowgate([3])), groups)
+    regulated = live_par_groups(case.factors(case.flowgate([3])), groups)
     deviation_mw = np.random.default_rng(seed).uniform(-60, 60, 2)
 
     def left_mw(first, second):
@@ -131,7 +133,9 @@ def test_the_adviser_finds_the_best_of_all_taps_of_two_pars(seed):
 
     best_mw = min(itertools.starmap(left_mw, itertools.product(range(-6, 5), range(-2, 3))))
     goal = Goal(deviation_mw, np.ones(2), np.array([np.inf]), np.zeros(1))
-    advice = advise(regulated, operating_point(regulated.free.grid), goal, {"1_3_1": 2})
+    advice = advise(
+        regulated, operating_point(regulated.fixed_angle_factors.grid), goal, {"1_3_1": 2}
+    )
     assert np.abs(deviation_mw + advice.interface_change_mw).sum() == pytest.approx(
         best_mw, abs=0.02
     )

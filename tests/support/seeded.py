@@ -51,7 +51,7 @@ def candidates(grid, offers):
     for branch in np.flatnonzero(near & grid.topology.live_branch).tolist():
         start, end, circuit = grid.network.branch_key(branch)
         for ends in ((start, end), (end, start)):
-            monitor = grid.market_of_bus(grid.network.bus_at[ends[0]])
+            monitor = grid.market_of_bus(grid.network.bus_position[ends[0]])
             flowgates.append(
                 Flowgate("{}_{}_{}".format(*ends, circuit), monitor, (Element(*ends, circuit),))
             )

@@ -22,7 +22,8 @@ _PUBLISHED_AS = {
     "TlrLimit": "Limit",
     "WhatIfQuery": "Branch",
 }
-_CLASS_NAME = re.compile(r"(?<=\.)\w+(?=:\d)")  # pydantic refers to a class as `module.Name:id`
+# pydantic refers to a class as `module.Name:id`, or as `module.Name:id[Argument:id]`.
+_CLASS_NAME = re.compile(r"\w+(?=:\d)")
 
 
 class PublishedNames(GenerateJsonSchema):

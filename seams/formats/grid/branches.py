@@ -24,9 +24,9 @@ def read_branch(row: Row, grid: Grid) -> NamedBranch | None:
     to_bus = row.whole_number("to_bus")
     # A spreadsheet may have saved circuit 1 as 1.0.
     circuit = row.text("circuit").removesuffix(".0") if row.has("circuit") else ""
-    if row.ok and from_bus not in network.bus_at:
+    if row.ok and from_bus not in network.bus_position:
         row.fault(f"the model has no bus {from_bus}", "from_bus")
-    elif row.ok and to_bus not in network.bus_at:
+    elif row.ok and to_bus not in network.bus_position:
         row.fault(f"the model has no bus {to_bus}", "to_bus")
     if not row.ok:
         return None

@@ -104,7 +104,7 @@ def _add_lost_unit_or_dc_line(row: Row, draft: _Draft, grid: Grid) -> None:
         row.fault("a unit or a DC line can only be contingent", "role")
         return
     name = row.text(column)
-    names_in_model = grid.network.unit_at if is_unit else grid.network.dc_lines.name
+    names_in_model = grid.network.unit_position if is_unit else grid.network.dc_lines.name
     lost = draft.lost_units if is_unit else draft.lost_dc_lines
     if name not in names_in_model:
         row.fault(f"the model has no {'unit' if is_unit else 'DC line'} {name!r}", column)
@@ -140,7 +140,7 @@ def _read_attribute(row: Row, column: str, grid: Grid) -> object:
 def _build_flowgate(name: str, draft: _Draft, grid: Grid) -> Flowgate:
     attributes = draft.attributes
     monitored = tuple(draft.monitored.values())
-    first_bus = grid.network.bus_at[monitored[0].from_bus]
+    first_bus = grid.network.bus_position[monitored[0].from_bus]
     return Flowgate(
         name=name,
         monitor=attributes.get("monitor") or grid.market_of_bus(first_bus),

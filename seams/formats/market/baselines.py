@@ -217,7 +217,7 @@ def _not_superseded(
     network = context.grid.network
 
     def market_of(unit: str) -> str:
-        return context.grid.market_of_bus(network.units.bus[network.unit_at[unit]])
+        return context.grid.market_of_bus(network.units.bus[network.unit_position[unit]])
 
     new_periods = {(market_of(entry.unit), entry.start, entry.end) for entry in new}
 
@@ -230,7 +230,9 @@ def _not_superseded(
     return [
         old
         for old in earlier
-        if old.unit in network.unit_at and context.is_recent(old.end) and not is_superseded(old)
+        if old.unit in network.unit_position
+        and context.is_recent(old.end)
+        and not is_superseded(old)
     ]
 
 

@@ -4,24 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from flowgates.grid import Grid
-from idc.interfaces import ties
+from idc.interfaces import tie_lines
 from seams.formats.context import Context
 from seams.formats.market.cells import read_literal, read_optional_quantity, read_quantity
-from seams.formats.market.trading import read_day_ahead_prices, read_positions
 from seams.formats.source import Source
 from seams.formats.tables.layout import Layout
 from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row
 from seams.markets.interchange.proxies import Proxy
 from seams.markets.interchange.terms import Bid, Interface, Method, ProxyKind
-
-__all__ = [
-    "read_bids",
-    "read_day_ahead_prices",
-    "read_interfaces",
-    "read_positions",
-    "read_proxies",
-]
 
 _LIMIT_COLUMNS = ("limit_mw", "reverse_limit_mw", "ramp_mw")
 _INTERFACES_LAYOUT = Layout(
@@ -45,7 +36,7 @@ def read_interfaces(
     """Read the interfaces on which interchange is scheduled. They replace all `earlier` ones."""
     table = Table(source, _INTERFACES_LAYOUT)
     # An interface is keyed by the set of its two BAs, so that its direction does not matter.
-    adjacent_bas = {frozenset(tie[:2]) for tie in ties(context.grid)}
+    adjacent_bas = {frozenset(tie[:2]) for tie in tie_lines(context.grid)}
     interfaces: dict[frozenset[str], Interface] = {}
     for row in table:
         path = _read_path(row, "interface", context.grid)
@@ -166,7 +157,7 @@ def read_proxies(source: Source, context: Context, earlier: Sequence[Proxy]) -> 
         weight = row.real("weight", percent=True)
         free_weights, regulating_weights = proxies.setdefault((market, ba), ({}, {}))
         weights = regulating_weights if is_regulating else free_weights
-        if row.ok and (bus not in grid.network.bus_at or bus in weights):
+        if row.ok and (bus not in grid.network.bus_position or bus in weights):
             row.fault(f"bus {bus} is not in the model, or is in this proxy already", "bus")
         if row.ok and weight <= 0:
             row.fault("a weight must be above zero", "weight")

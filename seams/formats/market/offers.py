@@ -39,9 +39,9 @@ def read_offers(source: Source, grid: Grid, owner: str | None = None) -> dict[st
     steps_by_unit: dict[str, list[_Step]] = {}
     for row in table:
         unit = row.text("unit")
-        if unit and unit not in grid.network.unit_at:
+        if unit and unit not in grid.network.unit_position:
             row.fault(f"the model has no unit {unit!r}; a unit is named bus_id, like 101_1", "unit")
-        elif unit and not is_owned_by(owner, grid, "unit", grid.network.unit_at[unit]):
+        elif unit and not is_owned_by(owner, grid, "unit", grid.network.unit_position[unit]):
             row.fault(f"unit {unit} is not in {owner}", "unit")
         step = _Step(
             from_mw=read_bounded(row, "from_mw"),

@@ -8,7 +8,7 @@ from seams.formats.source import Source
 from seams.formats.tables.layout import Layout
 from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row
-from seams.markets.interchange.adjustment import Entry
+from seams.markets.interchange.adjustment import PortfolioEntry
 
 _LAYOUT = Layout(
     required=("scheduler", "location", "mw"),
@@ -18,7 +18,7 @@ _LAYOUT = Layout(
 _BALANCE_TOLERANCE_MW = 1e-6
 
 
-def read_portfolios(source: Source, grid: Grid) -> list[Entry]:
+def read_portfolios(source: Source, grid: Grid) -> list[PortfolioEntry]:
     """Read a row for each injection or withdrawal.
 
     Each scheduler's rows must sum to zero, and so must its rows under existing rights alone.
@@ -42,7 +42,7 @@ def read_portfolios(source: Source, grid: Grid) -> list[Entry]:
     return entries
 
 
-def _read_entry(row: Row, grid: Grid) -> Entry:
+def _read_entry(row: Row, grid: Grid) -> PortfolioEntry:
     min_mw = read_optional_quantity(row, "min_mw")
     max_mw = read_optional_quantity(row, "max_mw")
     price = read_optional_quantity(row, "price")
@@ -56,7 +56,7 @@ def _read_entry(row: Row, grid: Grid) -> Entry:
         row.fault("the schedule is outside its bid's range", "mw")
     elif row.ok and location not in grid.zone_of_location:
         row.fault(f"{location} has no unit or load in service", "location")
-    return Entry(
+    return PortfolioEntry(
         scheduler=row.name("scheduler"),
         location=location,
         mw=mw,

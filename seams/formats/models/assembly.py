@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints
-from flowgates.network import Branches, Buses, DcLines, Network, Units, plain_circuit
+from flowgates.network import Branches, Buses, DcLines, Network, Units, normalised_circuit
 from seams.formats.faults import Faults
 from seams.formats.models.records import Columns, circuit_ids
 
@@ -175,7 +175,7 @@ def _branches(table: _Table, buses: _BusIndex) -> Branches:
 def _check_circuits(table: _Table, from_number: Ints, to_number: Ints) -> None:
     """Report the branches that have the same two buses and the same circuit id."""
     circuits = table.columns["circuit"]
-    normalised = {circuit: plain_circuit(circuit) for circuit in set(circuits)}
+    normalised = {circuit: normalised_circuit(circuit) for circuit in set(circuits)}
     lower_bus = np.minimum(from_number, to_number)
     higher_bus = np.maximum(from_number, to_number)
     # Sorting shows quickly that there are no duplicates, which is the usual case.

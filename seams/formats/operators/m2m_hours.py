@@ -9,9 +9,9 @@ from seams.formats.tables.layout import Layout, recognise
 from seams.formats.tables.overlaps import OverlapCheck
 from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row
-from seams.settlement.m2m import Coordinated, Method
+from seams.settlement.m2m import CoordinatedInterval, Method
 from seams.settlement.money import to_cents
-from seams.settlement.reconciliation import Hour, hourly
+from seams.settlement.reconciliation import M2MHour, m2m_hours
 from tags.timing import HOUR
 
 _ASSUMED_SIGNS = (
@@ -41,12 +41,12 @@ _NO_RTO = "NO RTO"
 _MISO_ZONE = "Etc/GMT+5"  # MISO keeps Eastern Standard Time all year
 
 
-def read_intervals(source: Source) -> Iterable[Coordinated]:
+def read_intervals(source: Source) -> Iterable[CoordinatedInterval]:
     """Read either layout as intervals. Each hour in MISO's file becomes one interval."""
     if not _has_miso_layout(source):
         return read_m2m_intervals(source)
     return [
-        Coordinated(
+        CoordinatedInterval(
             start=hour.hour,
             end=hour.hour + HOUR,
             flowgate=hour.flowgate,
@@ -62,17 +62,17 @@ def read_intervals(source: Source) -> Iterable[Coordinated]:
     ]
 
 
-def read_hours(source: Source, method: Method, known: Collection[str] = ()) -> list[Hour]:
+def read_hours(source: Source, method: Method, known: Collection[str] = ()) -> list[M2MHour]:
     """Read either layout as hours. A table of intervals is settled by `method` to get them.
 
     `known` has the names of the caller's flowgates; see `read_miso_hours`.
     """
     if _has_miso_layout(source):
         return read_miso_hours(source, known)
-    return hourly(read_m2m_intervals(source), method)
+    return m2m_hours(read_m2m_intervals(source), method)
 
 
-def read_miso_hours(source: Source, known: Collection[str] = ()) -> list[Hour]:
+def read_miso_hours(source: Source, known: Collection[str] = ()) -> list[M2MHour]:
     """Read MISO's M2M settlement file.
 
     A flowgate is identified by its name if that name is in `known`, and otherwise by its id.
@@ -109,7 +109,7 @@ def _has_credit(row: Row) -> bool:
     return any(row.cell(column).strip("0.,$- ") for column in ("miso_credit", "cp_credit"))
 
 
-def _read_hour(row: Row, known: Collection[str]) -> Hour:
+def _read_hour(row: Row, known: Collection[str]) -> M2MHour:
     end = row.instant("hour_ending")
     monitoring_rto = row.name("monitoring_rto")
     counterparty = row.name("cp_rto")
@@ -139,7 +139,7 @@ def _read_hour(row: Row, known: Collection[str]) -> Hour:
         amount = monitoring_credit - non_monitoring_credit
 
     name = row.cell("flowgate_name")
-    return Hour(
+    return M2MHour(
         flowgate=name if name in known else row.text("flowgate_id").removesuffix(".0"),
         hour=end - HOUR,
         monitoring=monitoring_rto,

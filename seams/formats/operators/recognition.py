@@ -12,7 +12,7 @@ from seams.formats.operators.spp_flowgates import SPP_LAYOUT, convert_spp_flowga
 from seams.formats.source import Source
 from seams.formats.tables.layout import Layout, recognise
 from seams.formats.tables.writer import Cell
-from seams.settlement.m2m import Coordinated
+from seams.settlement.m2m import CoordinatedInterval
 
 _IESO_LAYOUT = Layout(required=("date", "hour", "imp", "exp", "flow"))
 _LAYOUTS = (*shadow_prices.LAYOUTS, MISO_M2M_LAYOUT, NYISO_FLOWS_LAYOUT, SPP_LAYOUT, _IESO_LAYOUT)
@@ -37,7 +37,7 @@ def convert(
         flows = read_interface_flows(source)
         return ("interface", "start", "end", "scheduled_mw", "actual_mw"), map(astuple, flows)
     if layout is MISO_M2M_LAYOUT:
-        return Coordinated._fields, list(read_intervals(source))
+        return CoordinatedInterval._fields, list(read_intervals(source))
     prices = shadow_prices.read_prices(source, stamps)
     rows = ((price.start, price.end, price.names[0], price.shadow_price) for price in prices)
     return shadow_prices.PLAIN_LAYOUT.required, rows

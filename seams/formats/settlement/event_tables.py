@@ -15,7 +15,7 @@ from seams.formats.tables.layout import Layout
 from seams.formats.tables.overlaps import OverlapCheck
 from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row, parse_flag
-from seams.settlement.alignment import Event, Factors, Schedule, Series, Step
+from seams.settlement.alignment import Series, Step, TagBlock, TdfSeries, TlrPeriod
 from tags.priority import parse_priority
 
 _TAGS_LAYOUT = Layout(
@@ -36,7 +36,7 @@ _NO_BAS: frozenset[str] = frozenset()
 _FAR_FUTURE = datetime(2200, 1, 1, tzinfo=UTC)
 
 
-def read_schedules(source: Source) -> list[Schedule]:
+def read_schedules(source: Source) -> list[TagBlock]:
     """Read the tags' profiles after curtailment, with a row for each block."""
     table = Table(source, _TAGS_LAYOUT)
     overlaps = OverlapCheck()
@@ -51,7 +51,7 @@ def read_schedules(source: Source) -> list[Schedule]:
     return schedules
 
 
-def _read_schedule(row: Row) -> Schedule:
+def _read_schedule(row: Row) -> TagBlock:
     tag = row.name("tag")
     start, end = row.period()
     mw = row.decimal("mw", minimum=0)
@@ -59,7 +59,7 @@ def _read_schedule(row: Row) -> Schedule:
     elected: frozenset[str] | None = _NO_BAS
     if row.has("buy_through"):
         elected = row.parsed("buy_through", _parse_election, elected)
-    return Schedule(
+    return TagBlock(
         tag=tag,
         start=start,
         end=end,
@@ -94,7 +94,7 @@ def _read_transfer(row: Row) -> tuple[str, str]:
     return row.text("source").casefold(), row.text("sink").casefold()
 
 
-def read_factors(source: Source) -> Factors:
+def read_factors(source: Source) -> TdfSeries:
     """Read TDFs over time. A row applies to one tag, or to every tag from a source to a sink."""
     table = Table(source, _FACTORS_LAYOUT)
     overlaps = OverlapCheck()
@@ -113,7 +113,7 @@ def read_factors(source: Source) -> Factors:
     return {key: Series(steps) for key, steps in steps_by_key.items()}
 
 
-def read_events(source: Source) -> list[Event]:
+def read_events(source: Source) -> list[TlrPeriod]:
     """Read a TLR log, and return the periods at a level that curtails tags.
 
     Each row's level stays in effect until the next row for the same flowgate.
@@ -134,7 +134,7 @@ def read_events(source: Source) -> list[Event]:
         for start, end in pairwise([*times, _FAR_FUTURE]):
             monitor, level = log[start]
             if level.curtails:
-                events.append(Event(flowgate, monitor, start, end))
+                events.append(TlrPeriod(flowgate, monitor, start, end))
         _, last_level = log[times[-1]]
         if last_level.curtails:
             source.warn(f"the TLR on {flowgate} never ends, so it is billed until the tags end")

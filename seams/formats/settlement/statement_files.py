@@ -127,7 +127,7 @@ def _write_totals(sheet: Any, row: int, statement: Statement, lines: range, mone
     write_amount(5, f"D{row + 1}+E{row + 1}", statement.total)
 
 
-def as_page(statements: Sequence[Statement], zone: tzinfo, heading: Mapping[str, str]) -> bytes:
+def as_html(statements: Sequence[Statement], zone: tzinfo, heading: Mapping[str, str]) -> bytes:
     """Return the statements as an HTML page for printing."""
     from jinja2 import Environment, StrictUndefined
 

@@ -17,11 +17,11 @@ from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row
 from seams.settlement.buy_through import Usage
 from seams.settlement.choices import Pricing
-from seams.settlement.m2m import Coordinated
-from seams.settlement.money import exactly
+from seams.settlement.m2m import CoordinatedInterval
+from seams.settlement.money import exact_arithmetic
 from tags.priority import parse_priority
 
-Record = TypeVar("Record", Usage, Coordinated)
+Record = TypeVar("Record", Usage, CoordinatedInterval)
 
 _FLOW_COLUMNS = ("start", "end", "flowgate", "tag", "mw", "tdf")
 USAGE_LAYOUT = Layout(
@@ -84,7 +84,7 @@ def read_usages(source: Source, pricing: Pricing = Pricing.SHADOW_PRICE) -> Iter
     table.faults.check()
 
 
-def read_m2m_intervals(source: Source) -> Iterator[Coordinated]:
+def read_m2m_intervals(source: Source) -> Iterator[CoordinatedInterval]:
     """Yield the flows and shadow prices of each M2M flowgate and market in each interval."""
     table = Table(source, M2M_LAYOUT)
     overlaps = BlockOverlapCheck()
@@ -94,7 +94,7 @@ def read_m2m_intervals(source: Source) -> Iterator[Coordinated]:
         monitoring = block.names("monitoring")
         non_monitoring = block.names("non_monitoring")
         intervals = _records(
-            Coordinated,
+            CoordinatedInterval,
             starts,
             ends,
             flowgates,
@@ -127,7 +127,7 @@ def _read_numbers(block: Block, column: str, minimum: int | None = None) -> list
 
 
 def _read_lmp_differences(block: Block) -> list[Decimal]:
-    with exactly():
+    with exact_arithmetic():
         sink_prices = _read_numbers(block, "sink_price")
         source_prices = _read_numbers(block, "source_price")
         return list(map(sub, sink_prices, source_prices))

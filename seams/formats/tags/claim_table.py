@@ -1,6 +1,6 @@
 """Reads the table of `seams curtail`, which gives each tag's TDF and so needs no network model."""
 
-from idc.curtailment import Claim
+from idc.curtailment import CurtailableFlow
 from idc.curtailment_order import step_of
 from seams.formats.settlement.worksheets import read_tdf
 from seams.formats.source import Source
@@ -13,10 +13,10 @@ _LAYOUT = Layout(
 )
 
 
-def read_claims(source: Source) -> list[Claim]:
+def read_claims(source: Source) -> list[CurtailableFlow]:
     """Read each tag's MW, its TDF on the flowgate, and its step in the curtailment order."""
     table = Table(source, _LAYOUT)
-    claims: dict[str, Claim] = {}
+    claims: dict[str, CurtailableFlow] = {}
     for row in table:
         tag = row.name("tag")
         mw = row.real("mw", minimum=0)
@@ -25,6 +25,6 @@ def read_claims(source: Source) -> list[Claim]:
             row.fault(f"tag {tag} appears twice", "tag")
         priority = row.parsed("priority", parse_priority, 0)
         step = step_of(priority, row.flag("buy_through"))
-        claims[tag] = Claim(tag, mw, float(tdf), step)
+        claims[tag] = CurtailableFlow(tag, mw, float(tdf), step)
     table.faults.check()
     return list(claims.values())

@@ -38,7 +38,7 @@ Triggers = tuple[Decimal | None, Decimal | None, Decimal | None]
 
 
 @dataclass(frozen=True)
-class TagRows:
+class ParsedTag:
     """A tag, with the rest of what its rows in the table say."""
 
     tag: Tag
@@ -48,14 +48,14 @@ class TagRows:
 
 def read_tags(source: Source, registry: Registry) -> list[Tag]:
     """Read the tags in a table, without their row numbers or triggers."""
-    return [rows.tag for rows in read_tag_rows(source, registry)]
+    return [rows.tag for rows in read_parsed_tags(source, registry)]
 
 
-def read_tag_rows(source: Source, registry: Registry) -> list[TagRows]:
+def read_parsed_tags(source: Source, registry: Registry) -> list[ParsedTag]:
     """Read the tags in a table. A tag's rows may differ only in their period, MW and ramp."""
     table = Table(source, _LAYOUT)
     overlaps = OverlapCheck()
-    first_rows: dict[str, TagRows] = {}
+    first_rows: dict[str, ParsedTag] = {}
     blocks: dict[str, list[Block]] = {}
     for row in table:
         triggers = _read_triggers(row)
@@ -63,8 +63,8 @@ def read_tag_rows(source: Source, registry: Registry) -> list[TagRows]:
         block = _read_block(row)
         if not row.ok:
             continue
-        first = first_rows.setdefault(tag.name, TagRows(tag, row.number, triggers))
-        if column := differing_term(first.tag, tag, elections=True):
+        first = first_rows.setdefault(tag.name, ParsedTag(tag, row.number, triggers))
+        if column := first_differing_column(first.tag, tag, elections=True):
             row.fault(f"differs from row {first.row}, for the same tag", column)
         if any(triggers) and triggers != first.triggers:
             row.fault(f"the up-to price and alerts must match the tag's first row, {first.row}")
@@ -82,7 +82,7 @@ def read_tag_rows(source: Source, registry: Registry) -> list[TagRows]:
     return tags
 
 
-def differing_term(first: Tag, second: Tag, *, elections: bool = False) -> str | None:
+def first_differing_column(first: Tag, second: Tag, *, elections: bool = False) -> str | None:
     """Compare the terms that are fixed for a tag's life, and return the first column that differs.
 
     With `elections`, the buy-through elections are compared too.

@@ -16,7 +16,7 @@ _QUARTER_HOUR = timedelta(minutes=15)
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class HorizonPoint:
     """One period of a dispatch. The first point is binding, and the later ones are advisory."""
 
     start: datetime
@@ -42,7 +42,7 @@ def stack_over_horizon(
     network: Network,
     offers: Mapping[str, Offer],
     metered_mw: Floats,
-    points: Sequence[Point],
+    points: Sequence[HorizonPoint],
     weights: Floats,
     *,
     pricing: bool = False,
@@ -131,7 +131,7 @@ def _concatenate(stacks: Sequence[OfferStack]) -> OfferStack:
     )
 
 
-def _ramps_between(points: Sequence[Point], unit_offers: Sequence[Offer]) -> Ramps:
+def _ramps_between(points: Sequence[HorizonPoint], unit_offers: Sequence[Offer]) -> Ramps:
     unit_count = len(unit_offers)
     ramp_rate = np.array([offer.ramp_rate for offer in unit_offers], dtype=float)
     limited = np.flatnonzero(np.isfinite(ramp_rate))

@@ -14,7 +14,7 @@ _CONVERGED_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
+class DispatchSummary:
     """All that one market learns about another market's dispatch.
 
     Only changes in the cost and the flows matter, so each may be measured from any fixed base.
@@ -25,7 +25,7 @@ class Position:
     shadow_price: Floats
 
 
-class Party(Protocol):
+class CoordinatingMarket(Protocol):
     """A market as the other markets see it, whether it is in this daemon or in another.
 
     A flow limit is the most flow that the market's own units may put on a flowgate. It is
@@ -37,20 +37,20 @@ class Party(Protocol):
     tlr_flow_limit_mw: Floats  # the flow limits that its TLR relief obligations set
 
     @property
-    def economic(self) -> Position:
+    def merit_order(self) -> DispatchSummary:
         """The merit-order dispatch, before flowgate limits are enforced."""
 
     @property
-    def dispatch(self) -> Position:
+    def dispatch(self) -> DispatchSummary:
         """The present dispatch."""
 
     def redispatch(self, flow_limit_mw: Floats, shortage_cost: Floats) -> None:
         """Dispatch within these flow limits, spending up to `shortage_cost` $/MWh on each."""
 
-    def respond(self, flow_limit_mw: Floats, prices: Sequence[Floats]) -> Sequence[Position]:
+    def respond(self, flow_limit_mw: Floats, prices: Sequence[Floats]) -> Sequence[DispatchSummary]:
         """Return the dispatch that it would choose at each of these sets of flowgate prices."""
 
-    def adopt(self, flow_limit_mw: Floats, price: Floats) -> None:
+    def adopt_prices(self, flow_limit_mw: Floats, price: Floats) -> None:
         """Take agreed flowgate prices as its own, without changing its units' output."""
 
 
@@ -66,12 +66,12 @@ class ReliefRequest:
 class Interconnection:
     """The markets in one interval. Dispatching one of them changes the flows that the rest see."""
 
-    markets: Sequence[Party]
+    markets: Sequence[CoordinatingMarket]
     limit_mw: Floats
     outside_mw: Floats  # the flow from everything except these markets' units
     rules: DispatchRules
     # By protocol and market, the other markets' flowgates on which it has agreed to coordinate.
-    coordinates: Mapping[tuple[Coordination, str], Flags] = field(default_factory=dict)
+    coordinated_flowgates: Mapping[tuple[Coordination, str], Flags] = field(default_factory=dict)
     requests: dict[str, ReliefRequest] = field(default_factory=dict)  # in force, by market
 
     def flow_mw(self) -> Floats:
@@ -91,14 +91,14 @@ class Interconnection:
         overload_mw = np.maximum(self.flow_mw() - self.limit_mw, 0.0)
         return dispatch_cost + float(self.rules.overload_cost(overload_mw).sum())
 
-    def shares(self, market: str, *protocols: Coordination) -> Flags:
+    def shared_flowgates(self, market: str, *protocols: Coordination) -> Flags:
         """Return the flowgates on which a market coordinates by these protocols, or by any."""
         shared = np.zeros(len(self.limit_mw), dtype=bool)
         for protocol in protocols or Coordination:
-            shared |= self.coordinates.get((protocol, market), False)
+            shared |= self.coordinated_flowgates.get((protocol, market), False)
         return shared & np.isfinite(self.limit_mw)
 
-    def flow_limit_mw(self, market: Party, flow_mw: Floats) -> Floats:
+    def flow_limit_mw(self, market: CoordinatingMarket, flow_mw: Floats) -> Floats:
         """Return a market's flow limits, given the total flow on each flowgate.
 
         On a flowgate that it monitors, the market may use whatever the other flows leave. On any
@@ -120,7 +120,7 @@ class Interconnection:
             price=np.where(flowgates, price, before.price),
         )
 
-    def control(self) -> None:
+    def run_local_control(self) -> None:
         """Dispatch the markets in turn, until none needs to respond to another's change of flow."""
         last_limit_mw: dict[str, Floats] = {}
         flow_mw = self.flow_mw()
@@ -139,14 +139,16 @@ class Interconnection:
             if not any_redispatched:
                 return
 
-    def _shortage_cost(self, market: Party) -> Floats:
+    def _shortage_cost(self, market: CoordinatingMarket) -> Floats:
         """Return the most that a market should spend on each of its flow limits, in $/MWh."""
         full_cost = np.full(len(self.limit_mw), self.rules.shortage_cost)
         request = self.requests.get(market.name)
         return np.where(market.monitors, full_cost, request.price) if request else full_cost
 
 
-def _is_still_optimal(market: Party, old_limit_mw: Floats, new_limit_mw: Floats) -> bool:
+def _is_still_optimal(
+    market: CoordinatingMarket, old_limit_mw: Floats, new_limit_mw: Floats
+) -> bool:
     """Return whether the dispatch made for the old flow limits is also optimal for the new ones."""
     old_limit_mw = np.minimum(old_limit_mw, market.tlr_flow_limit_mw)
     new_limit_mw = np.minimum(new_limit_mw, market.tlr_flow_limit_mw)

@@ -9,8 +9,8 @@ import numpy as np
 from flowgates.arrays import Flags, Floats, Ints, sum_by
 from flowgates.grid import Grid
 from idc.factors import Factors
-from seams.markets.dispatch.horizon import Point, stack_over_horizon
-from seams.markets.dispatch.local_control import Position
+from seams.markets.dispatch.horizon import HorizonPoint, stack_over_horizon
+from seams.markets.dispatch.local_control import DispatchSummary
 from seams.markets.dispatch.merit_order import greatest_relief_mw
 from seams.markets.dispatch.offers import Mode, Offer, build_stack
 from seams.markets.dispatch.problem import DenseLimits, Problem, Requirements, Solution
@@ -19,7 +19,7 @@ from seams.markets.rules import DispatchRules
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch(Position):
+class Dispatch(DispatchSummary):
     """A market's dispatch at the binding point. Only `cost` covers the advisory points too."""
 
     output_mw: Floats  # of each unit
@@ -37,7 +37,7 @@ class Conditions:
     factors: Factors
     offers: Mapping[str, Offer]
     metered_mw: Floats  # of each unit
-    points: Sequence[Point]
+    points: Sequence[HorizonPoint]
     loss_factor: Floats  # at each bus
     rules: DispatchRules
 
@@ -92,13 +92,13 @@ class Market:
         self.tlr_flow_limit_mw = self._no_limits.copy()  # the flow limits that TLR obligations set
         self._last_requirements = self._requirements(self._no_limits)
         merit_order = self._sced.merit_order(self._last_requirements)
-        self.economic = self._to_dispatch(merit_order, self._last_requirements)
-        self.dispatch = self.economic
+        self.merit_order = self._to_dispatch(merit_order, self._last_requirements)
+        self.dispatch = self.merit_order
         self.failure: str | None = None
 
     def set_tlr_obligation(self, column: int, relief_mw: float) -> None:
         """Require the market's flow on a flowgate to be `relief_mw` below its merit-order flow."""
-        self.tlr_flow_limit_mw[column] = self.economic.loading_mw[column] - relief_mw
+        self.tlr_flow_limit_mw[column] = self.merit_order.loading_mw[column] - relief_mw
 
     def redispatch(self, flow_limit_mw: Floats, shortage_cost: Floats) -> None:
         """Dispatch within these flow limits, spending up to `shortage_cost` $/MWh on each.
@@ -111,7 +111,7 @@ class Market:
             self.dispatch = self._solve(requirements)
             self.failure = None
         except DispatchError as error:  # the other markets can still be dispatched
-            self.dispatch = self.economic
+            self.dispatch = self.merit_order
             self.failure = str(error)
 
     def respond(
@@ -134,7 +134,7 @@ class Market:
         requirements = self._priced_requirements(self._no_limits, price)
         return self._solve(_with_trading(requirements, balance, energy_price), trading=True)
 
-    def adopt(self, flow_limit_mw: Floats, price: Floats) -> None:
+    def adopt_prices(self, flow_limit_mw: Floats, price: Floats) -> None:
         """Take agreed flowgate prices as its own, without changing its units' output.
 
         Its own shadow prices will not do: at exactly its share of a flowgate they are not unique.
@@ -170,7 +170,7 @@ class Market:
     def most_relief_mw(self, columns: Ints) -> Floats:
         """Return how far below merit order it could take each of these flowgates, one at a time."""
         stack = self._sced.problem.stack
-        above_minimum_mw = self.economic.output_mw - stack.min_mw[: len(self.units)]
+        above_minimum_mw = self.merit_order.output_mw - stack.min_mw[: len(self.units)]
         relief_mw = np.zeros(len(columns))
         for balance in range(len(self.island_of_balance)):
             units = np.flatnonzero(self.balance_of_unit == balance)
@@ -194,7 +194,7 @@ class Market:
             ]
         )
 
-    def _forecast_loop_flow_change_mw(self, point: Point, is_external: Flags) -> Floats:
+    def _forecast_loop_flow_change_mw(self, point: HorizonPoint, is_external: Flags) -> Floats:
         """Return how loads and other regions' units will have moved its flowgates by `point`."""
         factors = self._conditions.factors
         grid = factors.grid

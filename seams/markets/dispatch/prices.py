@@ -59,8 +59,8 @@ def market_prices(
                 yield price
 
     for hub, weights in hubs.items():
-        members = np.array([network.bus_at[bus] for bus in weights])
-        heaviest = network.bus_at[max(weights, key=weights.__getitem__)]
+        members = np.array([network.bus_position[bus] for bus in weights])
+        heaviest = network.bus_position[max(weights, key=weights.__getitem__)]
         if not in_market[heaviest]:
             continue
         if price := mean_price(hub, "hub", members, np.array(list(weights.values()))):

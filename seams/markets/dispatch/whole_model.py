@@ -11,7 +11,7 @@ from flowgates.operating_point import OperatingPoint
 from idc.case import Case
 from idc.losses import find_losses
 from idc.power_flow import selector
-from seams.markets.dispatch.horizon import Point, stack_over_horizon
+from seams.markets.dispatch.horizon import HorizonPoint, stack_over_horizon
 from seams.markets.dispatch.offers import Offer, OfferStack, build_stack
 from seams.markets.dispatch.problem import TOLERANCE_MW, Problem, Requirements
 from seams.markets.dispatch.sced import Sced
@@ -186,7 +186,9 @@ def _stack_without_ramps(case: Case, offers: Mapping[str, Offer]) -> OfferStack:
         name: replace(offer, ramp_mw_per_minute=None) if offer.is_constrained else offer
         for name, offer in offers.items()
     }
-    point = Point(_ANY_TIME, _ANY_TIME, generation_mw=np.zeros(0), load_flow_change_mw=np.zeros(0))
+    point = HorizonPoint(
+        _ANY_TIME, _ANY_TIME, generation_mw=np.zeros(0), load_flow_change_mw=np.zeros(0)
+    )
     stack, _ = stack_over_horizon(
         base,
         network=grid.network,

@@ -19,7 +19,7 @@ _MOVE_COST = 1e-7  # so that no schedule moves for nothing
 
 
 @dataclass(frozen=True)
-class Entry:
+class PortfolioEntry:
     """One line of a scheduler's portfolio. Generation is positive, and load is negative."""
 
     scheduler: str
@@ -41,7 +41,7 @@ class Adjusted:
 
 
 def adjust(
-    factors: Factors, ratings: Ratings, entries: Sequence[Entry], default_price: float
+    factors: Factors, ratings: Ratings, entries: Sequence[PortfolioEntry], default_price: float
 ) -> Adjusted:
     """Adjust the schedules at least bid cost until every flowgate is within its limit.
 
@@ -72,7 +72,7 @@ def adjust(
 
 
 def _relieve(
-    entries: Sequence[Entry], preferred_mw: Floats, gsf: Floats, headroom_mw: Floats
+    entries: Sequence[PortfolioEntry], preferred_mw: Floats, gsf: Floats, headroom_mw: Floats
 ) -> tuple[Floats, Floats]:
     """Return each entry's final MW and each limit's shadow price.
 
@@ -103,14 +103,14 @@ def _relieve(
     return preferred_mw + change_per_mw @ solution.x, np.round(-solution.ineqlin.marginals, 4)
 
 
-def _bid(entry: Entry) -> tuple[float | None, float | None, float]:
+def _bid(entry: PortfolioEntry) -> tuple[float | None, float | None, float]:
     """Return an entry's lowest MW, highest MW and price. With no bid, it has no range."""
     if entry.price is None:
         return entry.mw, entry.mw, 0.0
     return entry.min_mw, entry.max_mw, entry.price
 
 
-def _portfolio_membership(entries: Sequence[Entry]) -> Floats:
+def _portfolio_membership(entries: Sequence[PortfolioEntry]) -> Floats:
     """Return a row for each portfolio, with 1 for each entry that is in it.
 
     A scheduler's existing rights are a separate portfolio, so nothing is balanced against them.

@@ -15,7 +15,7 @@ import numpy as np
 from flowgates.arrays import Floats
 from idc.factors import Factors
 from seams.markets.dispatch.sced import run_to_optimum
-from seams.markets.interchange.sellers import Answer, Seller
+from seams.markets.interchange.sellers import PriceResponse, Seller
 from seams.markets.interchange.terms import Bid, Binding, Interface
 from seams.markets.rules import DispatchRules
 
@@ -199,7 +199,7 @@ class ClearingProgram:
             for sign in (1.0, -1.0):
                 self._highs.addCol(cost, 0.0, np.inf, 1, [row], [sign])
 
-    def _add_answer(self, seller: int, answer: Answer) -> None:
+    def _add_answer(self, seller: int, answer: PriceResponse) -> None:
         is_own_row = np.arange(len(self._sellers)) == seller
         column = np.r_[answer.moved_mw[self._limited], is_own_row, answer.export_mw * is_own_row]
         self._add_column(answer.cost, np.inf, column)
@@ -225,6 +225,6 @@ def _trial_prices(energy_price: float, exchange: int) -> list[float]:
     return [energy_price]
 
 
-def _priced_cost(answer: Answer, flowgate_price: Floats, energy_price: float) -> float:
+def _priced_cost(answer: PriceResponse, flowgate_price: Floats, energy_price: float) -> float:
     """Return an answer's cost in $/h, plus the charge for its flows, less its export's earnings."""
     return answer.cost + float(answer.moved_mw @ flowgate_price) - answer.export_mw * energy_price

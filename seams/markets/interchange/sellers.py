@@ -11,7 +11,7 @@ from seams.markets.dispatch.market import Dispatch, Market
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class PriceResponse:
     """A summary of the dispatch that a market would choose at some announced prices."""
 
     cost: float  # $/h above merit order
@@ -23,11 +23,11 @@ class Seller(Protocol):
     """A market that takes part in a clearing, whether it is in this daemon or in another."""
 
     name: str
-    start: Answer  # its merit-order dispatch
+    start: PriceResponse  # its merit-order dispatch
     start_price: float  # its energy price in merit order
     most_mw: tuple[float, float]  # the most that it will import, and the most that it will export
 
-    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[Answer]:
+    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[PriceResponse]:
         """Return what it would do at these flowgate prices, for each of the energy prices."""
 
 
@@ -39,22 +39,22 @@ class OwnSeller:
         self.name = market.name
         self._market = market
         self._balance = int(np.argmax(market.generation_mw[0]))
-        self.start = self._to_answer(market.economic)
-        self.start_price = float(market.economic.energy_price[self._balance])
+        self.start = self._to_answer(market.merit_order)
+        self.start_price = float(market.merit_order.energy_price[self._balance])
         reserve_mw = reserve_share * abs(float(market.generation_mw[0, self._balance]))
         down_mw, up_mw = market.dispatchable_range_mw(self._balance)
         self.most_mw = max(down_mw - reserve_mw, 0.0), max(up_mw - reserve_mw, 0.0)
 
-    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[Answer]:
+    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[PriceResponse]:
         """Return what it would do at these flowgate prices, for each of the energy prices."""
         return [
             self._to_answer(self._market.trade(flowgate_price, self._balance, energy_price))
             for energy_price in energy_prices
         ]
 
-    def _to_answer(self, dispatch: Dispatch) -> Answer:
-        return Answer(
-            cost=dispatch.offer_cost - self._market.economic.offer_cost,
+    def _to_answer(self, dispatch: Dispatch) -> PriceResponse:
+        return PriceResponse(
+            cost=dispatch.offer_cost - self._market.merit_order.offer_cost,
             moved_mw=dispatch.loading_mw - self._market.metered_loading_mw,
             export_mw=-float(dispatch.unserved_mw[self._balance]),
         )

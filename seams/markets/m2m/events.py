@@ -37,7 +37,7 @@ class M2MEvent:
 
 
 def advance(
-    life: M2MEvent | None, pair: tuple[str, str], price: float, active: bool, now: datetime
+    previous: M2MEvent | None, pair: tuple[str, str], price: float, active: bool, now: datetime
 ) -> Iterator[M2MEvent]:
     """Yield each new state that one interval takes an M2M event through.
 
@@ -50,7 +50,7 @@ def advance(
     def enter(stage: Stage, reason: str) -> M2MEvent:
         return M2MEvent(flowgate, market, stage, reason, since=now)
 
-    event = life
+    event = previous
     if event is not None and event.stage is Stage.CLOSED and not event.by_operator:
         event = None  # it has ended, so further congestion begins a new event
 
@@ -76,19 +76,19 @@ def advance(
         yield enter(Stage.COORDINATING, "both dispatches keep the flowgate")
 
 
-def declined(
-    lives: Iterable[M2MEvent], asked_first: Iterable[tuple[str, str]]
+def declined_pairs(
+    m2m_events: Iterable[M2MEvent], needing_acceptance: Iterable[tuple[str, str]]
 ) -> frozenset[tuple[str, str]]:
     """Return the pairs of flowgate and market that must not coordinate, given the M2M events.
 
-    These are the pairs that an operator has refused or closed, and the pairs in `asked_first`
+    These are the pairs that an operator has refused or closed, and those in `needing_acceptance`
     that an operator has not yet accepted.
     """
-    events = {(event.flowgate, event.market): event for event in lives}
+    events = {(event.flowgate, event.market): event for event in m2m_events}
     refused = {pair for pair, event in events.items() if event.declines}
     accepted = {
         pair
         for pair, event in events.items()
         if event.stage in (Stage.ACCEPTED, Stage.COORDINATING)
     }
-    return frozenset(refused | (set(asked_first) - accepted))
+    return frozenset(refused | (set(needing_acceptance) - accepted))

@@ -26,7 +26,7 @@ def optimise_interchange(interconnection: Interconnection, markets: Sequence[Mar
     blend = _find_cheapest_blend(interconnection, markets)
     for market, export_mw in zip(markets, blend.export_mw, strict=True):
         market.generation_mw = market.generation_mw + export_mw[market.island_of_balance]
-    interconnection.control()
+    interconnection.run_local_control()
 
 
 def _find_cheapest_blend(interconnection: Interconnection, markets: Sequence[Market]) -> Blend:

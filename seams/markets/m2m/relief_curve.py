@@ -12,7 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowgates.arrays import Flags, Floats
-from seams.markets.dispatch.local_control import Interconnection, Party, Position
+from seams.markets.dispatch.local_control import (
+    CoordinatingMarket,
+    DispatchSummary,
+    Interconnection,
+)
 from seams.markets.dispatch.problem import TOLERANCE_MW
 from seams.markets.m2m.blend import Blend, BlendProgram, ReliefPoint
 from seams.markets.rules import Coordination, DispatchRules
@@ -27,21 +31,25 @@ _NO_EXPORTS = np.zeros(0)
 class Participant:
     """A market that takes part in the exchanges, with its dispatch and limits when they began."""
 
-    market: Party
+    market: CoordinatingMarket
     priced: Flags  # the shared flowgates that it monitors or has agreed to coordinate on
-    start: Position
+    start: DispatchSummary
     flow_limit_mw: Floats  # infinite on the priced flowgates
 
     @classmethod
     def of(
-        cls, interconnection: Interconnection, market: Party, priced: Flags, flow_mw: Floats
+        cls,
+        interconnection: Interconnection,
+        market: CoordinatingMarket,
+        priced: Flags,
+        flow_mw: Floats,
     ) -> "Participant":
         """Record a market as it is dispatched now. `flow_mw` is each flowgate's total flow."""
         limit_mw = np.where(priced, np.inf, interconnection.flow_limit_mw(market, flow_mw))
         return cls(market, priced, start=market.dispatch, flow_limit_mw=limit_mw)
 
     def relief_point(
-        self, position: Position, rules: DispatchRules, export_mw: Floats = _NO_EXPORTS
+        self, position: DispatchSummary, rules: DispatchRules, export_mw: Floats = _NO_EXPORTS
     ) -> ReliefPoint:
         """Return one of the market's dispatches as changes from the one that it started with.
 
@@ -62,7 +70,7 @@ class Participant:
 def coordinate_by_relief_curves(interconnection: Interconnection) -> None:
     """Redispatch the markets that use this protocol. They must be under local control already."""
     agreed = {
-        market.name: interconnection.shares(market.name, Coordination.RELIEF_CURVE)
+        market.name: interconnection.shared_flowgates(market.name, Coordination.RELIEF_CURVE)
         for market in interconnection.markets
     }
     shared = np.zeros(len(interconnection.limit_mw), dtype=bool)
@@ -160,7 +168,7 @@ def _dispatch_to_blend(
             flow_limit_mw=participant.start.loading_mw + change_mw + share_mw,
             price=full_cost,
         )
-    interconnection.control()
+    interconnection.run_local_control()
 
 
 def _adopt_prices(
@@ -176,4 +184,4 @@ def _adopt_prices(
         limit_mw = np.where(
             participant.priced, np.inf, interconnection.flow_limit_mw(market, flow_mw)
         )
-        market.adopt(limit_mw, price * participant.priced)
+        market.adopt_prices(limit_mw, price * participant.priced)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowgates.arrays import Floats
-from seams.markets.dispatch.local_control import Interconnection, Party
+from seams.markets.dispatch.local_control import CoordinatingMarket, Interconnection
 from seams.markets.rules import Coordination
 
 _PRICE_TOLERANCE = 0.01  # $/MWh
@@ -21,7 +21,7 @@ def coordinate_by_shadow_prices(interconnection: Interconnection) -> None:
     """Redispatch the markets that use this protocol. They must be under local control already."""
     price = interconnection.shadow_price()
     shared = {
-        market.name: interconnection.shares(market.name, Coordination.SHADOW_PRICE)
+        market.name: interconnection.shared_flowgates(market.name, Coordination.SHADOW_PRICE)
         for market in interconnection.markets
     }
     neighbours = [market for market in interconnection.markets if shared[market.name].any()]
@@ -38,7 +38,7 @@ def coordinate_by_shadow_prices(interconnection: Interconnection) -> None:
             interconnection.request_relief(
                 market.name, requested[row], limit_mw[row], offered_price[row]
             )
-        interconnection.control()
+        interconnection.run_local_control()
 
     # The best request lies between these two bounds.
     low_mw = np.zeros(requested.shape)
@@ -62,7 +62,7 @@ def coordinate_by_shadow_prices(interconnection: Interconnection) -> None:
         request(no_request_mw, sent_price)
 
 
-def _loading_mw(markets: Sequence[Party]) -> Floats:
+def _loading_mw(markets: Sequence[CoordinatingMarket]) -> Floats:
     return np.array([market.dispatch.loading_mw for market in markets])
 
 
@@ -70,6 +70,6 @@ def _relief_needed_mw(interconnection: Interconnection) -> Floats:
     """Return each flowgate's overload plus the relief that its monitoring market is giving."""
     needed_mw = np.maximum(interconnection.flow_mw() - interconnection.limit_mw, 0.0)
     for market in interconnection.markets:
-        given_mw = market.economic.loading_mw - market.dispatch.loading_mw
+        given_mw = market.merit_order.loading_mw - market.dispatch.loading_mw
         needed_mw += np.where(market.monitors, np.maximum(given_mw, 0.0), 0.0)
     return needed_mw

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from pytest import approx
 
-from idc.curtailment import Claim
+from idc.curtailment import CurtailableFlow
 from idc.curtailment_order import Standing, step_of
 from idc.tlr.levels import Level
 from idc.tlr.order import flowing_mw, in_force
@@ -98,8 +98,8 @@ def test_reload_runs_firm_then_willing_then_unwilling():
 
 def test_markets_share_a_step_with_tags_in_proportion_to_impact():
     claims = [
-        Claim("X", 30, 1, step_of(6, False), is_market=True),
-        Claim("X", 150, 1, step_of(7, False), is_market=True),
+        CurtailableFlow("X", 30, 1, step_of(6, False), is_market=True),
+        CurtailableFlow("X", 150, 1, step_of(7, False), is_market=True),
     ]
     coordinator = Coordinator(
         tag("NN", "A>Z", 20, 6), tag("FIRM", "A>Z", 100, 7), market_claims=claims

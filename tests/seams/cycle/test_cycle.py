@@ -139,7 +139,7 @@ def test_relief_curves_reach_the_cost_of_a_joint_dispatch(seed):
     # What the cycle says will flow is what a power flow of its dispatch gives.
     point = operating_point(factors.grid).balanced()
     for each in curves.units:
-        point.output_mw[factors.grid.network.unit_at[each.unit]] = each.mw
+        point.output_mw[factors.grid.network.unit_position[each.unit]] = each.mw
     flow_mw = factors.power_flow.flows(point)[[0, 7, 14]]
     assert [each.dispatched_mw for each in curves.flowgates] == approx(flow_mw, abs=1e-6)
 

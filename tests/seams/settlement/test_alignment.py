@@ -9,7 +9,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seams.settlement.alignment import Event, Schedule, Series, Step, align
+from seams.settlement.alignment import Series, Step, TagBlock, TlrPeriod, align
 from seams.settlement.buy_through import settle_buy_through
 from tests.support.times import MIDNIGHT
 
@@ -111,12 +111,14 @@ def test_the_bill_is_the_sum_of_its_seconds(tags, prices):
         )
 
     schedules = [
-        Schedule(str(tag), at(a), at(b), Decimal(mw), 2, None, frozenset())
+        TagBlock(str(tag), at(a), at(b), Decimal(mw), 2, None, frozenset())
         for tag, (blocks, _) in enumerate(tags)
         for a, b, mw in blocks
     ]
     factors = {("F", str(tag)): series(tdf, 2) for tag, (_, tdf) in enumerate(tags)}
-    usages, _ = align(schedules, [Event("F", "m", at(10), at(80))], {"F": series(prices)}, factors)
+    usages, _ = align(
+        schedules, [TlrPeriod("F", "m", at(10), at(80))], {"F": series(prices)}, factors
+    )
     billed = Counter({charge.tag: Fraction(charge.amount) for charge in settle_buy_through(usages)})
     for tag in billed.keys() | expected.keys():
         assert abs(billed[tag] - expected[tag]) <= Fraction(3 if expected[tag] < 0 else 1, 200)

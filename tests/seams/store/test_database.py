@@ -8,6 +8,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 from sqlmodel import SQLModel
 
+import seams.daemon.app  # noqa: F401  (it loads every feature's tables)
 from seams.store import audit
 from seams.store.database import Database, NotLeaderError, StoreError
 from tests.support.daemon import eventually, write_config

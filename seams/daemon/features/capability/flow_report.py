@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
-from idc.firm_flow import by_priority
+from idc.firm_flow import split_by_priority
 from idc.impacts import MarketFlows, market_flows
 from seams.daemon.features.case.projection import projected_state
 from seams.daemon.features.case.service import factors_of
@@ -74,7 +74,7 @@ def _lines(
                 _LINES, flows_mw, firm_limits_mw, strict=True
             ):
                 allocation_mw = limit.allocation_mw if limit and direction == "forward" else None
-                split_mw = by_priority(flow_mw, firm_limit_mw, allocation_mw)
+                split_mw = split_by_priority(flow_mw, firm_limit_mw, allocation_mw)
                 mw_2nh, mw_6nn, mw_7fn = split_mw.values()
                 yield FlowLine(
                     flowgate=name,

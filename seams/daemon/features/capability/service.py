@@ -53,7 +53,7 @@ def _base_flow_mw(inputs: InputSet, metered_at: datetime, tagged: Sequence[Trans
     factors = factors_of(inputs)
     state = projected_state(inputs, metered_at, metered=tagged, scheduled=())
     flow_mw = factors.flow_mw(state)
-    if regulated := factors.held:  # with no tags, PARs bring each interface to its base flow
+    if regulated := factors.regulated:  # with no tags, PARs bring each interface to its base flow
         base_mw = {group.name: group.base_mw for group in inputs.get(PARS)}
         targets_mw = [base_mw[name] for name in regulated.names]
         flow_mw -= (regulated.interfaces.flow_mw(state) - targets_mw) @ regulated.per_mw

@@ -10,7 +10,7 @@ from idc.case import Case
 from idc.factors import Factors
 from idc.interfaces import Interfaces
 from idc.losses import find_losses
-from idc.pars import ParGroups, ParState, regulate
+from idc.pars import ParGroups, ParState, live_par_groups
 from seams.daemon.features.grid.factors import (
     free_factors_key,
     free_factors_of,
@@ -28,7 +28,7 @@ from seams.daemon.runtime.work import UnitOfWork
 
 
 def _par_groups_on(inputs: InputSet, factors: Factors) -> ParGroups | None:
-    groups = regulate(factors, inputs.get(PARS))
+    groups = live_par_groups(factors, inputs.get(PARS))
     if groups is None:
         return None
     return replace(groups, interfaces=with_participation(inputs, groups.interfaces))
@@ -57,7 +57,7 @@ def factors_key(inputs: InputSet) -> Hashable:
 def _regulated_factors_of(inputs: InputSet) -> Factors:
     groups = par_groups_of(inputs)
     assert groups is not None
-    return groups.hold(par_states_of(inputs))
+    return groups.regulated_factors(par_states_of(inputs))
 
 
 def factors_of(inputs: InputSet) -> Factors:
@@ -71,7 +71,9 @@ def interfaces_of(inputs: InputSet) -> Interfaces:
     """The same for the borders between BAs."""
     free = free_interfaces_of(inputs)
     groups = _par_groups_on(inputs, free.factors)
-    return replace(free, factors=groups.hold(par_states_of(inputs))) if groups else free
+    return (
+        replace(free, factors=groups.regulated_factors(par_states_of(inputs))) if groups else free
+    )
 
 
 def case_of(inputs: InputSet) -> Case:

@@ -50,7 +50,7 @@ def snapshot_of(
         forecast=inputs.get(FORECAST),
         declined=pairs_not_coordinating(inputs),
         agreement=agreement and agreement.for_interval(inputs.at),
-        regulated=par_groups_of(inputs),
+        par_groups=par_groups_of(inputs),
     )
 
 

@@ -78,7 +78,7 @@ def _day_ahead_output(inputs: InputSet, hour: datetime) -> tuple[Floats, set[str
     output_mw = np.zeros(len(grid.network.units.name))
     markets = set()
     for block in inputs.get(DAY_AHEAD_DISPATCH):
-        unit = grid.network.unit_at.get(block.unit)
+        unit = grid.network.unit_position.get(block.unit)
         share = (min(block.end, hour + HOUR) - max(block.start, hour)) / HOUR
         if unit is not None and share > 0:
             output_mw[unit] += share * block.mw

@@ -37,7 +37,7 @@ def flowgates_of(inputs: InputSet) -> Sequence[Flowgate]:
     substituted = {flowgate.substitute_for for flowgate in by_name.values()}
     season = season_of(inputs.local_time)
     return tuple(
-        replace(flowgate, limit_mw=None) if name in substituted else flowgate.rated(season)
+        replace(flowgate, limit_mw=None) if name in substituted else flowgate.for_season(season)
         for name, flowgate in by_name.items()
     )
 

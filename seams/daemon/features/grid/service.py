@@ -62,7 +62,7 @@ def _check_configured_names(inputs: InputSet) -> None:
             raise NetworkError(f"the configuration names {ba}, which is not a BA")
     for hub, weights in config.hubs.items():
         for bus in weights:
-            if bus not in network_of(inputs).bus_at:
+            if bus not in network_of(inputs).bus_position:
                 raise NetworkError(f"hub {hub}: no bus {bus} in the model")
     for ring, members in config.rings.items():
         try:

@@ -5,9 +5,9 @@ from collections.abc import Hashable
 from flowgates.authorities import Authorities, find_authorities
 from flowgates.grid import Grid, build_grid
 from flowgates.network import Network
-from flowgates.outages import out_at
+from flowgates.outages import branches_out_at
 from flowgates.topology import without_branches
-from idc.interfaces import ties
+from idc.interfaces import tie_lines
 from seams.daemon.features.grid.inputs import MODEL, OUTAGES
 from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.inputs import InputSet, derived
@@ -29,7 +29,7 @@ def _ownership_key(inputs: InputSet) -> Hashable:
 
 @derived()
 def topology_key(inputs: InputSet) -> Hashable:
-    return _ownership_key(inputs), out_at(inputs.get(OUTAGES), inputs.at)
+    return _ownership_key(inputs), branches_out_at(inputs.get(OUTAGES), inputs.at)
 
 
 @derived(_ownership_key)
@@ -40,7 +40,7 @@ def authorities_of(inputs: InputSet) -> Authorities:
 @derived(topology_key)
 def grid_of(inputs: InputSet) -> Grid:
     network = network_of(inputs)
-    if out := out_at(inputs.get(OUTAGES), inputs.at):
+    if out := branches_out_at(inputs.get(OUTAGES), inputs.at):
         network = without_branches(network, out)
     return build_grid(network, inputs.config.markets, inputs.config.points)
 
@@ -60,7 +60,7 @@ def path_rules_of(inputs: InputSet) -> PathRules:
         source = rule.source and registry.ba(rule.source)
         sink = rule.sink and registry.ba(rule.sink)
         prohibitions.append(Prohibition((from_ba, to_ba), source, sink))
-    return PathRules(ties(grid_of(inputs)), prohibitions)
+    return PathRules(tie_lines(grid_of(inputs)), prohibitions)
 
 
 def bas_of_markets(inputs: InputSet, *markets: str) -> set[str]:

@@ -10,7 +10,7 @@ from seams.daemon.runtime.errors import ForbiddenError
 from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import input_error
-from seams.formats.market.interchange import read_positions
+from seams.formats.market.trading import read_positions
 from seams.formats.source import Source
 from seams.markets.interchange.rights import Right, Shortfall, infeasibilities
 from seams.schemas.interchange import Feasibility

@@ -13,7 +13,7 @@ from seams.daemon.runtime.application import NewInterval
 from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import input_error
-from seams.formats.market.interchange import read_day_ahead_prices
+from seams.formats.market.trading import read_day_ahead_prices
 from seams.formats.source import Source
 from seams.schemas.common import Period
 from seams.schemas.interchange import PricesReceipt, ProxyPriceQuery

@@ -9,7 +9,7 @@ import numpy as np
 from flowgates.arrays import Floats
 from seams.daemon.runtime.peer_link import PeerError, PeerLink
 from seams.markets.interchange.clearing import Outlook
-from seams.markets.interchange.sellers import Answer
+from seams.markets.interchange.sellers import PriceResponse
 from seams.schemas.interchange import ExportQuestion, ExportReply
 
 
@@ -27,7 +27,7 @@ class RemoteSeller:
         self.most_mw = reply.most_mw
         self.headroom_mw = reply.room_mw
 
-    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[Answer]:
+    def answer(self, flowgate_price: Floats, energy_prices: Sequence[float]) -> list[PriceResponse]:
         prices = {
             self._flowgates[column]: float(flowgate_price[column])
             for column in np.flatnonzero(flowgate_price).tolist()
@@ -42,9 +42,9 @@ class RemoteSeller:
             raise PeerError(self.name, "answered another question")
         return reply
 
-    def _answers(self, reply: ExportReply) -> list[Answer]:
+    def _answers(self, reply: ExportReply) -> list[PriceResponse]:
         return [
-            Answer(
+            PriceResponse(
                 answer.cost,
                 np.array([answer.moved_mw.get(name, 0.0) for name in self._flowgates]),
                 answer.export_mw,

@@ -88,7 +88,7 @@ def _view_pars(inputs: InputSet, transfers: Sequence[Transfer]) -> Iterator[ParV
     if groups is None:
         return
     state = state_of(inputs)
-    shifts_deg = state.shift_deg[groups.free.shifters].tolist()
+    shifts_deg = state.shift_deg[groups.fixed_angle_factors.shifters].tolist()
     taps_remaining = taps_left_of(inputs)
     deviations_mw = groups.deviation_mw(state, transfers).tolist()
     for group, par_state, deviation_mw in zip(

@@ -15,7 +15,7 @@ from seams.daemon.runtime.application import NewInterval
 from seams.daemon.runtime.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.runtime.inputs import InputSet, RowInput
 from seams.daemon.runtime.work import UnitOfWork
-from seams.markets.m2m.events import M2MEvent, Stage, advance, declined
+from seams.markets.m2m.events import M2MEvent, Stage, advance, declined_pairs
 from seams.schemas.m2m import StepRequest
 from seams.store.inputs import InputVersion
 from seams.store.rows import insert_rows
@@ -81,7 +81,7 @@ def pairs_not_coordinating(inputs: InputSet) -> frozenset[FlowgateAndMarket]:
             for flowgate, market in entitled_pairs(inputs)
             if hosted is None or market in hosted
         ]
-    return declined(inputs.get(M2M_EVENTS), needs_acceptance) | excused_pairs(inputs)
+    return declined_pairs(inputs.get(M2M_EVENTS), needs_acceptance) | excused_pairs(inputs)
 
 
 def decide_step(work: UnitOfWork, flowgate: str, market: str, request: StepRequest) -> M2MEvent:

@@ -95,8 +95,12 @@ def _flows_at(
 def past_prices(work: UnitOfWork, start: datetime, end: datetime) -> list[PastPrice]:
     orders = orders_between(work, start, end)
     prices = []
-    for interval in billing.within(billables_between(work.session, start, end), start, end):
-        charged = {priced.flowgate for _, _, priced, _ in billing.chargeable(interval, orders)}
+    for interval in billing.intervals_within(
+        billables_between(work.session, start, end), start, end
+    ):
+        charged = {
+            priced.flowgate for _, _, priced, _ in billing.chargeable_periods(interval, orders)
+        }
         prices += [
             PastPrice(
                 flowgate=priced.flowgate,

@@ -106,7 +106,7 @@ def _agree(
     theirs = [open_market(link.market, partial(_send, link)) for link in links]
     markets = sorted([ours, *theirs], key=lambda market: market.name)
     interconnection = _interconnection(factors, markets, rules)
-    interconnection.control()
+    interconnection.run_local_control()
     with suppress(DispatchError):  # each market then keeps to local control
         coordinate(interconnection)
 
@@ -163,7 +163,9 @@ def _interconnection(
                     coordinates.setdefault(key, np.zeros(count, dtype=bool))[column] = True
                 if market.name in flowgate.owed_mw:
                     owed_mw = flowgate.owed_mw[market.name]
-                    market.tlr_flow_limit_mw[column] = market.economic.loading_mw[column] - owed_mw
+                    market.tlr_flow_limit_mw[column] = (
+                        market.merit_order.loading_mw[column] - owed_mw
+                    )
     return Interconnection(markets, limit_mw, outside_mw, rules, coordinates)
 
 
@@ -171,7 +173,7 @@ def _part(interconnection: Interconnection, market: RemoteMarket, flowgates: Seq
     dispatch = market.dispatch
     limited = np.flatnonzero(np.isfinite(interconnection.limit_mw)).tolist()
     priced = np.flatnonzero(dispatch.shadow_price).tolist()
-    is_bound = interconnection.shares(market.name) | np.isfinite(market.tlr_flow_limit_mw)
+    is_bound = interconnection.shared_flowgates(market.name) | np.isfinite(market.tlr_flow_limit_mw)
     shared = np.flatnonzero(is_bound & ~market.monitors).tolist()
     return Part(
         moved_mw={flowgates[column]: float(dispatch.loading_mw[column]) for column in limited},
@@ -187,9 +189,11 @@ def _coordination(
     monitor_price = interconnection.shadow_price()
     for market in markets:
         market_price = market.dispatch.shadow_price
-        relief_mw = market.economic.loading_mw - market.dispatch.loading_mw
+        relief_mw = market.merit_order.loading_mw - market.dispatch.loading_mw
         is_priced = (monitor_price > 0) | (market_price > 0)
-        for column in np.flatnonzero(interconnection.shares(market.name) & is_priced).tolist():
+        for column in np.flatnonzero(
+            interconnection.shared_flowgates(market.name) & is_priced
+        ).tolist():
             name = flowgates[column]
             monitor = next(other for other in markets if other.monitors[column])
             entitlements_mw = monitor.opening.monitored[name].entitlements_mw

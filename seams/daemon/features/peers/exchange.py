@@ -18,7 +18,7 @@ from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.work import UnitOfWork
-from seams.markets.dispatch.local_control import Position
+from seams.markets.dispatch.local_control import DispatchSummary
 from seams.schemas import peers as wire
 from seams.store.inputs import add_input
 
@@ -44,9 +44,9 @@ class Exchange:
             self._decisions = [event for event in work.inputs.get(M2M_EVENTS) if event.by_operator]
         self._snapshot = replace(snapshot, agreement=None)
         self._merit_order = run_merit_order(self._snapshot)
-        if len(self._merit_order.seam.markets) != 1:
+        if len(self._merit_order.hosted.markets) != 1:
             raise ConflictError("this daemon's market has no offers")
-        (self._market,) = self._merit_order.seam.markets
+        (self._market,) = self._merit_order.hosted.markets
         # Our column for each of the convener's flowgates, or -1 for one that we do not have.
         self._columns = np.array(
             [snapshot.factors.column.get(name, -1) for name in opening.flowgates], dtype=np.int64
@@ -73,11 +73,11 @@ class Exchange:
 
     def _carry_out(
         self, step: wire.Open | wire.Redispatch | wire.Respond | wire.Commit
-    ) -> Sequence[Position]:
+    ) -> Sequence[DispatchSummary]:
         market = self._market
         match step:
             case wire.Open():
-                return [market.economic]
+                return [market.merit_order]
             case wire.Redispatch():
                 flow_limit_mw = self._flow_limits_mw(step.room_mw)
                 cost = self._in_our_order(step.cost, self._snapshot.rules.shortage_cost)
@@ -111,14 +111,14 @@ class Exchange:
 
     def _flow_limits_mw(self, changes_mw: Sequence[float | None]) -> Floats:
         """A flowgate that the convener does not know is limited as it would be with no peers."""
-        interconnection = self._merit_order.seam.interconnection
+        interconnection = self._merit_order.hosted.interconnection
         metered_mw = self._market.metered_loading_mw
         alone_mw = interconnection.flow_limit_mw(self._market, interconnection.flow_mw())
         return self._in_our_order(changes_mw, alone_mw - metered_mw) + metered_mw
 
-    def _to_wire(self, position: Position) -> wire.WirePosition:
+    def _to_wire(self, position: DispatchSummary) -> wire.WirePosition:
         return wire.WirePosition(
-            cost=position.cost - self._market.economic.cost,
+            cost=position.cost - self._market.merit_order.cost,
             moved_mw=self._in_their_order(position.loading_mw - self._market.metered_loading_mw),
             price=self._in_their_order(position.shadow_price),
         )
@@ -128,7 +128,7 @@ class Exchange:
         snapshot = self._snapshot
         factors = snapshot.factors
         market = self._market
-        hosted = self._merit_order.seam
+        hosted = self._merit_order.hosted
         outside_mw = hosted.interconnection.outside_mw + market.metered_loading_mw
         outside_mw -= sum(hosted.assumed_mw.get(name, 0.0) for name in self._opening.markets)
         flows = self._merit_order.impacts.market_flows
@@ -164,7 +164,7 @@ class Exchange:
             or not set(part.shared) <= part.moved_mw.keys() & columns.keys()
         ):
             raise ConflictError("the agreement is not for this market, interval and flowgates")
-        merit_order_mw = market.economic.loading_mw - market.metered_loading_mw
+        merit_order_mw = market.merit_order.loading_mw - market.metered_loading_mw
         relief_mw = {
             name: float(merit_order_mw[columns[name]]) - part.moved_mw[name] for name in part.shared
         }

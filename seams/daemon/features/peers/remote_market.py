@@ -7,7 +7,7 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from seams.daemon.runtime.peer_link import PeerError
-from seams.markets.dispatch.local_control import Position
+from seams.markets.dispatch.local_control import DispatchSummary
 from seams.schemas import peers as wire
 
 Send = Callable[[wire.Call], wire.Answer]
@@ -35,8 +35,8 @@ class RemoteMarket:
         if answer.opening is None:
             raise PeerError(name, "did not open")
         self.opening = answer.opening
-        (self.economic,) = self._positions(answer, 1)
-        self.dispatch = self.economic
+        (self.merit_order,) = self._positions(answer, 1)
+        self.dispatch = self.merit_order
         monitored = self.opening.monitored
         self.monitors = np.array([name in monitored for name in opening.flowgates], dtype=bool)
         self.tlr_flow_limit_mw = np.full(
@@ -59,7 +59,7 @@ class RemoteMarket:
         step = wire.Redispatch(room_mw=self._limits(flow_limit_mw), cost=cost.tolist())
         (self.dispatch,) = self._positions(self.call(step), 1)
 
-    def respond(self, flow_limit_mw: Floats, prices: Sequence[Floats]) -> list[Position]:
+    def respond(self, flow_limit_mw: Floats, prices: Sequence[Floats]) -> list[DispatchSummary]:
         by_column = [
             {column: float(price[column]) for column in np.flatnonzero(price).tolist()}
             for price in prices
@@ -67,7 +67,7 @@ class RemoteMarket:
         step = wire.Respond(room_mw=self._limits(flow_limit_mw), prices=by_column)
         return self._positions(self.call(step), len(prices))
 
-    def adopt(self, flow_limit_mw: Floats, price: Floats) -> None:
+    def adopt_prices(self, flow_limit_mw: Floats, price: Floats) -> None:
         is_agreed = np.isinf(flow_limit_mw) & np.isinf(self.tlr_flow_limit_mw) | (price > 0)
         shadow_price = np.where(is_agreed, price, self.dispatch.shadow_price)
         self.dispatch = replace(self.dispatch, shadow_price=shadow_price)
@@ -76,13 +76,13 @@ class RemoteMarket:
         lowest_mw = np.minimum(flow_limit_mw, self.tlr_flow_limit_mw).tolist()
         return [None if np.isinf(mw) else mw for mw in lowest_mw]
 
-    def _positions(self, answer: wire.Answer, count: int) -> list[Position]:
+    def _positions(self, answer: wire.Answer, count: int) -> list[DispatchSummary]:
         sizes = {len(values) for sent in answer.positions for values in (sent.moved_mw, sent.price)}
         if len(answer.positions) != count or sizes != {len(self._most_mw)}:
             raise PeerError(self.name, "answered another question")
         if any((np.abs(sent.moved_mw) > self._most_mw).any() for sent in answer.positions):
             raise PeerError(self.name, "offered more MW than all of its units could move")
         return [
-            Position(sent.cost, np.array(sent.moved_mw), np.array(sent.price))
+            DispatchSummary(sent.cost, np.array(sent.moved_mw), np.array(sent.price))
             for sent in answer.positions
         ]

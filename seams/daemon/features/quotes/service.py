@@ -31,7 +31,7 @@ from seams.settlement import billing
 from seams.settlement.billing import PricedFlowgate
 from seams.settlement.money import ZERO, to_cents, to_decimal
 from seams.settlement.trade_books import priced_ends
-from seams.settlement.trading import Prices, usage
+from seams.settlement.trading import Prices, usage_rates
 from tags.profile import energy_mwh
 from tags.tag import Tag
 from tags.timing import HOUR
@@ -71,8 +71,10 @@ def _congestion(work: UnitOfWork) -> _Congestion:
     since = now - _HISTORY
     past_orders = orders_between(work, since, now)
     past_charges = defaultdict(list)
-    for interval in billing.within(billables_between(work.session, since, now), since, now):
-        for start, end, priced, _ in billing.chargeable(interval, past_orders):
+    for interval in billing.intervals_within(
+        billables_between(work.session, since, now), since, now
+    ):
+        for start, end, priced, _ in billing.chargeable_periods(interval, past_orders):
             past_charges[priced.flowgate].append(_PastCharge((end - start) / HOUR, priced))
     orders = in_force(orders_between(work, now, now + HOUR), now)
     latest = latest_interval(work)
@@ -174,7 +176,7 @@ def _usage_quotes(tag: Tag, proxy_prices: Iterable[Prices]) -> list[UsageQuote]:
     for prices in proxy_prices:
         if prices.bas.intersection(tag.bas) and {tag.source, tag.sink} <= prices.at.keys():
             source, sink = priced_ends(tag, prices)
-            rates = dict(usage(source, sink, prices))
+            rates = dict(usage_rates(source, sink, prices))
             congestion = to_cents(rates["congestion"] * mwh)
             losses = to_cents(rates["losses"] * mwh)
             quotes.append(UsageQuote(prices.market, source, sink, congestion, losses))

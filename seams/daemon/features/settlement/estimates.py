@@ -16,7 +16,6 @@ def settle_so_far(
     work: UnitOfWork, start: datetime, end: datetime, method: Method | None = None
 ) -> Settlement:
     """The buy-through bills and M2M payments that the caller is a side of."""
-    caller = work.caller
     rules = settlement_rules(work.config)
     rules = replace(rules, terms={}, m2m_method=method or rules.m2m_method)
     books = open_books(work, None, start, end, rules)
@@ -31,14 +30,10 @@ def settle_so_far(
             telemetry=Quality(line.telemetry),
         )
         for line in books.buy_through_lines()
-        if caller.acts_for(line.market) or caller.is_author(authors[line.item])
     ]
-    payments = [
-        payment
-        for payment in settle_m2m(books.coordinated(), rules.m2m_method)
-        if caller.acts_for(payment.payer) or caller.acts_for(payment.payee)
-    ]
-    return Settlement(start, end, rules.m2m_method, bills, payments, books.gaps())
+    payments = settle_m2m(books.coordinated(), rules.m2m_method)
+    settlement = Settlement(start, end, rules.m2m_method, bills, payments, books.gaps())
+    return settlement.seen_by(work.caller)
 
 
 def charges_so_far(work: UnitOfWork, tag: str) -> Accrual:

@@ -18,8 +18,8 @@ from seams.schemas.settlement import Balance, RunView, WhichFile
 from seams.settlement.changes import changes
 from seams.settlement.choices import RunKind
 from seams.settlement.explanation import Explanation, explain
-from seams.settlement.ledger import Line, Posting, Statement, post, statements_of
-from seams.settlement.reconciliation import Reconciliation, hourly, reconcile
+from seams.settlement.ledger import Line, Posting, Statement, postings_of, statements_of
+from seams.settlement.reconciliation import Reconciliation, m2m_hours, reconcile
 from tags.timing import HOUR
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -31,7 +31,7 @@ def visible_statements(work: UnitOfWork, run: Run, party: str | None = None) -> 
 
 
 def visible_postings(work: UnitOfWork, run: Run) -> list[Posting]:
-    return post(visible_lines(work.caller, run.lines))
+    return postings_of(visible_lines(work.caller, run.lines))
 
 
 def view_run(work: UnitOfWork, run: Run) -> RunView:
@@ -75,7 +75,7 @@ def statement_file(work: UnitOfWork, run: Run, query: WhichFile) -> Download:
     heading = _heading(run, zone)
     if query.format == "xlsx":
         return Download(statement_files.as_xlsx(statements, zone, heading), _XLSX, name)
-    page = statement_files.as_page(statements, zone, heading)
+    page = statement_files.as_html(statements, zone, heading)
     return Download(page, "text/html; charset=utf-8", name)
 
 
@@ -130,7 +130,7 @@ def reconcile_with(work: UnitOfWork, run: Run, source: Source) -> Reconciliation
     method = run.rules.m2m_method
     ours = [
         hour
-        for hour in hourly(run.books(work).coordinated(), method)
+        for hour in m2m_hours(run.books(work).coordinated(), method)
         if caller.acts_for(hour.monitoring) or caller.acts_for(hour.non_monitoring)
     ]
     given = read_hours(source, method, {hour.flowgate for hour in ours})

@@ -12,7 +12,7 @@ from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import Faults
 from seams.formats.source import Source
 from seams.formats.tags.etag_xml import is_xml, read_etag_xml
-from seams.formats.tags.tag_table import TagRows, differing_term, read_tag_rows
+from seams.formats.tags.tag_table import ParsedTag, first_differing_column, read_parsed_tags
 from seams.schemas.roles import Role
 from seams.store.codec import digest
 from seams.store.inputs import add_input
@@ -38,7 +38,7 @@ _TAGS_NAMED_IN_AUDIT = 20
 class Submission:
     """A file's tags, checked against the grid and against who sent them."""
 
-    rows: Sequence[TagRows] = ()
+    rows: Sequence[ParsedTag] = ()
     messages: Sequence[Message] = ()
 
     @property
@@ -60,7 +60,7 @@ def read_submission(work: UnitOfWork, source: Source) -> Submission:
         return Submission(messages=messages)
     table = [
         replace(rows, tag=_as_callers_own(work, rows.tag))
-        for rows in read_tag_rows(source, registry)
+        for rows in read_parsed_tags(source, registry)
     ]
     for rows in table:
         if cause := _path_fault(work, rows.tag):
@@ -154,7 +154,7 @@ def _take_message(editor: TagEditor, message: Message, faults: Faults) -> None:
     editor.add(message)
 
 
-def _take_rows(editor: TagEditor, rows: TagRows, faults: Faults) -> None:
+def _take_rows(editor: TagEditor, rows: ParsedTag, faults: Faults) -> None:
     """A table says what each tag should now be."""
     work = editor.work
     tag = rows.tag
@@ -166,7 +166,7 @@ def _take_rows(editor: TagEditor, rows: TagRows, faults: Faults) -> None:
     elif not _may_change(work, record):
         faults.add("the name is taken; choose another", rows.row, "tag")
         return
-    elif column := differing_term(record.terms, tag):
+    elif column := first_differing_column(record.terms, tag):
         cause = f"tag {tag.name} exists, and only its profile can change; give this one a new name"
         faults.add(cause, rows.row, column)
     # The tag's first rows, sent again, are a repeat and do not undo later changes.

@@ -8,7 +8,7 @@ import numpy as np
 from idc.curtailment_order import Standing
 from idc.tlr.levels import Level
 from idc.tlr.order import Order, Restriction
-from idc.tlr.planning import FlowgateSituation, plan, stack
+from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 from idc.tlr.preview import restrictions
 from idc.tlr.recommendation import recommend
 from idc.tlr.side_effects import side_effects
@@ -77,7 +77,9 @@ def recommend_tlr(work: UnitOfWork, flowgate: str) -> TlrAdvice:
 def curtailment_stack(work: UnitOfWork, flowgate: str, level: Level) -> list[StackStep]:
     """The monitor's redispatch comes before the tags that buy through, unless firm is being cut."""
     situation = planning_basis(work, flowgate).situation
-    claims = sorted(stack(situation, level), key=lambda claim: (claim.step, -claim.mw * claim.tdf))
+    claims = sorted(
+        curtailable_flows(situation, level), key=lambda claim: (claim.step, -claim.mw * claim.tdf)
+    )
     redispatch_mw = 0.0 if level.cuts_firm else situation.redispatch_mw
     steps = []
     for step, in_step in groupby(claims, lambda claim: claim.step):

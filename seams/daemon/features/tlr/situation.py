@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from idc.curtailment import Claim
+from idc.curtailment import CurtailableFlow
 from idc.curtailment_order import step_of
-from idc.firm_flow import by_priority
+from idc.firm_flow import split_by_priority
 from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import FlowgateSituation
 from idc.transfers import tdf_of
@@ -58,7 +58,7 @@ def situation_of(
 
 def _market_claims(
     interval: Interval, column: int, limits: Mapping[str, Entitlement], order: Order | None
-) -> Iterator[Claim]:
+) -> Iterator[CurtailableFlow]:
     """Each market's forward flow at 5%, before the relief that it is already giving.
 
     The flow is firm up to the market's firm flow limit. With no limit, all of it is native load.
@@ -68,6 +68,6 @@ def _market_claims(
         limit = limits.get(market)
         firm_limit_mw = limit.firm_limit_mw if limit else None
         allocation_mw = limit.allocation_mw if limit else None
-        for priority, mw in by_priority(flow_mw, firm_limit_mw, allocation_mw).items():
+        for priority, mw in split_by_priority(flow_mw, firm_limit_mw, allocation_mw).items():
             if mw > 0:
-                yield Claim(market, mw, 1.0, step_of(priority, False), is_market=True)
+                yield CurtailableFlow(market, mw, 1.0, step_of(priority, False), is_market=True)

@@ -10,7 +10,7 @@ from flowgates.grid import NO_MW, Grid
 from flowgates.outages import Outage
 from idc.case import Case
 from idc.impacts import scheduled_mw
-from idc.transfers import Transfer, net_exports, reverse
+from idc.transfers import Transfer, net_exports, reversed_border
 from idc.what_if import Loading, loading_of, without_branch
 from seams.daemon.features.case.service import case_of
 from seams.daemon.features.grid.factors import marginal_units_of
@@ -66,7 +66,7 @@ def _loading_without(work: UnitOfWork, case: Case, element: Element) -> tuple[Lo
     latest = latest_interval(work)
     transfers = metered_transfers(work, latest) if latest else []
 
-    if case.factors.held is None and not marginal_units_of(inputs):
+    if case.factors.regulated is None and not marginal_units_of(inputs):
         loading = without_branch(case.factors, found[0], case.state, _possible(grid, transfers))
         if loading is not None:
             return loading, []
@@ -79,7 +79,7 @@ def _loading_without(work: UnitOfWork, case: Case, element: Element) -> tuple[Lo
 
 def _possible(grid: Grid, transfers: Sequence[Transfer]) -> list[Transfer]:
     """Leave out the tags whose ends are no longer connected."""
-    barred = grid.barred_transfers((transfer.source, transfer.sink) for transfer in transfers)
+    barred = grid.impossible_transfers((transfer.source, transfer.sink) for transfer in transfers)
     return [transfer for transfer in transfers if (transfer.source, transfer.sink) not in barred]
 
 
@@ -87,7 +87,7 @@ def _tagged_mw(loading: Loading) -> Floats:
     """The flow of all tags together on each flowgate."""
     gsf = loading.impacts.location_gsf
     transfers = loading.impacts.transfers
-    regulated_borders = [name for name in gsf if ">" in name and name < reverse(name)]
+    regulated_borders = [name for name in gsf if ">" in name and name < reversed_border(name)]
     over_borders_mw = scheduled_mw(transfers, regulated_borders)
     injected_mw = net_exports(transfers) | dict(
         zip(regulated_borders, over_borders_mw, strict=True)
