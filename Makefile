@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint snapshots bench soak
+.PHONY: demo check test lint snapshots bench soak
 
 demo: .venv/installed
 	$(BIN)/seams demo
+
+check: lint
+	$(BIN)/pytest --numprocesses 2 -m 'not slow'
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2

@@ -48,7 +48,14 @@ def market_flows(model="ACTIVSg10k"):
     print(f"{its_seconds / seconds:.1f} times (goal 2)")
 
 
+def client_import_seconds():
+    """The whole process, with Python's own start."""
+    command = [sys.executable, "-c", "import seams.client"]
+    return load.timed(lambda: subprocess.run(command, check=True), 11)[0]
+
+
 def main():
+    print(f"import seams.client: {client_import_seconds():.2f} s")
     print(f"--help: {load.timed(lambda: run('--help'), 11)[0]:.2f} s")
     for name, *arguments in (
         ("screen", load.model_path("ACTIVSg25k"), "--format", "csv"),

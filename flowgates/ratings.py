@@ -19,7 +19,7 @@ Ratings = Mapping[str, Rating]
 
 
 def ratings_of(flowgates: Iterable[Flowgate]) -> Ratings:
-    """Return each flowgate's `limit_mw` and margins. Choose the season first, with `rated`."""
+    """Return each flowgate's `limit_mw` and margins. Choose the season first, with `for_season`."""
     return {
         flowgate.name: Rating(flowgate.limit_mw, flowgate.mark, flowgate.trm_mw, flowgate.cbm_mw)
         for flowgate in flowgates

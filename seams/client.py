@@ -1,5 +1,7 @@
 """A small typed client for a running daemon. Its calls block."""
 
+from __future__ import annotations
+
 import json
 import urllib.parse
 import uuid
@@ -7,24 +9,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from pydantic import TypeAdapter
-
-from seams.cycle.results import FlowgateResult
-from seams.schemas.common import Page, Problem, Receipt
-from seams.schemas.cycle import Replay
-from seams.schemas.events import EventView, Identity
-from seams.schemas.intervals import FlowgateView, IntervalEntry, IntervalView
-from seams.schemas.quotes import Quote
-from seams.schemas.settlement import Accrual, DisputeView, RunView, Settlement
-from seams.schemas.tags import TagReceipt, TagView
-from seams.schemas.tlr import LogEntry, Preview, TlrAdvice, TlrView
-from seams.settlement.corrections import Correction
-from seams.settlement.explanation import Explanation
-from seams.settlement.ledger import Line, Posting, Statement
-from seams.settlement.reconciliation import Reconciliation
+from seams import schemas
 from seams.transport import CallPolicy, NoAnswerError, Transport
+
+if TYPE_CHECKING:
+    from pydantic import TypeAdapter
 
 __all__ = ["Client", "DaemonError"]
 
@@ -44,7 +35,7 @@ _POLICY = CallPolicy(
 class DaemonError(Exception):
     """The daemon refused a request, or with status 0 could not be reached."""
 
-    def __init__(self, status: int, problem: Problem) -> None:
+    def __init__(self, status: int, problem: schemas.common.Problem) -> None:
         super().__init__("\n".join([problem.error, *map(str, problem.faults)]))
         self.status = status
         self.problem = problem
@@ -75,7 +66,9 @@ class Client:
                 idempotency_key=uuid.uuid4().hex,
             )
         except NoAnswerError as error:
-            raise DaemonError(0, Problem(f"{self._url} did not answer: {error}")) from None
+            raise DaemonError(
+                0, schemas.common.Problem(f"{self._url} did not answer: {error}")
+            ) from None
         if not 200 <= reply.status < 300:
             raise DaemonError(reply.status, _problem(reply.content, reply.reason))
         return reply.content
@@ -86,143 +79,176 @@ class Client:
         reply: Reply = _adapter(kind).validate_json(self.request(method, path, body, **query))  # type: ignore[arg-type]
         return reply
 
-    def _all(self, kind: type[Page[Reply]], path: str, **query: object) -> Iterator[Reply]:
+    def _all(
+        self, kind: type[schemas.common.Page[Reply]], path: str, **query: object
+    ) -> Iterator[Reply]:
         after: str | None = ""
         while after is not None:
             page = self._call(kind, "GET", path, **query | {"after": after or query.get("after")})
             yield from page.items
             after = page.next
 
-    def identity(self) -> Identity:
-        return self._call(Identity, "GET", "/me")
+    def identity(self) -> schemas.events.Identity:
+        return self._call(schemas.events.Identity, "GET", "/me")
 
-    def upload(self, kind: str, content: bytes, **options: object) -> Receipt:
+    def upload(self, kind: str, content: bytes, **options: object) -> schemas.common.Receipt:
         """`kind` is the route's name, like `telemetry`. `options` are its query's, like `name`."""
         method = "PUT" if kind in _REPLACED_WHOLE else "POST"
-        return self._call(Receipt, method, f"/{kind}", content, **options)
+        return self._call(schemas.common.Receipt, method, f"/{kind}", content, **options)
 
-    def send_tags(self, content: bytes, **options: object) -> TagReceipt:
-        return self._call(TagReceipt, "POST", "/tags", content, **options)
+    def send_tags(self, content: bytes, **options: object) -> schemas.tags.TagReceipt:
+        return self._call(schemas.tags.TagReceipt, "POST", "/tags", content, **options)
 
-    def quote(self, content: bytes, **options: object) -> list[Quote]:
-        return self._call(list[Quote], "POST", "/quotes", content, **options)
+    def quote(self, content: bytes, **options: object) -> list[schemas.quotes.Quote]:
+        return self._call(list[schemas.quotes.Quote], "POST", "/quotes", content, **options)
 
-    def tags(self, start: datetime, end: datetime) -> Iterator[TagView]:
-        return self._all(Page[TagView], "/tags", start=start, end=end)
+    def tags(self, start: datetime, end: datetime) -> Iterator[schemas.tags.TagView]:
+        return self._all(schemas.common.Page[schemas.tags.TagView], "/tags", start=start, end=end)
 
-    def tag(self, name: str) -> TagView:
-        return self._call(TagView, "GET", f"/tags/{_quoted(name)}")
+    def tag(self, name: str) -> schemas.tags.TagView:
+        return self._call(schemas.tags.TagView, "GET", f"/tags/{_quoted(name)}")
 
-    def change_tag(self, name: str, action: str, **terms: object) -> TagView:
+    def change_tag(self, name: str, action: str, **terms: object) -> schemas.tags.TagView:
         """`terms` may be `blocks`, each with `start`, `end` and `mw`, or `effective_at`."""
         return self._call(
-            TagView, "POST", f"/tags/{_quoted(name)}/requests", {"action": action, **terms}
+            schemas.tags.TagView,
+            "POST",
+            f"/tags/{_quoted(name)}/requests",
+            {"action": action, **terms},
         )
 
-    def resolve(self, name: str, verdict: str, reason: str = "", request: int = 0) -> TagView:
+    def resolve(
+        self, name: str, verdict: str, reason: str = "", request: int = 0
+    ) -> schemas.tags.TagView:
         path = f"/tags/{_quoted(name)}/requests/{request}/resolution"
-        return self._call(TagView, "POST", path, {"verdict": verdict, "reason": reason})
+        return self._call(
+            schemas.tags.TagView, "POST", path, {"verdict": verdict, "reason": reason}
+        )
 
-    def charges(self, name: str) -> Accrual:
-        return self._call(Accrual, "GET", f"/tags/{_quoted(name)}/charges")
+    def charges(self, name: str) -> schemas.settlement.Accrual:
+        return self._call(schemas.settlement.Accrual, "GET", f"/tags/{_quoted(name)}/charges")
 
-    def flowgates(self) -> Iterator[FlowgateResult]:
-        return self._all(Page[FlowgateResult], "/flowgates", limit=5000)
+    def flowgates(self) -> Iterator[schemas.intervals.FlowgateResult]:
+        return self._all(
+            schemas.common.Page[schemas.intervals.FlowgateResult], "/flowgates", limit=5000
+        )
 
-    def flowgate(self, name: str) -> FlowgateView:
-        return self._call(FlowgateView, "GET", f"/flowgates/{_quoted(name)}")
+    def flowgate(self, name: str) -> schemas.intervals.FlowgateView:
+        return self._call(schemas.intervals.FlowgateView, "GET", f"/flowgates/{_quoted(name)}")
 
-    def run_interval(self) -> IntervalView:
-        return self._call(IntervalView, "POST", "/intervals")
+    def run_interval(self) -> schemas.intervals.IntervalView:
+        return self._call(schemas.intervals.IntervalView, "POST", "/intervals")
 
-    def recommend(self, flowgate: str) -> TlrAdvice:
-        return self._call(TlrAdvice, "GET", f"/flowgates/{_quoted(flowgate)}/recommendation")
+    def recommend(self, flowgate: str) -> schemas.tlr.TlrAdvice:
+        return self._call(
+            schemas.tlr.TlrAdvice, "GET", f"/flowgates/{_quoted(flowgate)}/recommendation"
+        )
 
-    def preview(self, flowgate: str, level: str, relief_mw: float = 0) -> Preview:
+    def preview(self, flowgate: str, level: str, relief_mw: float = 0) -> schemas.tlr.Preview:
         order = {"flowgate": flowgate, "level": level, "relief_mw": relief_mw}
-        return self._call(Preview, "POST", "/tlrs/preview", order)
+        return self._call(schemas.tlr.Preview, "POST", "/tlrs/preview", order)
 
     def issue(
         self, flowgate: str, level: str, relief_mw: float = 0, preview: str | None = None
-    ) -> TlrView:
+    ) -> schemas.tlr.TlrView:
         order = {"flowgate": flowgate, "level": level, "relief_mw": relief_mw, "preview": preview}
-        return self._call(TlrView, "POST", "/tlrs", order)
+        return self._call(schemas.tlr.TlrView, "POST", "/tlrs", order)
 
-    def acknowledge(self, order: int) -> TlrView:
-        return self._call(TlrView, "POST", f"/tlrs/{order}/acknowledgement")
+    def acknowledge(self, order: int) -> schemas.tlr.TlrView:
+        return self._call(schemas.tlr.TlrView, "POST", f"/tlrs/{order}/acknowledgement")
 
-    def tlrs(self, start: datetime, end: datetime) -> Iterator[TlrView]:
-        return self._all(Page[TlrView], "/tlrs", start=start, end=end)
+    def tlrs(self, start: datetime, end: datetime) -> Iterator[schemas.tlr.TlrView]:
+        return self._all(schemas.common.Page[schemas.tlr.TlrView], "/tlrs", start=start, end=end)
 
-    def tlr_log(self, start: datetime, end: datetime) -> Iterator[LogEntry]:
-        return self._all(Page[LogEntry], "/tlr-log", start=start, end=end)
+    def tlr_log(self, start: datetime, end: datetime) -> Iterator[schemas.tlr.LogEntry]:
+        return self._all(
+            schemas.common.Page[schemas.tlr.LogEntry], "/tlr-log", start=start, end=end
+        )
 
-    def settlement(self, start: datetime, end: datetime) -> Settlement:
-        return self._call(Settlement, "GET", "/settlement", start=start, end=end)
+    def settlement(self, start: datetime, end: datetime) -> schemas.settlement.Settlement:
+        return self._call(schemas.settlement.Settlement, "GET", "/settlement", start=start, end=end)
 
-    def settle(self, kind: str = "preliminary", **period: object) -> RunView:
+    def settle(self, kind: str = "preliminary", **period: object) -> schemas.settlement.RunView:
         """`period` is a `day`, a `month`, or a `start` and an `end`; and perhaps a `market`."""
-        return self._call(RunView, "POST", "/settlements", {"kind": kind, **period})
+        return self._call(
+            schemas.settlement.RunView, "POST", "/settlements", {"kind": kind, **period}
+        )
 
-    def runs(self) -> Iterator[RunView]:
-        return self._all(Page[RunView], "/settlements")
+    def runs(self) -> Iterator[schemas.settlement.RunView]:
+        return self._all(schemas.common.Page[schemas.settlement.RunView], "/settlements")
 
-    def run(self, run: int) -> RunView:
-        return self._call(RunView, "GET", f"/settlements/{run}")
+    def run(self, run: int) -> schemas.settlement.RunView:
+        return self._call(schemas.settlement.RunView, "GET", f"/settlements/{run}")
 
-    def statements(self, run: int, party: str | None = None) -> list[Statement]:
-        return self._call(list[Statement], "GET", f"/settlements/{run}/statements", party=party)
+    def statements(self, run: int, party: str | None = None) -> list[schemas.settlement.Statement]:
+        return self._call(
+            list[schemas.settlement.Statement], "GET", f"/settlements/{run}/statements", party=party
+        )
 
     def statement_file(self, run: int, form: str, party: str | None = None) -> bytes:
         """`form` is `csv`, `xlsx` or `html`."""
         return self.request("GET", f"/settlements/{run}/download", format=form, party=party)
 
-    def ledger(self, run: int) -> list[Posting]:
-        return self._call(list[Posting], "GET", f"/settlements/{run}/ledger")
+    def ledger(self, run: int) -> list[schemas.settlement.Posting]:
+        return self._call(list[schemas.settlement.Posting], "GET", f"/settlements/{run}/ledger")
 
-    def explain(self, run: int, line: int) -> Explanation:
-        return self._call(Explanation, "GET", f"/settlements/{run}/lines/{line}")
+    def explain(self, run: int, line: int) -> schemas.settlement.Explanation:
+        return self._call(schemas.settlement.Explanation, "GET", f"/settlements/{run}/lines/{line}")
 
-    def compare(self, earlier: int, later: int) -> list[Line]:
-        return self._call(list[Line], "GET", f"/settlements/{later}/comparison/{earlier}")
+    def compare(self, earlier: int, later: int) -> list[schemas.settlement.Line]:
+        return self._call(
+            list[schemas.settlement.Line], "GET", f"/settlements/{later}/comparison/{earlier}"
+        )
 
-    def reconcile(self, run: int, content: bytes, **options: object) -> Reconciliation:
+    def reconcile(
+        self, run: int, content: bytes, **options: object
+    ) -> schemas.settlement.Reconciliation:
         path = f"/settlements/{run}/reconciliation"
-        return self._call(Reconciliation, "POST", path, content, **options)
+        return self._call(schemas.settlement.Reconciliation, "POST", path, content, **options)
 
     def correct(
         self, figure: str, start: datetime, end: datetime, reason: str, **about: object
-    ) -> Correction:
+    ) -> schemas.settlement.Correction:
         """`about` may be `flowgate`, `value` and `neighbour`."""
         body = {"figure": figure, "start": start, "end": end, "reason": reason, **about}
-        return self._call(Correction, "POST", "/corrections", body)
+        return self._call(schemas.settlement.Correction, "POST", "/corrections", body)
 
-    def dispute(self, run: int, line: int, reason: str, claimed: object = None) -> DisputeView:
+    def dispute(
+        self, run: int, line: int, reason: str, claimed: object = None
+    ) -> schemas.settlement.DisputeView:
         path = f"/settlements/{run}/lines/{line}/disputes"
-        return self._call(DisputeView, "POST", path, {"reason": reason, "claimed": claimed})
+        return self._call(
+            schemas.settlement.DisputeView, "POST", path, {"reason": reason, "claimed": claimed}
+        )
 
-    def disputes(self) -> Iterator[DisputeView]:
-        return self._all(Page[DisputeView], "/disputes")
+    def disputes(self) -> Iterator[schemas.settlement.DisputeView]:
+        return self._all(schemas.common.Page[schemas.settlement.DisputeView], "/disputes")
 
     def close_dispute(
         self, dispute: int, correction: int | None = None, reason: str = ""
-    ) -> DisputeView:
+    ) -> schemas.settlement.DisputeView:
         body = {"correction": correction, "reason": reason}
-        return self._call(DisputeView, "POST", f"/disputes/{dispute}/closure", body)
+        return self._call(
+            schemas.settlement.DisputeView, "POST", f"/disputes/{dispute}/closure", body
+        )
 
     def interval_ids(self, start: datetime, end: datetime) -> list[int]:
-        entries = self._all(Page[IntervalEntry], "/intervals", start=start, end=end)
+        entries = self._all(
+            schemas.common.Page[schemas.intervals.IntervalEntry], "/intervals", start=start, end=end
+        )
         return [entry.id for entry in entries]
 
-    def replay(self, interval: int) -> Replay:
-        return self._call(Replay, "GET", f"/intervals/{interval}/replay")
+    def replay(self, interval: int) -> schemas.cycle.Replay:
+        return self._call(schemas.cycle.Replay, "GET", f"/intervals/{interval}/replay")
 
-    def events(self, after: int = 0) -> Iterator[EventView]:
-        return self._all(Page[EventView], "/events", after=after)
+    def events(self, after: int = 0) -> Iterator[schemas.events.EventView]:
+        return self._all(schemas.common.Page[schemas.events.EventView], "/events", after=after)
 
 
 @cache
 def _adapter(reply_type: Any) -> TypeAdapter[Any]:
+    from pydantic import TypeAdapter  # slow to import, and `request` does not need it
+
     return TypeAdapter(reply_type)
 
 
@@ -234,9 +260,9 @@ def _plain(value: object) -> str:
     return value.isoformat() if isinstance(value, datetime) else str(value)
 
 
-def _problem(body: bytes, reason: str) -> Problem:
+def _problem(body: bytes, reason: str) -> schemas.common.Problem:
     try:
-        problem: Problem = _adapter(Problem).validate_json(body)
+        problem: schemas.common.Problem = _adapter(schemas.common.Problem).validate_json(body)
     except ValueError:  # a proxy's own page
-        return Problem(reason)
+        return schemas.common.Problem(reason)
     return problem

@@ -113,7 +113,8 @@ class Dispatch(Section):
     def _steps_rise(self) -> "Dispatch":
         for name in ("shortage", "energy_shortage"):
             prices = [price for _, price in getattr(self, f"{name}_steps")]
-            if (prices := [*prices, getattr(self, f"{name}_cost")]) != sorted(prices):
+            prices.append(getattr(self, f"{name}_cost"))
+            if prices != sorted(prices):
                 raise ValueError(f"the prices of {name}_steps must rise to {name}_cost")
         return self
 
@@ -146,7 +147,10 @@ class Tlr(Section):
     coordinators: dict[str, list[str]] = {}  # the markets of each; by default a market has its own
 
     def coordinator_of(self, market: str) -> str:
-        return next((name for name, its in self.coordinators.items() if market in its), market)
+        for coordinator, markets in self.coordinators.items():
+            if market in markets:
+                return coordinator
+        return market
 
 
 class Prohibited(Section):
@@ -297,7 +301,7 @@ class Config(Section):
             ),
             look_ahead=dispatch.look_ahead,
             losses=dispatch.losses,
-            protocols={market: Coordination(each) for market, each in self.m2m.protocols.items()},
+            protocols={market: Coordination(name) for market, name in self.m2m.protocols.items()},
         )
 
 
@@ -313,8 +317,10 @@ def read_config(path: Path) -> Config:
         return Config.model_validate(document, context={"folder": Path(source.name).parent})
     except ValidationError as error:
         faults = Faults(source.name)
-        for each in error.errors():
-            faults.add(f"{'.'.join(map(str, each['loc'])) or 'peers'}: {_cause(each)}")
+        for problem in error.errors():
+            # The only check of the whole file, which has no key of its own, is about peers.
+            key = ".".join(map(str, problem["loc"])) or "peers"
+            faults.add(f"{key}: {_cause(problem)}")
         raise InputError(faults.found) from None
 
 

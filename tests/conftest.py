@@ -17,6 +17,12 @@ settings.register_profile(
 settings.load_profile("seams")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "postgres" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path, monkeypatch):
     """So that no test resumes from another's work, or from the user's."""
@@ -43,7 +49,7 @@ def postgres():
     server.remove()
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def database(request, tmp_path):
     """Where a new, empty database is."""
     if request.param == "sqlite":

@@ -1,8 +1,11 @@
 """The manual's examples run, and the commands, routes and pages that it names exist."""
 
+import os
 import re
 import shlex
+import shutil
 import subprocess
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -14,6 +17,7 @@ from seams.daemon.app import ROUTES
 from tests.support import ring
 from tests.support.daemon import daemon_process, daemon_thread
 from tests.support.files import ROOT
+from tests.support.sql import query
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # The guides' readers. The README's examples are `make demo` and `make test`, which cannot nest.
@@ -61,10 +65,12 @@ def follow(seams, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if p not in RUN_APART and blocks(p, "sh")])
+@pytest.mark.slow
 def test_a_pages_examples_run(follow, page):
     follow(page)
 
 
+@pytest.mark.slow
 def test_the_guides_run_on_the_demo(follow, monkeypatch):
     with daemon_process() as (api, process):
         monkeypatch.setenv("SEAMS_URL", api.address)
@@ -78,6 +84,7 @@ def test_the_guides_run_on_the_demo(follow, monkeypatch):
             follow(page)
 
 
+@pytest.mark.slow
 def test_the_cluster_page_runs(follow, seams, cluster):
     (site := seams.folder / "site").mkdir()
     with daemon_thread(site, ring.CONFIG) as api:
@@ -86,13 +93,31 @@ def test_the_cluster_page_runs(follow, seams, cluster):
         follow("cluster", lambda line: line.replace("tcp://127.0.0.1:8786", cluster.address))
 
 
+@pytest.mark.slow
+def test_the_example_feature_works_once_it_is_listed(tmp_path):
+    shutil.copytree(ROOT / "seams", tmp_path / "seams")
+    (tmp_path / "seams/daemon/features/margins").mkdir()
+    for block in blocks("architecture", "python"):
+        path, _, code = block.removeprefix("# ").partition("\n")
+        (tmp_path / path).write_text(code)
+    subprocess.run(
+        [sys.executable, "-m", "tests.support.example_feature"],
+        cwd=tmp_path,  # so that the copy is imported
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        check=True,
+    )
+    rows = query(str(tmp_path / "seams.db"), "SELECT interval_id, headroom_mw FROM near_limit")
+    assert rows == [(2, pytest.approx(5))]  # 75 MW on a limit of 80
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_what_a_page_names_exists(page, tmp_path):
     text, commands = PAGES[page].read_text(), get_command(app)
     for block in blocks(page, "toml"):
         (tmp_path / "seams.toml").write_text(block)
         read_config(tmp_path)
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+    prose = re.sub(r"^```.*?^```", "", text, flags=re.M | re.S)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         path = PAGES[page].parent / target if target else PAGES[page]
         headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else ()
         slugs = {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}

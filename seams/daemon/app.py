@@ -146,7 +146,7 @@ def create_daemon(config: Config, database: Database, clock: Clock = wall_clock)
 def build_web_app(daemon: Daemon) -> WebApp:
     app = WebApp(daemon, ROUTES)
     router = app.aiohttp.router
-    router.add_routes(probe_routes(app, document(ROUTES), _check_ready))
+    router.add_routes(probe_routes(app, lambda: document(ROUTES), _check_ready))
     router.add_routes(sign_in_routes(app.authenticator))
     router.add_routes(page_routes(app.authenticator))
     router.add_get("/v1/events/stream", EventStreams(app).respond, allow_head=False)

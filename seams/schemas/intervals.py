@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from idc.transfers import ImpactKind
-from seams.cycle.results import FlowgateResult, Results
+from seams.cycle.results import FlowgateResult as FlowgateResult
+from seams.cycle.results import Results
 from seams.schemas.common import Paging, RequestModel, RowId
 
 

@@ -1,4 +1,7 @@
-"""Bills so far, settlement runs, corrections and disputes."""
+"""Bills so far, settlement runs, corrections and disputes.
+
+Some replies are the settlement package's own values, which the client finds here.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
@@ -12,8 +15,13 @@ from seams.cycle.quality import Quality
 from seams.schemas.common import Instant, Paging, Period, RequestModel, RowId, Text
 from seams.settlement.books import Gap, Rules
 from seams.settlement.choices import Figure, RunKind
-from seams.settlement.ledger import Line
+from seams.settlement.corrections import Correction as Correction
+from seams.settlement.explanation import Explanation as Explanation
+from seams.settlement.ledger import Line as Line
+from seams.settlement.ledger import Posting as Posting
+from seams.settlement.ledger import Statement as Statement
 from seams.settlement.m2m import Method, Payment
+from seams.settlement.reconciliation import Reconciliation as Reconciliation
 
 
 @dataclass(frozen=True)

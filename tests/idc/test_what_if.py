@@ -1,6 +1,7 @@
 import random
 from dataclasses import replace
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -19,6 +20,7 @@ def after_losing(factors, branch, transfers=TRANSFERS):
 
 
 @given(st.integers(0, 10_000), st.sampled_from([14, 60]))
+@pytest.mark.slow
 def test_it_equals_solving_without_the_branch(seed, buses):
     case = random_case(seed, buses)
     pick = random.Random(seed)

@@ -96,6 +96,7 @@ def test_a_lost_reply_is_asked_for_again_with_the_same_key(call, server, failure
 @pytest.mark.parametrize(
     ("reply", "cause"), [(silence, "timed out"), (trickle, "took too long"), (hang_up, "closed")]
 )
+@pytest.mark.slow
 def test_a_daemon_that_never_answers_in_full_is_given_up_on(call, reply, cause):
     with pytest.raises((DaemonError, PeerError), match=f"did not answer: .*{cause}"):
         call(reply)

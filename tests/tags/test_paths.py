@@ -2,6 +2,7 @@ from dataclasses import replace
 from itertools import permutations
 
 from seams.config import read_config
+from seams.daemon.features.grid.topology import path_rules_of
 from seams.simulation.scenario import read_scenario
 from tags.paths import PathRules, Prohibition
 from tests.support.files import LAKE_ERIE
@@ -20,7 +21,7 @@ def test_a_path_is_over_live_ties_between_neighbours():
 
 
 def test_around_lake_erie_only_the_long_ways_through_new_york_are_prohibited():
-    rules = read_scenario(read_config(LAKE_ERIE), "").inputs.path_rules
+    rules = path_rules_of(read_scenario(read_config(LAKE_ERIE), "").inputs)
     paths = [
         path for size in (2, 3, 4) for path in permutations(["IESO", "MISO", "PJM", "NYISO"], size)
     ]

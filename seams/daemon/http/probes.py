@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from aiohttp import web
@@ -17,16 +18,21 @@ from seams.store.database import NotLeaderError
 
 
 def probe_routes(
-    app: WebApp, openapi: dict[str, Any], check_ready: Callable[[UnitOfWork], None]
+    app: WebApp,
+    describe_api: Callable[[], dict[str, Any]],
+    check_ready: Callable[[UnitOfWork], None],
 ) -> web.RouteTableDef:
     """`check_ready` raises HTTPServiceUnavailable, with the cause, if the daemon cannot serve."""
     table = web.RouteTableDef()
     daemon = app.daemon
-    openapi_json = json.dumps(openapi).encode()
+
+    @cache  # made at the first request, since it would slow every start
+    def openapi_json() -> bytes:
+        return json.dumps(describe_api()).encode()
 
     @table.get("/openapi.json", allow_head=False)
     async def get_openapi(_request: web.Request) -> web.Response:
-        return json_reply(openapi_json)
+        return json_reply(await asyncio.to_thread(openapi_json))
 
     @table.get("/healthz", allow_head=False)
     async def get_health(_request: web.Request) -> web.Response:

@@ -13,6 +13,8 @@ from tests.support import ring
 from tests.support.daemon import daemon_thread
 from tests.support.times import at
 
+pytestmark = pytest.mark.slow
+
 PERIOD = "--start", "2026-07-01T00:00Z", "--end", "2026-08-01T00:00Z"
 
 

@@ -18,6 +18,8 @@ from pytest import approx
 from tests.support import ring
 from tests.support.daemon import eventually
 
+pytestmark = pytest.mark.slow
+
 COST = 4 * 24 * (150 * 20 + 100 * 30 + 200 * 60) - 24 * 50 * 50
 POLICIES = ["--policy=tlr", "--policy=relief-curve", "--policy=shadow-price", "--format=csv"]
 

@@ -4,10 +4,13 @@ import shutil
 from decimal import Decimal
 from itertools import pairwise
 
+import pytest
 from pytest import approx
 
 from tests.support.daemon import daemon_process
 from tests.support.files import LAKE_ERIE, rows_of
+
+pytestmark = pytest.mark.slow
 
 DAY = {"start": "2026-07-15T04:00Z", "end": "2026-07-16T04:00Z"}
 

@@ -108,6 +108,7 @@ def test_free_interchange(policy):
 
 
 @given(st.integers(0, 10_000))
+@pytest.mark.slow
 def test_relief_curves_reach_the_cost_of_a_joint_dispatch(seed):
     case = random_case(seed, 24)
     flowgates = [case.flowgate([b], name=f"F{b}", monitor=str(1 + b % 3)) for b in (0, 7, 14)]
@@ -145,6 +146,7 @@ def test_relief_curves_reach_the_cost_of_a_joint_dispatch(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_relief_curves_win_the_joint_saving_on_a_public_model_and_hold_still(seed, texas):
     grid, offers, found = texas
     case = seeded.congested(grid, found, seed)

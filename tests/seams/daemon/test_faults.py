@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import highspy
+import pytest
 from pytest import approx
 
 from seams.daemon.features.settlement.retention import purge_settled_intervals
@@ -108,6 +109,7 @@ def test_dense_results_are_purged_only_when_old_and_settled(api):
     assert api.get("/flowgates/FG")["impacts"]
 
 
+@pytest.mark.slow
 def test_a_backup_restores_whole_into_an_empty_database_only(seams, database):
     def seen(api):
         return api.get("/intervals/1"), api.items("/tags", **DAY), api.items("/tlrs", **DAY)

@@ -13,6 +13,8 @@ from seams.simulation.scenario import read_scenario
 from tests.support.daemon import daemon_process, eventually
 from tests.support.files import LAKE_ERIE, matpower_case, shared
 
+pytestmark = pytest.mark.slow
+
 
 def initialised(seams, model, cycle_seconds):
     assert seams("init", model, "--dir", seams.folder, "--flowgates", 40).status == 0

@@ -11,6 +11,8 @@ from tests.support.daemon import daemon_process, eventually, write_config
 from tests.support.kills import kill_under_load
 from tests.support.ring import DAY, tag_row
 
+pytestmark = pytest.mark.slow
+
 
 def test_nothing_acknowledged_is_lost_or_doubled(tmp_path, database):
     assert min(kill_under_load(tmp_path, database, kills=3).values()) > 0

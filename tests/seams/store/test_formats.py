@@ -105,6 +105,7 @@ def test_a_purged_interval_migrates_with_what_is_left_of_it(tmp_path):
 
 
 @pytest.mark.parametrize("name", WITH_ANSWERS)
+@pytest.mark.slow
 def test_a_sample_gives_its_answers_passes_its_audit_and_replays(seams, database, name):
     answers = json.loads(lzma.decompress((CASES / f"{name}.answers.json.xz").read_bytes()))
     with samples.reopened(seams.folder, install(name, seams.folder, database)) as api:
@@ -116,6 +117,7 @@ def test_a_sample_gives_its_answers_passes_its_audit_and_replays(seams, database
     assert "is sound" in seams("audit", seams.folder / "seams.toml").out
 
 
+@pytest.mark.slow
 def test_migrated_rows_equal_those_that_are_written_live(tmp_path):
     migrated = unpacked("format-0001-trading", tmp_path)
     Database(migrated).close()
@@ -129,6 +131,7 @@ def test_migrated_rows_equal_those_that_are_written_live(tmp_path):
         assert rows[0] and rows[0] == [approx(row) for row in rows[1]], table
 
 
+@pytest.mark.slow
 def test_work_goes_on_in_a_migrated_database_and_old_runs_stay_as_they_were(tmp_path, database):
     with samples.reopened(tmp_path, install("format-0001-trading", tmp_path, database)) as api:
         lines = [line for bill in api.get("/settlements/1/statements") for line in bill["lines"]]

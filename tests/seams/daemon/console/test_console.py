@@ -13,6 +13,8 @@ from tests.support import ring
 from tests.support.files import rows_of
 from tests.support.ring import DAY, tag_row
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '<img src=x onerror="document.title=1"><b>T</b>'
 COORDINATOR, TRADER = ("coordinator", "RC"), ("participant", "ACME")
 START, END = "Start (America/Toronto)", "End (America/Toronto)"

@@ -1,6 +1,9 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.daemon import daemon_process
+
+pytestmark = pytest.mark.slow
 
 DAY = {"start": "2026-07-15T04:00Z", "end": "2026-07-16T04:00Z"}
 

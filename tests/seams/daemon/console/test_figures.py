@@ -1,8 +1,11 @@
 """The figures that the console's own routes work out, on the ring."""
 
+import pytest
 from pytest import approx
 
 from tests.support.ring import DAY, tag_row
+
+pytestmark = pytest.mark.slow
 
 
 def test_next_hour_is_on_its_schedules_as_tlrs_will_cut_them(api):

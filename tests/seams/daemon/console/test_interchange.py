@@ -1,8 +1,11 @@
 """On the ring, where 14:00 UTC is 10:00 EDT."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.ring import DAY
+
+pytestmark = pytest.mark.slow
 
 START, END = "Start (America/Toronto)", "End (America/Toronto)"
 

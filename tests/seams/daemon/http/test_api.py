@@ -149,6 +149,7 @@ def test_daily_tasks_from_the_command_line(api, seams, monkeypatch):
     assert seams.csv("bills", *period).rows == []
 
 
+@pytest.mark.slow
 def test_every_reply_to_fuzzed_requests_fits_its_schema(api, tmp_path):
     api.post("/tags", [tag_row("T", 80, buy_through="MON")])
     api.run("14:00")

@@ -6,6 +6,7 @@ from tests.support.ring import DAY, tag_row
 
 
 @pytest.mark.parametrize("other", ["acme_1", "ACME_", "ACMEx1", "ACME_12", "CME_1", "EAST"])
+@pytest.mark.slow
 def test_a_similar_name_sees_nothing_and_does_not_shorten_a_page(api, other):
     author = api.acting("participant", "ACME_1")
     stranger = api.acting("participant", other)

@@ -6,7 +6,7 @@ import pandapower.networks as examples
 import pytest
 from pytest import approx
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.slow]
 
 
 def every_kind_of_element():

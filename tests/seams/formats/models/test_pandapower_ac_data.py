@@ -11,7 +11,7 @@ from pytest import approx
 from flowgates.network import BusType
 from tests.seams.formats.models.ac_equations import mismatch_mva, read
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.slow]
 
 
 def every_kind_of_ac_element():

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -175,6 +176,7 @@ def whole(case):
 
 
 @given(st.integers(0, 10_000), st.integers(0, 15))
+@pytest.mark.slow
 def test_a_price_is_the_cost_of_a_little_more_load(seed, bus):
     case = congested(seed)
     buses = [replace(b, load_mw=b.load_mw + 0.001 * (at == bus)) for at, b in enumerate(case.buses)]
@@ -186,6 +188,7 @@ def test_a_price_is_the_cost_of_a_little_more_load(seed, bus):
 
 
 @given(st.integers(0, 10_000))
+@pytest.mark.slow
 def test_congestion_rent_is_shadow_prices_times_limits(seed):
     case = congested(seed)
     result, network = whole(case), case.grid().network

@@ -16,6 +16,8 @@ from tests.support.peers import UNITS, site
 from tests.support.postgres import free_port
 from tests.support.ring import DAY
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def pair(folder, more=""):
