@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from idc.curtailment import CurtailableFlow, curtail
-from idc.curtailment_order import Standing
+from idc.curtailment_order import Standing, Step, step_of
 from idc.tlr.levels import Level
 from idc.tlr.order import Cut, Obligation, Order, flowing_mw, in_force, lowest_limit_mw
 from idc.transfers import ROUND_OFF, THRESHOLD, tdf_of
@@ -48,6 +48,21 @@ class FlowgateSituation:
             for tag in self.tags
             if tag.type is not TagType.PSEUDO_TIE and (tdf := tdf_of(tag, self.gsf)) >= smallest_tdf
         ]
+
+    def steps_at(self, at: datetime) -> dict[str, Step]:
+        """Return each affected tag's step in the curtailment order, by its name."""
+        if at not in self._steps:
+            bas = self.monitor_bas
+            self._steps[at] = {
+                tag.name: step_of(tag.priority_on(bas), tag.buys_through(bas, at))
+                for tag, _ in self.affected_tags
+            }
+        return self._steps[at]
+
+    @cached_property
+    def _steps(self) -> dict[datetime, dict[str, Step]]:
+        # A preview needs them three times, for thousands of tags.
+        return {}
 
     def other_orders(self, at: datetime) -> list[Order]:
         """Return the orders in force on other flowgates at a time."""
@@ -161,6 +176,7 @@ def curtailable_flows(situation: FlowgateSituation, level: Level) -> list[Curtai
     present_orders = list(in_force(situation.orders, now).values())
     claims = list(situation.market_claims)
     reallocating = level.next_hour
+    steps = situation.steps_at(start)
     tags_due = hour_of(now) + timedelta(minutes=situation.timing.tags_due_minute)
     for tag, tdf in situation.affected_tags:
         # The MW admitted so far, whether they are flowing or curtailed.
@@ -168,11 +184,12 @@ def curtailable_flows(situation: FlowgateSituation, level: Level) -> list[Curtai
         if current and current.limit_mw(tag, now) < math.inf:
             admitted_mw = min(admitted_mw, current.admitted_mw.get(tag.name, 0.0))
         wanted_mw = peak_mw(tag.profile, start, start + HOUR) if reallocating else admitted_mw
-        step = order.step(tag, start)
+        step = steps[tag.name]
         late = tag.raised_at and tag.raised_at > tags_due
         if reallocating and late and step.standing is Standing.NBT:
             wanted_mw = min(wanted_mw, admitted_mw)
-        wanted_mw = min(wanted_mw, lowest_limit_mw(tag, other_orders, start))
+        if other_orders:
+            wanted_mw = min(wanted_mw, lowest_limit_mw(tag, other_orders, start))
         if wanted_mw <= 0:
             continue
         if not reallocating:

@@ -17,9 +17,10 @@ def restrictions(situation: FlowgateSituation, order: Order) -> list[Restriction
     end = start + HOUR
     reallocating = order.level.next_hour
     step_name = cache(str)  # thousands of tags share a few steps
+    steps = situation.steps_at(start)
     found = []
     for tag, tdf in situation.affected_tags:
-        step = order.step(tag, start)
+        step = steps[tag.name]
         limit_mw = order.limit_for_step(tag.name, step)
         if reallocating:
             scheduled_mw = peak_mw(tag.profile, start, end)

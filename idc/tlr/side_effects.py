@@ -17,8 +17,8 @@ def side_effects(
     other_orders = situation.other_orders(start)
     replaced = in_force(situation.orders, start).get(order.flowgate)
     new_limits_mw = {
-        tag.name: order.limit_for_step(tag.name, order.step(tag, start))
-        for tag, _ in situation.affected_tags
+        name: order.limit_for_step(name, step)
+        for name, step in situation.steps_at(start).items()
         if order.level.holds
     }
     # The order that is replaced had its own factors, so it may have limited any tag.

@@ -1,6 +1,7 @@
 """Finds where an order that is planned now differs from its earlier preview."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from idc.tlr.order import Order
@@ -15,10 +16,9 @@ class PreviewDifference:
     now_mw: float
 
 
-def differences(previewed: Order, now: Order) -> list[PreviewDifference]:
+def differences(previewed_mw: Mapping[str, float], now: Order) -> list[PreviewDifference]:
     """Return the figures that have changed by more than half a MW since the preview."""
-    previewed_mw = _figures(previewed)
-    now_mw = _figures(now)
+    now_mw = figures_of(now)
     found = []
     for what in previewed_mw | now_mw:
         difference = PreviewDifference(what, previewed_mw.get(what, 0.0), now_mw.get(what, 0.0))
@@ -27,7 +27,7 @@ def differences(previewed: Order, now: Order) -> list[PreviewDifference]:
     return found
 
 
-def _figures(order: Order) -> dict[str, float]:
+def figures_of(order: Order) -> dict[str, float]:
     """Return an order's MW figures, each under its description."""
     figures = {f"cut of {name}": cut.cut_mw for name, cut in order.cuts.items()}
     for obligation in order.obligations:

@@ -15,6 +15,7 @@ from seams.daemon.features.intervals.packing import FlowLabels
 from seams.daemon.features.settlement.runs import Run
 from seams.daemon.features.tags.messages import StoredMessage
 from seams.daemon.features.tlr.orders import Notice
+from seams.daemon.features.tlr.previews import StoredPreview
 from seams.daemon.http.openapi import document
 from seams.daemon.runtime.inputs import JsonInput
 from seams.markets.interchange.terms import Clearing
@@ -46,6 +47,7 @@ def stored_shapes():
         "tag version": Tag,
         "TLR order": Order,
         "TLR notice": Notice,
+        "TLR preview": StoredPreview,
         "results": Results,
         "flow labels": FlowLabels,
         "billable": Billable,

@@ -125,9 +125,9 @@ def _side_effects(basis: PlanningBasis, order: Order) -> list[SideEffect]:
     changes_mw = side_effects(basis.situation, order, interval.impacts.location_gsf)
     moved = np.flatnonzero(np.abs(changes_mw) >= _NOTICEABLE_MW)
     effects = []
-    for column in moved[np.argsort(-changes_mw[moved])].tolist():
+    moved = moved[np.argsort(-changes_mw[moved])]
+    for column, change_mw in zip(moved.tolist(), changes_mw[moved].tolist(), strict=True):
         result = interval.results.flowgates[column]
-        change_mw = float(changes_mw[column])
         flow_mw = (result.dispatched_mw or 0.0) + change_mw
         overloads = change_mw > 0 and result.limit_mw is not None and flow_mw > result.limit_mw
         effects.append(SideEffect(result.flowgate, change_mw, flow_mw, result.limit_mw, overloads))

@@ -40,7 +40,7 @@ class TlrPreview(Numbered, table=True):
     __tablename__ = "tlr_preview"
 
     key: str = Field(unique=True)
-    content: str  # the `Order`, with only the figures that are compared
+    content: str  # a `StoredPreview`
     made_at: datetime = instant()
 
 
