@@ -20,7 +20,7 @@ def differences(previewed_mw: Mapping[str, float], now: Order) -> list[PreviewDi
     """Return the figures that have changed by more than half a MW since the preview."""
     now_mw = figures_of(now)
     found = []
-    for what in previewed_mw | now_mw:
+    for what in {**previewed_mw, **now_mw}:
         difference = PreviewDifference(what, previewed_mw.get(what, 0.0), now_mw.get(what, 0.0))
         if not math.isclose(difference.previewed_mw, difference.now_mw, abs_tol=_TOLERANCE_MW):
             found.append(difference)
