@@ -15,7 +15,7 @@ from seams.client import Client
 from seams.config import example_folder, read_config
 from seams.daemon.features.cycle.service import run_before_cycle, run_present_interval
 from seams.daemon.features.grid.topology import network_of
-from seams.daemon.features.telemetry.service import take_telemetry
+from seams.daemon.features.telemetry.intake import take_telemetry
 from seams.simulation.coordinator import SimulatedCoordinator
 from seams.simulation.demo import SimulatedClock, Simulation, World
 from seams.simulation.plant import Plant

@@ -7,8 +7,11 @@ from typing import Literal
 
 Status = Literal["ok", "islanding", "unmatched", "unsolvable"]
 LimitType = Literal["SOL", "IROL"]
+# Where a flow comes from. It is `held` if a meter has failed and its last difference stands in.
+FlowSource = Literal["measured", "partly-measured", "held", "modelled"]
 Season = Literal["winter", "spring", "summer", "fall"]
 SEASONS: tuple[Season, ...] = ("winter", "spring", "summer", "fall")
+REVERSE_SUFFIX = "-reverse"
 
 
 def season_of(local: datetime) -> Season:
@@ -57,6 +60,7 @@ class Flowgate(FlowgateDefinition):
     cbm_mw: float = 0.0  # capacity benefit margin
     until: datetime | None = None  # when a temporary flowgate expires
     substitute_for: str | None = None
+    other_direction: str | None = None  # the flowgate that watches the same flow in reverse
 
     @property
     def definition(self) -> FlowgateDefinition:
@@ -68,6 +72,23 @@ class Flowgate(FlowgateDefinition):
             lost_units=self.lost_units,
             lost_dc_lines=self.lost_dc_lines,
         )
+
+    def both_ways(self, reverse_limit_mw: float | None = None) -> tuple["Flowgate", "Flowgate"]:
+        """Return this flowgate and its reverse, which has the same limits unless given its own."""
+        monitored = tuple(
+            replace(element, from_bus=element.to_bus, to_bus=element.from_bus)
+            for element in self.monitored
+        )
+        reverse = replace(
+            self,
+            name=self.name + REVERSE_SUFFIX,
+            monitored=monitored,
+            substitute_for=None,
+            other_direction=self.name,
+        )
+        if reverse_limit_mw is not None:
+            reverse = replace(reverse, limit_mw=reverse_limit_mw, normal_mw={}, emergency_mw={})
+        return replace(self, other_direction=reverse.name), reverse
 
     def for_season(self, season: Season) -> "Flowgate":
         """Return the flowgate with a season's limit: the emergency one if it has a contingency."""

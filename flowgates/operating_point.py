@@ -2,48 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Literal
 
 import numpy as np
 
 from flowgates.arrays import Floats, Ints, sum_by
 from flowgates.grid import NO_MW, Grid
+from flowgates.readings import Reading, ReadingKind
 from flowgates.topology import join_names
-
-ReadingKind = Literal["unit", "load", "par", "dc_line"]
 
 # Real losses are a few percent of load. A larger imbalance than this suggests bad inputs.
 _PLAUSIBLE_LOSSES = 0.1
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One telemetered value: degrees for a PAR, and MW for a unit, a BA's load or a DC line."""
-
-    kind: ReadingKind
-    name: str
-    value: float
-    at: datetime
-
-
-def latest_readings(readings: Iterable[Reading]) -> tuple[Reading, ...]:
-    """Return the newest reading of each point. If two have the same time, the last one wins."""
-    in_order = sorted(readings, key=lambda reading: reading.at)
-    return tuple({(reading.kind, reading.name): reading for reading in in_order}.values())
-
-
-def forecast_at(readings: Iterable[Reading], at: datetime) -> list[Reading]:
-    """Interpolate each point's readings linearly. Outside them, the nearest one applies."""
-    curves: dict[tuple[ReadingKind, str], list[tuple[float, float]]] = {}
-    for reading in readings:
-        curve = curves.setdefault((reading.kind, reading.name), [])
-        curve.append((reading.at.timestamp(), reading.value))
-    forecast = []
-    for (kind, name), curve in curves.items():
-        times, values = np.array(sorted(curve)).T
-        forecast.append(Reading(kind, name, float(np.interp(at.timestamp(), times, values)), at))
-    return forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +71,7 @@ class OperatingPoint:
 
 
 def metered_points(grid: Grid) -> dict[ReadingKind, dict[str, int]]:
-    """Return the names that a reading of each kind can have, each with its table position."""
+    """Return the connected points that make up the state, each with its table position."""
     network = grid.network
     shifters = np.flatnonzero(network.branches.shifter).tolist()
     loaded = {grid.zones.owner[zone] for zone in np.flatnonzero(grid.zone_load_mw > NO_MW)}
@@ -142,6 +110,8 @@ def operating_point(grid: Grid, readings: Iterable[Reading] = ()) -> OperatingPo
     known = metered_points(grid)
     unknown = []
     for reading in readings:
+        if reading.kind not in known or not reading.is_usable:
+            continue
         position = known[reading.kind].get(reading.name)
         if position is None:
             unknown.append(f"{reading.kind} {reading.name}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from flowgates.flowgate import Element
-from flowgates.operating_point import Reading
+from flowgates.readings import Reading
 
 # For each PAR's name, the number of tap moves on each day of the month.
 TapCounts = Mapping[str, Mapping[date, int]]
@@ -94,7 +94,11 @@ def _all_pars(groups: Sequence[ParGroup]) -> list[Par]:
 
 
 def _par_angles(readings: Sequence[Reading]) -> dict[str, float]:
-    return {reading.name: reading.value for reading in readings if reading.kind == "par"}
+    return {
+        reading.name: reading.value
+        for reading in readings
+        if reading.kind == "par" and reading.is_usable
+    }
 
 
 def _this_month(days: Mapping[date, int], today: date) -> dict[date, int]:

@@ -12,6 +12,7 @@ class Rating:
     limit_type: LimitType = "SOL"
     trm_mw: float = 0.0  # transmission reliability margin
     cbm_mw: float = 0.0  # capacity benefit margin
+    both_ways: bool = False  # another flowgate limits the reverse flow
 
 
 # The rating of each flowgate at one time, by the flowgate's name.
@@ -21,6 +22,12 @@ Ratings = Mapping[str, Rating]
 def ratings_of(flowgates: Iterable[Flowgate]) -> Ratings:
     """Return each flowgate's `limit_mw` and margins. Choose the season first, with `for_season`."""
     return {
-        flowgate.name: Rating(flowgate.limit_mw, flowgate.mark, flowgate.trm_mw, flowgate.cbm_mw)
+        flowgate.name: Rating(
+            flowgate.limit_mw,
+            flowgate.mark,
+            flowgate.trm_mw,
+            flowgate.cbm_mw,
+            both_ways=flowgate.other_direction is not None,
+        )
         for flowgate in flowgates
     }

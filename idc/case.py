@@ -18,6 +18,7 @@ class Case:
     factors: Factors  # the topology, with its shift factors on every flowgate
     ratings: Ratings
     state: OperatingPoint
+    unexplained_mw: Floats | float = 0.0  # each flowgate's measured less modelled flow
 
     @cached_property
     def limit_mw(self) -> Floats:
@@ -25,7 +26,7 @@ class Case:
 
     @cached_property
     def flow_mw(self) -> Floats:
-        return self.factors.flow_mw(self.state)
+        return self.factors.flow_mw(self.state) + self.unexplained_mw
 
 
 def limits_mw(factors: Factors, ratings: Ratings) -> Floats:

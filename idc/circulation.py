@@ -42,9 +42,15 @@ class LoopFlows:
 
 
 def find_loop_flows(
-    interfaces: Interfaces, point: OperatingPoint, transfers: Sequence[Transfer]
+    interfaces: Interfaces,
+    point: OperatingPoint,
+    transfers: Sequence[Transfer],
+    unexplained_mw: Floats | None = None,
 ) -> LoopFlows:
-    """Find each border's loop flow and its causes. A tag causes its flow less its schedule."""
+    """Find each border's loop flow and its causes. A tag causes its flow less its schedule.
+
+    `unexplained_mw` is the measured less the modelled flow on each AC border.
+    """
     factors = interfaces.factors
     tied = {(min(first, second), max(first, second)) for first, second, _ in tie_lines(point.grid)}
     without_ac_flow = sorted(tied.difference(interfaces.borders))
@@ -69,10 +75,14 @@ def find_loop_flows(
     if impacts.dc_line_mw:
         causes["dc_line", "DC lines"] = dc_flow_mw + sum(map(padded, impacts.dc_line_mw.values()))
     causes["untagged", "interchange"] = padded(impacts.untagged_mw)
+    ac_flow_mw = factors.flow_mw(point)
+    if unexplained_mw is not None and unexplained_mw.any():
+        causes["unexplained", "meters"] = padded(unexplained_mw)
+        ac_flow_mw = ac_flow_mw + unexplained_mw
     return LoopFlows(
         borders=borders,
         scheduled_mw=scheduled_mw(transfers, borders),
-        actual_mw=padded(factors.flow_mw(point)) + dc_flow_mw,
+        actual_mw=padded(ac_flow_mw) + dc_flow_mw,
         causes_mw=causes,
     )
 

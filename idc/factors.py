@@ -64,6 +64,14 @@ class Factors:
         return np.array([status == "ok" for status in self.status], dtype=bool)
 
     @cached_property
+    def has_live_branch(self) -> Flags:
+        """Whether each flowgate has numbers, and any branch in service to carry a flow."""
+        found = np.zeros(len(self.flowgates), dtype=bool)
+        for view in self.views:
+            found[view.members] = abs(view.weights).sum(axis=1) > 0
+        return found
+
+    @cached_property
     def monitor(self) -> np.ndarray:
         return np.array([flowgate.monitor for flowgate in self.flowgates], dtype=str)
 

@@ -1,7 +1,7 @@
 """Splits each flowgate's flow into markets, tags, PARs, DC lines and untagged interchange."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -78,6 +78,8 @@ class Impacts:
     par_mw: Mapping[str, Floats]
     dc_line_mw: Mapping[str, Floats]
     untagged_mw: Floats
+    # Measured less modelled flow, by column, for the flowgates that have a measurement.
+    unexplained_mw: Mapping[int, float] = field(default_factory=dict)
 
     def gsf_on(self, column: int) -> dict[str, float]:
         """Return each location's GSF on one flowgate."""
@@ -95,6 +97,8 @@ class Impacts:
         for name, flow_mw in self.dc_line_mw.items():
             yield "dc_line", name, float(flow_mw[column])
         yield "untagged", "interchange", float(self.untagged_mw[column])
+        if column in self.unexplained_mw:
+            yield "unexplained", "meters", self.unexplained_mw[column]
 
 
 @dataclass(frozen=True, eq=False)

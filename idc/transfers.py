@@ -6,7 +6,7 @@ from typing import Literal
 
 from tags.tag import Tag, TagType
 
-ImpactKind = Literal["market", "tag", "par", "dc_line", "untagged"]
+ImpactKind = Literal["market", "tag", "par", "dc_line", "untagged", "unexplained"]
 THRESHOLD = 0.05  # the smallest factor that counts for curtailment and coordination
 # A factor that is exactly at a threshold counts, whichever way round-off took it.
 ROUND_OFF = 1e-9

@@ -241,6 +241,13 @@ class Client:
     def replay(self, interval: int) -> schemas.cycle.Replay:
         return self._call(schemas.cycle.Replay, "GET", f"/intervals/{interval}/replay")
 
+    def alarms(self, state: str | None = "active") -> Iterator[schemas.alarms.AlarmView]:
+        """`state` is `active` or `cleared`, or None for both."""
+        return self._all(schemas.common.Page[schemas.alarms.AlarmView], "/alarms", state=state)
+
+    def acknowledge_alarm(self, alarm: int) -> schemas.alarms.AlarmView:
+        return self._call(schemas.alarms.AlarmView, "POST", f"/alarms/{alarm}/acknowledgement")
+
     def events(self, after: int = 0) -> Iterator[schemas.events.EventView]:
         return self._all(schemas.common.Page[schemas.events.EventView], "/events", after=after)
 

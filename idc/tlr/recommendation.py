@@ -1,7 +1,9 @@
 """Recommends a TLR level from the present and next-hour flows, and gives the reason."""
 
+from dataclasses import replace
+
 from idc.tlr.levels import Level, Recommendation
-from idc.tlr.order import flowing_mw, in_force
+from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 
 _NOTIFY_LOADING = 0.9  # level 1 is recommended from this fraction of the limit
@@ -73,3 +75,14 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
     reason = f"Unrelieved, the flow stays at or under {peak_mw:.1f} MW, now and next hour."
     near_limit = peak_mw >= _NOTIFY_LOADING * limit_mw
     return advice(Level.NOTIFY if near_limit else Level.CONCLUDED, 0.0, reason)
+
+
+def without_easing(advice: Recommendation, current: Order | None) -> Recommendation:
+    """Return advice that rests on suspect telemetry, changed so that it does not end a TLR."""
+    if current is None:
+        return advice
+    stops_curtailing = current.level.curtails and not advice.level.curtails
+    if not stops_curtailing and advice.level is not Level.CONCLUDED:
+        return advice
+    reason = f"{advice.reason} But that rests on suspect telemetry, so keep the TLR as it is."
+    return replace(advice, level=current.level, relief_mw=current.relief_mw, reason=reason)

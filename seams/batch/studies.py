@@ -10,7 +10,8 @@ from functools import reduce
 from itertools import groupby
 from operator import add
 
-from flowgates.operating_point import Reading, operating_point
+from flowgates.operating_point import operating_point
+from flowgates.readings import Reading
 from seams.batch.days import Job, Runner
 from seams.config import Config, Server
 from seams.cycle.snapshot import Snapshot

@@ -1,17 +1,24 @@
 """Loads a command's model, flowgates and offers, and prints the warnings that they raise."""
 
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from flowgates.flowgate import Flowgate, Season
 from flowgates.grid import Grid, build_grid
 from flowgates.network import NetworkError
-from flowgates.operating_point import OperatingPoint, operating_point
+from flowgates.operating_point import OperatingPoint, metered_points, operating_point
+from flowgates.points import Points
+from flowgates.readings import latest_readings
+from flowgates.statuses import statuses_in, switched, switching_of
 from flowgates.topology import join_names
 from idc.factors import Factors, compute_factors
+from idc.measured import MeasuredFlows, flow_meters, measure_flows
+from idc.plausibility.screen import screen_readings
 from seams.cli.common import read_file, warn
 from seams.formats.faults import input_error
 from seams.formats.grid.flowgates import read_flowgates
+from seams.formats.grid.telemetry import read_telemetry
 from seams.formats.market.offers import read_offers
 from seams.formats.models import read_model
 from seams.formats.source import Conventions
@@ -69,6 +76,40 @@ def balanced_point(grid: Grid) -> OperatingPoint:
     point = operating_point(grid).balanced()
     warn(point.warnings)
     return point
+
+
+def load_metered_case(
+    model: Path, grid: Grid, flowgates: Sequence[Flowgate], path: Path, conventions: Conventions
+) -> tuple[Factors, OperatingPoint, MeasuredFlows]:
+    """Apply a file of readings to the model, however old they are. Suspect ones are left out."""
+    points = Points(grid, {flowgate.name: flowgate.monitor for flowgate in flowgates})
+    now = datetime.now(UTC)
+    readings = read_file(path, lambda source: read_telemetry(source, points, now), conventions)
+    statuses = statuses_in(latest_readings(readings))
+    try:
+        switching = switching_of(grid.network, statuses)
+        grid = build_grid(switched(grid.network, switching, units_out=()))
+    except NetworkError as error:
+        raise input_error(str(path), str(error)) from None
+    connected = metered_points(grid)
+    in_service = [
+        reading
+        for reading in readings
+        if (reading.kind not in connected or reading.name in connected[reading.kind])
+        and (reading.kind != "unit" or statuses.units.get(reading.name, True))
+    ]
+    limits_mw = {flowgate.name: flowgate.limit_mw for flowgate in flowgates}
+    screened = latest_readings(
+        screen_readings(
+            grid, (), in_service, limits_mw=limits_mw, believed=(), frozen_after=timedelta.max
+        )
+    )
+    warn(reading.describe_set_aside() for reading in screened if not reading.is_usable)
+    point = operating_point(grid, screened).balanced()
+    warn(point.warnings)
+    factors = load_factors(model, grid, flowgates)
+    never = datetime.min.replace(tzinfo=UTC)
+    return factors, point, measure_flows(factors, point, flow_meters(screened, flowgates), never)
 
 
 def usable_flowgates(factors: Factors) -> Iterator[tuple[int, str]]:

@@ -134,6 +134,9 @@ def impacts(
         str | None,
         typer.Option(help="The time at which to take the tags' MW, like 2026-07-15T14:00-05:00."),
     ] = None,
+    telemetry: Annotated[
+        Path | None, typer.Option(help="Readings to use in place of the model's own case.")
+    ] = None,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
@@ -143,6 +146,8 @@ def impacts(
 
     A flowgate's rows add up to its flow.
     """
+    from dataclasses import replace
+
     from idc.impacts import find_impacts
     from idc.transfers import transfer_of
     from seams.cli.loading import (
@@ -150,6 +155,7 @@ def impacts(
         load_factors,
         load_flowgates,
         load_grid,
+        load_metered_case,
         usable_flowgates,
     )
     from seams.formats.tables.times import parse_instant
@@ -177,8 +183,14 @@ def impacts(
                         transfers.append(transfer_of(tag, mw))
     if tags and not transfers:
         warn([f"no tag runs at {at}"])
-    factors = load_factors(model, grid, definitions)
-    result = find_impacts(factors, balanced_point(grid), transfers)
+    if telemetry:
+        factors, point, measured = load_metered_case(
+            model, grid, definitions, telemetry, conventions
+        )
+        result = replace(find_impacts(factors, point, transfers), unexplained_mw=measured.by_column)
+    else:
+        factors = load_factors(model, grid, definitions)
+        result = find_impacts(factors, balanced_point(grid), transfers)
     rows = (
         (name, *row) for column, name in usable_flowgates(factors) for row in result.rows(column)
     )

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from seams.cli import tag_commands, tlr_commands
+from seams.cli import alarm_commands, tag_commands, tlr_commands
 from seams.cli.common import FormatOption, TimezoneOption, show_attributes, show_table, warn
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
 from seams.formats.source import open_source
@@ -16,6 +16,8 @@ from seams.formats.tables.writer import Format
 commands = typer.Typer()
 commands.add_typer(tag_commands.commands, name="tag")
 commands.add_typer(tlr_commands.commands, name="tlr")
+commands.add_typer(alarm_commands.alarms, name="alarm")
+commands.add_typer(alarm_commands.readings, name="reading")
 
 
 class UploadKind(StrEnum):
@@ -49,7 +51,7 @@ _KINDS_WITHOUT_RECEIPT = (UploadKind.DAY_AHEAD_PRICES, UploadKind.BIDS, UploadKi
 
 @commands.command()
 def status(form: FormatOption = Format.TABLE) -> None:
-    """List a running daemon's flowgates, the most loaded first."""
+    """List a running daemon's flowgates, the most loaded first. Its active alarms are warnings."""
     columns = (
         "flowgate",
         "monitor",
@@ -60,9 +62,11 @@ def status(form: FormatOption = Format.TABLE) -> None:
         "shadow_price",
         "tlr_level",
         "telemetry",
+        "flow_source",
     )
     with connected() as client:
         show_attributes(columns, client.flowgates(), form)
+        warn(f"alarm {alarm.id}: {alarm.text}" for alarm in client.alarms())
 
 
 @commands.command("what-if")

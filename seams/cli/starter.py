@@ -10,7 +10,7 @@ import numpy as np
 
 from flowgates.flowgate import Element, Flowgate
 from flowgates.grid import Grid
-from flowgates.operating_point import OperatingPoint
+from flowgates.operating_point import OperatingPoint, metered_points
 from idc.factors import compute_factors
 from idc.impacts import market_flows
 from idc.power_flow import PowerFlow
@@ -73,10 +73,12 @@ def starter_files(
     """
     grid = point.grid
     flowgates, warnings = _choose_flowgates(power_flow, point, count)
+    both_ways = [direction for flowgate in flowgates for direction in flowgate.both_ways()]
     files = {
-        "flowgates.csv": _csv(flowgate_table.COLUMNS, _flowgate_rows(flowgates)),
-        "entitlements.csv": _csv(ENTITLEMENT_COLUMNS, _entitlement_rows(point, flowgates)),
+        "flowgates.csv": _csv((*flowgate_table.COLUMNS, "both_ways"), _flowgate_rows(flowgates)),
+        "entitlements.csv": _csv(ENTITLEMENT_COLUMNS, _entitlement_rows(point, both_ways)),
         "tags.csv": _csv(tag_table.COLUMNS, []),
+        "telemetry-template.csv": _csv(("kind", "name", "value"), _telemetry_rows(grid, flowgates)),
     }
     if model_offers(grid.network):
         offers_line = '# offers = "offers.csv"  # in place of the costs in the model\n'
@@ -147,7 +149,22 @@ def _flowgate_rows(flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
                 element.circuit,
                 flowgate.limit_mw,
                 flowgate.monitor,
+                "yes",
             ]
+
+
+def _telemetry_rows(grid: Grid, flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
+    """Yield the points that a site should send, with no values."""
+    points = metered_points(grid)
+    for name, unit in points.pop("unit").items():
+        if grid.topology.live_unit[unit]:
+            yield ["unit", name, None]
+    for kind, names in points.items():
+        for name in names:
+            yield [kind, name, None]
+    for flowgate in flowgates:  # each is named after its branch
+        yield ["branch", flowgate.name, None]
+        yield ["branch_status", flowgate.name, None]
 
 
 def _entitlement_rows(point: OperatingPoint, flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:

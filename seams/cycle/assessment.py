@@ -1,4 +1,4 @@
-"""Finds which islands of the grid have stale or missing telemetry in an interval."""
+"""Finds which islands of the grid have stale, missing or suspect telemetry in an interval."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -8,8 +8,11 @@ import numpy as np
 from flowgates.grid import Grid
 from flowgates.operating_point import buses_of, metered_points
 from flowgates.topology import join_names
+from idc.measured import MeasuredFlows
 from seams.cycle.quality import Quality, worst
 from seams.cycle.snapshot import Snapshot
+
+_DOUBTS = Quality.STALE, Quality.MISSING, Quality.SUSPECT
 
 
 @dataclass(frozen=True)
@@ -30,37 +33,46 @@ class TelemetryAssessment:
 
 
 def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
-    """Find the readings that are stale or missing.
+    """Find the readings that are stale, missing or set aside.
 
     Loads and units in service must have a reading. Phase shifters and DC lines need not.
     """
     grid = snapshot.factors.grid
     stale_before = snapshot.start - timedelta(seconds=snapshot.stale_seconds)
-    reading_times = {(reading.kind, reading.name): reading.at for reading in snapshot.readings}
+    newest = {reading.point: reading for reading in snapshot.readings}
     quality_of_island: dict[int, Quality] = {}
-    suspect_names: dict[Quality, list[str]] = {Quality.STALE: [], Quality.MISSING: []}
+    doubtful_names: dict[Quality, list[str]] = {quality: [] for quality in _DOUBTS}
 
     for kind, points in metered_points(grid).items():
-        suspect_positions: dict[Quality, list[int]] = {Quality.STALE: [], Quality.MISSING: []}
+        doubtful_positions: dict[Quality, list[int]] = {quality: [] for quality in _DOUBTS}
         for name, position in points.items():
-            read_at = reading_times.get((kind, name))
+            reading = newest.get((kind, name))
             is_required = kind == "load" or (kind == "unit" and grid.topology.live_unit[position])
-            if read_at is None and is_required:
+            if reading is None and is_required:
                 quality = Quality.MISSING
-            elif read_at is not None and read_at < stale_before:
+            elif reading is not None and not reading.is_usable:
+                quality = Quality.SUSPECT
+            elif reading is not None and reading.is_stale(stale_before):
                 quality = Quality.STALE
             else:
                 continue
-            suspect_names[quality].append(f"{kind} {name}")
-            suspect_positions[quality].append(position)
-        for quality, positions in suspect_positions.items():
+            doubtful_names[quality].append(f"{kind} {name}")
+            doubtful_positions[quality].append(position)
+        for quality, positions in doubtful_positions.items():
             islands = np.unique(grid.topology.island[buses_of(grid, kind, positions)])
             for island in islands.tolist():
                 quality_of_island[island] = worst([quality, quality_of_island.get(island, quality)])
 
     warnings = tuple(
         f"telemetry is {quality} for {join_names(names)}"
-        for quality, names in suspect_names.items()
+        for quality, names in doubtful_names.items()
         if names
     )
     return TelemetryAssessment(grid, quality_of_island, warnings)
+
+
+def meter_quality(measured: MeasuredFlows, column: int) -> Quality:
+    """Return the quality of one flowgate's own meters."""
+    if column in measured.suspect:
+        return Quality.SUSPECT
+    return Quality.STALE if measured.source[column] == "held" else Quality.GOOD

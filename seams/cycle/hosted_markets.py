@@ -7,8 +7,9 @@ from datetime import datetime
 import numpy as np
 
 from flowgates.arrays import Flags, Floats, sum_by
+from flowgates.forecast import forecast_at
 from flowgates.grid import Grid
-from flowgates.operating_point import OperatingPoint, forecast_at, operating_point
+from flowgates.operating_point import OperatingPoint, operating_point
 from idc.factors import Factors
 from idc.impacts import scheduled_mw
 from idc.losses import find_losses
@@ -57,6 +58,7 @@ def dispatch_in_merit_order(
     assumed_mw = _other_markets_flow_changes(factors, hosted, schedule_changes)
     outside_mw = (
         factors.flow_mw(point)
+        + snapshot.measured_flows.filtered_mw
         + sum(assumed_mw.values())
         - sum(market.metered_loading_mw for market in markets)
     )

@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from flowgates.operating_point import OperatingPoint, Reading
+from flowgates.operating_point import OperatingPoint
+from flowgates.readings import Reading
 from idc.impacts import scheduled_mw
 from seams.cycle.hosted_markets import scheduled_at
 from seams.cycle.run import run_merit_order

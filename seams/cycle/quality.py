@@ -9,6 +9,7 @@ class Quality(StrEnum):
     GOOD = "good"
     STALE = "stale"  # an old reading was used
     MISSING = "missing"  # there was no reading, so the model's own value was used
+    SUSPECT = "suspect"  # a reading was set aside, so the last good value was used
 
 
 def worst(qualities: list[Quality]) -> Quality:

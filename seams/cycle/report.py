@@ -11,8 +11,9 @@ from flowgates.topology import join_names
 from idc.impacts import Impacts
 from idc.tlr.order import in_force
 from idc.transfers import Transfer
-from seams.cycle.assessment import TelemetryAssessment, assess_telemetry
+from seams.cycle.assessment import TelemetryAssessment, assess_telemetry, meter_quality
 from seams.cycle.hosted_markets import HostedMarkets
+from seams.cycle.quality import worst
 from seams.cycle.results import (
     FlowgateResult,
     MarketResult,
@@ -86,7 +87,9 @@ def _flowgate_results(
     factors = snapshot.factors
     bus_at = factors.grid.network.bus_position
     orders = in_force(snapshot.orders, snapshot.start)
-    metered_mw = factors.flow_mw(point)
+    model_mw = factors.flow_mw(point)
+    measured = snapshot.measured_flows
+    metered_mw = model_mw + measured.unexplained_mw
     dispatched_mw = hosted.interconnection.flow_mw()
     excess_mw = dispatched_mw - snapshot.limit_mw
     overload_mw = np.where(excess_mw > _NEGLIGIBLE_OVERLOAD_MW, excess_mw, 0.0)
@@ -121,8 +124,11 @@ def _flowgate_results(
             overload_mw=float(overload_mw[column]),
             redispatch_mw=float(redispatch_mw[column]),
             shadow_price=shadow_prices[column],
-            telemetry=telemetry.quality_at(buses),
+            telemetry=worst([telemetry.quality_at(buses), meter_quality(measured, column)]),
             mark=rating.limit_type,
+            flow_source=measured.source[column],
+            model_mw=float(model_mw[column]),
+            both_ways=rating.both_ways,
         )
 
 
@@ -273,7 +279,7 @@ def _dispatch_warnings(
     reverse_overloads = [
         result.flowgate
         for result in flowgates
-        if result.limit_mw and result.flow_mw and -result.flow_mw > result.limit_mw
+        if (result.flow_mw or 0.0) < 0 and result.loading > 1
     ]
     if reverse_overloads:
         yield (

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from flowgates.flowgate import LimitType, Status
+from flowgates.flowgate import FlowSource, LimitType, Status
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
 from seams.markets.m2m.agreement import CoordinationResult
@@ -19,7 +19,7 @@ class FlowgateResult:
     status: Status
     limit_mw: float | None
     tlr_level: Level | None = None
-    flow_mw: float | None = None  # as metered
+    flow_mw: float | None = None  # as measured, or with no meter, as modelled
     economic_mw: float | None = None  # in this interval, if every market ran in merit order
     dispatched_mw: float | None = None  # in this interval, as dispatched
     overload_mw: float | None = None  # what dispatch could not relieve
@@ -27,6 +27,24 @@ class FlowgateResult:
     shadow_price: float | None = None  # also None if the monitor's dispatch failed
     telemetry: Quality = Quality.GOOD
     mark: LimitType = "SOL"
+    flow_source: FlowSource = "modelled"
+    model_mw: float | None = None  # the DC model's own figure for `flow_mw`
+    both_ways: bool = False  # another flowgate limits the reverse flow
+
+    def __post_init__(self) -> None:
+        if self.model_mw is None:  # as in a result that was stored before flows were measured
+            object.__setattr__(self, "model_mw", self.flow_mw)
+
+    @property
+    def unexplained_mw(self) -> float:
+        return (self.flow_mw or 0.0) - (self.model_mw or 0.0)
+
+    @property
+    def loading(self) -> float:
+        """The flow as a share of the limit. Reverse flow counts unless another flowgate has it."""
+        if not self.limit_mw or self.flow_mw is None:
+            return 0.0
+        return (self.flow_mw if self.both_ways else abs(self.flow_mw)) / self.limit_mw
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,7 @@ def run_merit_order(snapshot: Snapshot) -> MeritOrderInterval:
     point = snapshot.case.state
     metered = _metered_transfers(snapshot)
     impacts = find_impacts(snapshot.factors, point, metered)
+    impacts = replace(impacts, unexplained_mw=snapshot.measured_flows.by_column)
     scheduled = scheduled_at(snapshot, snapshot.start)
     return MeritOrderInterval(
         snapshot=snapshot,

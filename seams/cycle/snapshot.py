@@ -6,10 +6,12 @@ from datetime import datetime
 from functools import cached_property
 
 from flowgates.arrays import Floats
-from flowgates.operating_point import Reading, operating_point
+from flowgates.operating_point import operating_point
 from flowgates.ratings import Ratings
+from flowgates.readings import Reading, metered_time
 from idc.case import Case, limits_mw
 from idc.factors import Factors
+from idc.measured import MeasuredFlows
 from idc.pars import ParGroups
 from idc.tlr.order import Order
 from seams.markets.dispatch.offers import Offer
@@ -38,12 +40,17 @@ class Snapshot:
     declined: frozenset[tuple[str, str]] = frozenset()  # flowgates and markets with no M2M
     agreement: Agreement | None = None  # with the markets of other daemons
     par_groups: ParGroups | None = None  # the PARs that regulate interfaces
+    measured: MeasuredFlows | None = None  # with none, every flow is the model's
 
     @cached_property
     def case(self) -> Case:
         """The grid as metered, with each island's losses spread over its loads."""
         state = operating_point(self.factors.grid, self.readings).balanced()
-        return Case(self.factors, self.ratings, state)
+        return Case(self.factors, self.ratings, state, self.measured_flows.unexplained_mw)
+
+    @cached_property
+    def measured_flows(self) -> MeasuredFlows:
+        return self.measured or MeasuredFlows.none(len(self.factors.flowgates))
 
     @cached_property
     def limit_mw(self) -> Floats:
@@ -53,5 +60,4 @@ class Snapshot:
     @property
     def metered_at(self) -> datetime | None:
         """The time of the latest unit reading. If there is none, the model's own case is used."""
-        times = (reading.at for reading in self.readings if reading.kind == "unit")
-        return max(times, default=None)
+        return metered_time(self.readings)

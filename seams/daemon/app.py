@@ -5,10 +5,13 @@ from aiohttp import web
 from seams.config import Config
 from seams.daemon.console.demo import DemoDaemon, demo_routes
 from seams.daemon.console.pages import page_routes
-from seams.daemon.features.alarms.service import announce_interval, update_gauges
+from seams.daemon.features.alarms import routes as alarms
+from seams.daemon.features.alarms.notices import announce_interval, update_gauges
+from seams.daemon.features.alarms.service import update_alarms
 from seams.daemon.features.capability import routes as capability
 from seams.daemon.features.capability.flow_report import REPORTED_FLOWS
 from seams.daemon.features.capability.service import PARTY_LIMITS
+from seams.daemon.features.case.measurement import LAST_DIFFERENCES
 from seams.daemon.features.cycle import routes as cycle
 from seams.daemon.features.cycle.service import keep_ready, run_before_cycle, run_when_due
 from seams.daemon.features.cycle.snapshots import AGREEMENT
@@ -53,7 +56,7 @@ from seams.daemon.features.tags.folder import take_folder
 from seams.daemon.features.tags.intake import seed_tags
 from seams.daemon.features.telemetry import routes as telemetry
 from seams.daemon.features.telemetry.readings import TELEMETRY, delete_old_readings
-from seams.daemon.features.telemetry.service import FORECAST, INTERFACE_READINGS
+from seams.daemon.features.telemetry.service import FORECAST, INTERFACE_READINGS, OVERRIDES
 from seams.daemon.features.telemetry.taps import TAPS
 from seams.daemon.features.tlr import routes as tlr
 from seams.daemon.features.tlr.service import reissue_hourly
@@ -87,12 +90,15 @@ ROUTES = [
     *overview.routes,
     *quotes.routes,
     *what_if.routes,
+    *alarms.routes,
 ]
 
 APPLICATION = Application(
     inputs=[
         *grid_inputs.INPUTS,
         TELEMETRY,
+        OVERRIDES,
+        LAST_DIFFERENCES,
         TAPS,
         FORECAST,
         INTERFACE_READINGS,
@@ -130,6 +136,7 @@ APPLICATION = Application(
     before_cycle=[meet_tag_deadlines, reissue_hourly],
     with_interval=[
         announce_interval,
+        update_alarms,
         advance_events,
         accrue_and_alert,
         store_real_time_prices,

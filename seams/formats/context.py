@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from flowgates.grid import Grid
-from flowgates.operating_point import ReadingKind, buses_of
+from flowgates.operating_point import buses_of
+from flowgates.readings import ReadingKind
 from seams.formats.tables.row import Row
 
 _LARGEST_MAGNITUDE = 1e7

@@ -9,9 +9,29 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from seams.schemas import common, cycle, events, intervals, quotes, settlement, tags, tlr
+    from seams.schemas import (
+        alarms,
+        common,
+        cycle,
+        events,
+        intervals,
+        quotes,
+        settlement,
+        tags,
+        tlr,
+    )
 
-__all__ = ["common", "cycle", "events", "intervals", "quotes", "settlement", "tags", "tlr"]
+__all__ = [
+    "alarms",
+    "common",
+    "cycle",
+    "events",
+    "intervals",
+    "quotes",
+    "settlement",
+    "tags",
+    "tlr",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from flowgates.flowgate import FlowSource
 from seams.schemas.common import RowId, Text
 from seams.schemas.entitlements import FlowgatePage, HourlyPeriod
 
@@ -53,6 +54,7 @@ class Afc:
     committed_mw: float
     margins_mw: float
     afc_mw: float
+    flow_source: FlowSource = "modelled"  # of the present flow that `base_mw` starts from
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from flowgates.flowgate import FlowSource
 from idc.par_adviser import Move
 from idc.pars import ParState
 from idc.transfers import ImpactKind
@@ -37,6 +38,7 @@ class InterfaceView:
     actual_mw: float
     loop_mw: float
     causes: list[LoopFlowCause]  # they add up to `loop_mw`
+    flow_source: FlowSource = "modelled"
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class TapAdvice:
 @dataclass(frozen=True)
 class MeteredInterface:
     reading: InterfaceReading
-    model_mw: float | None  # our flow on the flowgate of the same name
+    model_mw: float | None  # the model's flow on the flowgate of the same name
 
 
 class StateRequest(RequestModel):

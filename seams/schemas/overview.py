@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from flowgates.flowgate import LimitType, Status
+from flowgates.flowgate import FlowSource, LimitType, Status
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
 from seams.markets.m2m.agreement import CoordinationResult
@@ -39,6 +39,8 @@ class Loading:
     next_hour_mw: float | None  # with no redispatch; only for those who see every tag
     shadow_price: float | None
     tlr_level: Level | None  # in force now, which may be since the interval ran
+    flow_source: FlowSource = "modelled"
+    both_ways: bool = False  # another flowgate limits the reverse flow
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class HistoryPoint:
     tlr_level: Level | None
     causes: list[FlowCause]
     coordination: list[CoordinationResult]
+    flow_source: FlowSource = "modelled"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from pydantic import Field, model_validator
 
+from flowgates.flowgate import FlowSource
 from idc.tlr.levels import Level, Recommendation
 from idc.tlr.order import Restriction
 from seams.cycle.quality import Quality
@@ -69,6 +70,7 @@ class SideEffect:
 class Preview(OrderView):
     preview: str
     side_effects: list[SideEffect]
+    flow_source: FlowSource = "modelled"
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class TlrView(OrderView):
 @dataclass(frozen=True)
 class TlrAdvice(Recommendation):
     telemetry: Quality
+    flow_source: FlowSource = "modelled"
 
 
 @dataclass(frozen=True)

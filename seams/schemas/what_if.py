@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from flowgates.flowgate import Status
+from flowgates.flowgate import FlowSource, Status
 from seams.schemas.common import Page, Paging, Text
 
 
@@ -23,6 +23,7 @@ class Effect:
     flow_mw: float | None
     flow_after_mw: float | None
     causes_after_mw: dict[str, float]  # each market's net flow; then all tags, and all the rest
+    flow_source: FlowSource = "modelled"
 
 
 @dataclass(frozen=True)

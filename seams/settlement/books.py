@@ -187,6 +187,7 @@ class Books:
     def _hourly_lines(self) -> list[Line]:
         """Return the lines between markets, which are those of M2M and of PARs."""
         lines = []
+        telemetry = _hourly_telemetry(self.billables, ZoneInfo(self.rules.timezone))
 
         def add_line(
             kind: LineKind,
@@ -210,6 +211,7 @@ class Books:
                     end=hour + HOUR,
                     currency=terms.currency,
                     amount=amount,
+                    telemetry=telemetry.get((flowgate, hour.timestamp()), Quality.GOOD),
                 )
                 lines.append(line)
 
@@ -299,6 +301,22 @@ def _worst_telemetry(intervals: Iterable[Billable]) -> dict[tuple[str, str], Qua
     for interval in intervals:
         for priced in interval.priced:
             key = priced.monitor, priced.flowgate
+            telemetry[key] = worst([priced.telemetry, telemetry.get(key, Quality.GOOD)])
+    return telemetry
+
+
+def _hourly_telemetry(
+    intervals: Iterable[Billable], zone: ZoneInfo
+) -> dict[tuple[str, float], Quality]:
+    """Return the worst telemetry behind each flowgate's prices, by the timestamp of the hour."""
+    telemetry: dict[tuple[str, float], Quality] = {}
+    for interval in intervals:
+        doubtful = [priced for priced in interval.priced if priced.telemetry != Quality.GOOD]
+        if not doubtful:
+            continue
+        hour = interval.start.astimezone(zone).replace(minute=0, second=0, microsecond=0)
+        for priced in doubtful:
+            key = priced.flowgate, hour.timestamp()
             telemetry[key] = worst([priced.telemetry, telemetry.get(key, Quality.GOOD)])
     return telemetry
 

@@ -5,7 +5,7 @@ from copy import copy, deepcopy
 from dataclasses import dataclass
 from datetime import datetime
 
-from flowgates.operating_point import Reading
+from flowgates.readings import Reading
 from seams.client import Client
 from seams.cycle.results import Results
 from seams.schemas.intervals import FlowgateView

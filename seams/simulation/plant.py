@@ -7,7 +7,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from flowgates.arrays import sum_by
-from flowgates.operating_point import Reading, operating_point
+from flowgates.operating_point import operating_point
+from flowgates.readings import Reading
 from seams.cycle.outlook import without_ramp_limits
 from seams.cycle.results import UnitResult
 from seams.cycle.run import run_cycle

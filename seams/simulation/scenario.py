@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from flowgates.operating_point import Reading, forecast_at
+from flowgates.forecast import forecast_at
+from flowgates.readings import Reading
 from seams.config import Config
 from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
 from seams.daemon.features.grid.service import FLOWGATE_UPLOAD, MODEL_UPLOAD, PAR_UPLOAD
@@ -14,7 +15,7 @@ from seams.daemon.features.offers.service import OFFER_UPLOAD, offers_of
 from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.uploads import Upload
 from seams.formats.faults import input_error
-from seams.formats.grid.telemetry import read_telemetry
+from seams.formats.grid.telemetry import read_forecast
 from seams.formats.source import open_source
 from seams.formats.tags.tag_table import read_tags
 from tags.tag import Tag
@@ -80,7 +81,7 @@ def read_scenario(config: Config, name: str) -> Scenario:
         )
         return Scenario(inputs, tags, (), start, start + HOUR, warnings)
     source = open_source(config.study.load, config.conventions)
-    load = sorted(read_telemetry(source, grid_of(inputs), None), key=lambda reading: reading.at)
+    load = sorted(read_forecast(source, grid_of(inputs)), key=lambda reading: reading.at)
     if not load or (load[-1].at - load[0].at).total_seconds() < config.server.cycle_seconds:
         raise input_error(source.name, "its readings must span at least one interval")
     return Scenario(inputs, tags, load, load[0].at, load[-1].at, warnings + source.warnings)

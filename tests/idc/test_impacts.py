@@ -6,7 +6,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from pytest import approx
 
-from flowgates.operating_point import Reading, operating_point
+from flowgates.operating_point import operating_point
+from flowgates.readings import Reading
 from idc.impacts import find_impacts
 from idc.transfers import Transfer
 from tests.support import oracle

@@ -50,7 +50,7 @@ token_file = "peer-token"
 """
 
 
-def play(folder):
+def play(folder, *, with_meters=False):
     """Returns the path of MON's database. NEXT has a daemon of its own."""
     ports = {"MON": free_port(), "NEXT": free_port()}
     with ExitStack() as running:
@@ -68,6 +68,8 @@ def play(folder):
         _trade(apis[0])
         _run(*apis)
         _settle(apis[0].at("14:16"))
+        if with_meters:
+            _measure(apis[0])
     return folder / "MON" / "seams.db"
 
 
@@ -129,6 +131,17 @@ def _run(mon, neighbour):
     mon.post("/telemetry", "kind,name,value\npar,1_21_1,2")
 
 
+def _measure(api):
+    readings = "branch,1_2_1,150\nunit,2_1,5000\nunit_status,3_1,0\nload,NEXT,100"
+    api.post("/telemetry", f"kind,name,value\n{readings}")
+    api.post(
+        "/telemetry/overrides", {"kind": "load", "name": "EAST", "value": 190, "reason": "Out"}
+    )
+    api.post("/outages", [{"unit": "11_1", "max_mw": 250} | HOUR])
+    api.run("14:17")
+    api.post("/alarms/1/acknowledgement")
+
+
 def _settle(api):
     api.post("/settlements", {"kind": "final", "market": "MON"} | PERIOD)
     _day_ahead(api, 15)
@@ -156,6 +169,7 @@ def _questions(api):
     plain += (
         " /settlements/2/comparison/1 /flowgates/FG /intervals/latest /tags/ACME:WILLING/charges"
     )
+    plain += " /alarms /telemetry /unit-outages"
     for caller in callers:
         yield from ((caller, path, DAY) for path in in_day.split())
         yield from ((caller, path, {}) for path in plain.split())
@@ -180,7 +194,7 @@ def ask(api, caller, path, query):
 def main(name):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        with closing(sqlite3.connect(play(folder))) as played:
+        with closing(sqlite3.connect(play(folder, with_meters=True))) as played:
             played.execute("VACUUM INTO ?", [str(folder / "sample.db")])
         stored = (folder / "sample.db").read_bytes()
         with reopened(folder, str(folder / "sample.db")) as api:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from flowgates.flowgate import Element, Flowgate
-from flowgates.operating_point import Reading, operating_point
+from flowgates.operating_point import operating_point
 from flowgates.ratings import ratings_of
+from flowgates.readings import Reading
 from idc.case import Case
 from idc.factors import compute_factors
 from seams.cycle.run import run_cycle

@@ -6,7 +6,7 @@
 import json
 import sys
 
-from flowgates.operating_point import Reading
+from flowgates.readings import Reading
 from idc.tlr.order import Order
 from seams.config import Config
 from seams.cycle.results import Results

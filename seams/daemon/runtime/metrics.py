@@ -27,3 +27,6 @@ class Metrics:
         self.flowgates = Gauge(
             "seams_flowgates", "Flowgates in the latest interval.", ["state"], registry=registry
         )
+        self.alarms = Gauge(
+            "seams_alarms", "Active alarms.", ["kind", "acknowledged"], registry=registry
+        )

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
+from urllib.parse import unquote
 
 from sqlalchemy import ColumnElement
 from sqlalchemy.dialects import postgresql, sqlite
@@ -33,6 +34,13 @@ class Audience:
     def of_tag(cls, tag: Tag) -> "Audience":
         """A tag's author and the BAs on its contract path."""
         return cls.of(tag.author, tag.bas)
+
+    @classmethod
+    def from_key(cls, key: str) -> "Audience":
+        names = (unquote(name).partition(":") for name in key.split("|") if name)
+        return cls(
+            tuple(Member("ba" if kind == "ba" else "party", name) for kind, _, name in names)
+        )
 
     @cached_property
     def key(self) -> str:

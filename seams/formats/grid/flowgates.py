@@ -17,19 +17,29 @@ COLUMNS = ("flowgate", "role", "from_bus", "to_bus", "circuit", "limit_mw", "mon
 
 _MW_COLUMNS = (
     "limit_mw",
+    "reverse_limit_mw",
     "emergency_mw",
     "trm_mw",
     "cbm_mw",
     *(f"{season}_{kind}_mw" for season in SEASONS for kind in ("normal", "emergency")),
 )
 # These describe the whole flowgate. Any of its rows may give them, but the rows must agree.
-_ATTRIBUTE_COLUMNS = (*_MW_COLUMNS, "monitor", "mark", "until", "substitute_for")
+_ATTRIBUTE_COLUMNS = (*_MW_COLUMNS, "monitor", "mark", "both_ways", "until", "substitute_for")
 # These are passed to the field of `Flowgate` with the same name.
 _FIELD_COLUMNS = ("limit_mw", "mark", "trm_mw", "cbm_mw", "until", "substitute_for")
 
 _LAYOUT = Layout(
     required=("flowgate", "role", "from_bus", "to_bus"),
-    optional=("circuit", "monitor", "coefficient", "unit", "dc_line", "mark", *_MW_COLUMNS),
+    optional=(
+        "circuit",
+        "monitor",
+        "coefficient",
+        "unit",
+        "dc_line",
+        "mark",
+        "both_ways",
+        *_MW_COLUMNS,
+    ),
     numeric=("coefficient", *_MW_COLUMNS),
     aliases={"ckt": "circuit", "limit": "limit_mw", "from": "from_bus", "to": "to_bus"},
 )
@@ -79,7 +89,20 @@ def read_flowgates(source: Source, grid: Grid, *, temporary: bool = False) -> li
                 f"every monitored branch of flowgate {name} is also contingent, so its flow is zero"
             )
     table.faults.check()
-    return [_build_flowgate(name, draft, grid) for name, draft in drafts.items()]
+
+    flowgates = []
+    for name, draft in drafts.items():
+        flowgate = _build_flowgate(name, draft, grid)
+        reverse_limit_mw = draft.attributes.get("reverse_limit_mw")
+        if not draft.attributes.get("both_ways", reverse_limit_mw is not None):
+            flowgates.append(flowgate)
+            continue
+        forward, reverse = flowgate.both_ways(reverse_limit_mw)
+        if reverse.name in drafts:
+            draft.first_row.fault(f"its reverse is {reverse.name}, which is taken", "flowgate")
+        flowgates += [forward, reverse]
+    table.faults.check()
+    return flowgates
 
 
 def _add_branch(row: Row, draft: _Draft, grid: Grid) -> None:
@@ -129,6 +152,8 @@ def _read_attribute(row: Row, column: str, grid: Grid) -> object:
             return row.parsed(column, grid.authorities.market, "")
         case "mark":
             return row.choice(column, {"SOL": "SOL", "IROL": "IROL"})
+        case "both_ways":
+            return row.flag(column)
         case "until":
             return row.instant(column).astimezone(UTC)
         case "substitute_for":

@@ -1,58 +1,109 @@
 """Reads telemetry and forecasts, which have a row for each reading."""
 
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import get_args
 
 from flowgates.grid import Grid
-from flowgates.operating_point import Reading, ReadingKind, metered_points
-from seams.formats.context import is_owned_by, read_bounded
+from flowgates.operating_point import metered_points
+from flowgates.points import Points
+from flowgates.readings import STATE_KINDS, STATUS_KINDS, Reading, ReadingKind, ReadingQuality
+from seams.formats.context import read_bounded
 from seams.formats.source import Source
 from seams.formats.tables.layout import Layout
 from seams.formats.tables.reader import Table
+from seams.formats.tables.row import Row
 
 _LAYOUT = Layout(
     required=("kind", "name", "value"),
-    optional=("at",),
+    optional=("at", "quality"),
     numeric=("value",),
     aliases={"time": "at", "timestamp": "at"},
 )
 _KINDS: dict[str, ReadingKind] = {kind: kind for kind in get_args(ReadingKind)}
+_FORECAST_KINDS: dict[str, ReadingKind] = {kind: kind for kind in STATE_KINDS}
+_QUALITIES: dict[str, ReadingQuality] = {"good": "good", "suspect": "suspect", "bad": "bad"}
 _CLOCK_TOLERANCE = timedelta(minutes=1)
+
+_Key = tuple[ReadingKind, str, datetime]
 
 
 def read_telemetry(
-    source: Source, grid: Grid, now: datetime | None, owner: str | None = None
+    source: Source, points: Points, now: datetime, owner: str | None = None
 ) -> list[Reading]:
-    """Read unit outputs, BA loads, DC line flows and PAR angles.
+    """Read measurements. `now` is the time of any row that has none, and no row may be later.
 
-    For telemetry, `now` is the time of any row that has none, and no row may be later. For a
-    forecast, `now` is None and every row needs a time. If `owner` is a market, the readings must
-    be of its own equipment.
+    If `owner` is a market, the readings must be of its own equipment. A value that is merely
+    implausible is read as it is, so that one bad meter does not keep out the rest of a scan.
     """
     table = Table(source, _LAYOUT)
-    positions = metered_points(grid)
-    readings: dict[tuple[str, str, datetime], Reading] = {}
+    has_times = "at" in table.positions
+    has_quality = "quality" in table.positions
+    readings: dict[_Key, Reading] = {}
     for row in table:
-        kind = row.choice("kind", _KINDS)
-        name = row.text("name")
-        if row.ok and kind == "load":
-            name = row.parsed("name", grid.authorities.ba, name)
-        if row.ok and name not in positions[kind]:
-            row.fault(f"the model has no connected {kind} {name!r}", "name")
-        elif row.ok and not is_owned_by(owner, grid, kind, positions[kind][name]):
-            row.fault(f"{kind} {name} is not in {owner}", "name")
+        cells = row.cell("kind"), row.cell("name"), owner
+        kind, name = points.already_checked.get(cells) or _read_point(row, _KINDS, points, owner)
+        if row.ok and cells[:2] == (kind, name):
+            points.already_checked[cells] = kind, name
+        quality: ReadingQuality = "good"
+        if has_quality and row.has("quality"):
+            quality = row.choice("quality", _QUALITIES)
+        # A meter that has failed may send no value at all.
+        has_failed = quality != "good" and row.cell("value").casefold() in ("", "nan")
+        value = 0.0 if has_failed else row.real("value")
+        if quality == "good" and (cause := impossible_value(kind, value)):
+            row.fault(cause, "value")
+        time = row.instant("at").astimezone(UTC) if has_times and row.has("at") else now
+        if time is not now and time - now > _CLOCK_TOLERANCE:
+            row.fault("the reading is from the future", "at")
+        _add(readings, row, Reading(kind, name, value, time, quality))
+    table.faults.check()
+    return list(readings.values())
 
+
+def read_forecast(source: Source, grid: Grid, owner: str | None = None) -> list[Reading]:
+    """Read future unit outputs, BA loads, DC line flows and PAR angles. Every row needs a time."""
+    table = Table(source, _LAYOUT)
+    points = Points(grid, monitors={})
+    connected = metered_points(grid)
+    readings: dict[_Key, Reading] = {}
+    for row in table:
+        kind, name = _read_point(row, _FORECAST_KINDS, points, owner)
+        if row.ok and name not in connected[kind]:
+            row.fault(f"the model has no connected {kind} {name!r}", "name")
         value = read_bounded(row, "value")
         if kind == "load" and value < 0:
             row.fault("a BA's load cannot be negative", "value")
-        if kind == "par" and abs(value) > 180:
-            row.fault("a phase shift must be from -180 to 180 degrees", "value")
-
-        time = now if now and not row.has("at") else row.instant("at").astimezone(UTC)
-        if now and time - now > _CLOCK_TOLERANCE:
-            row.fault("the reading is from the future", "at")
-        if row.ok and (kind, name, time) in readings:
-            row.fault(f"{kind} {name} already has a reading at this time", "name")
-        readings[kind, name, time] = Reading(kind, name, value, time)
+        elif cause := impossible_value(kind, value):
+            row.fault(cause, "value")
+        _add(readings, row, Reading(kind, name, value, row.instant("at").astimezone(UTC)))
     table.faults.check()
     return list(readings.values())
+
+
+def impossible_value(kind: ReadingKind, value: float) -> str | None:
+    """Return why a value has no meaning for its kind of point, or None if it has one."""
+    if kind == "par" and abs(value) > 180:
+        return "a phase shift must be from -180 to 180 degrees"
+    if kind in STATUS_KINDS and value not in (0, 1):
+        return "a status is 1 for in service, or 0 for out"
+    return None
+
+
+def _read_point(
+    row: Row, kinds: dict[str, ReadingKind], points: Points, owner: str | None
+) -> tuple[ReadingKind, str]:
+    kind = row.choice("kind", kinds)
+    name = row.text("name")
+    if row.ok:
+        name = row.parsed("name", partial(points.name_of, kind), name)
+    if owner is not None and row.ok and owner not in points.markets_of(kind, name):
+        row.fault(f"{kind} {name} is not in {owner}", "name")
+    return kind, name
+
+
+def _add(readings: dict[_Key, Reading], row: Row, reading: Reading) -> None:
+    key = reading.kind, reading.name, reading.at
+    if row.ok and key in readings:
+        row.fault(f"{reading.kind} {reading.name} already has a reading at this time", "name")
+    readings[key] = reading

@@ -1,7 +1,7 @@
 """Units' stepped energy offers, as a market submits them or as made from a model's cost curves."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from itertools import pairwise
@@ -46,6 +46,13 @@ class Offer:
         if self.mode is Mode.FLEXIBLE and self.ramp_mw_per_minute is not None:
             return self.ramp_mw_per_minute or 0.0
         return np.inf
+
+    def derated(self, max_mw: float) -> "Offer":
+        """Return the offer without whatever it has above `max_mw`."""
+        if max_mw >= self.mw[-1]:
+            return self
+        below_mw = tuple(mw for mw in self.mw if mw < max_mw)
+        return replace(self, mw=(*below_mw, max_mw), prices=self.prices[: len(below_mw)])
 
 
 def model_offers(network: Network) -> dict[str, Offer]:

@@ -48,6 +48,12 @@ RULES = {
     "GET /v1/outages": ("ACO",),
     "POST /v1/offers": ("AO!", "unit,from_mw,to_mw,price\n1_1,0,300,20"),
     "POST /v1/telemetry": ("ACO!", "kind,name,value\nunit,1_1,200"),
+    "GET /v1/telemetry": ("ACO",),
+    "POST /v1/telemetry/overrides": ("ACO!", {"kind": "unit", "name": "1_1", "reason": "checked"}),
+    "POST /v1/telemetry/overrides/release": ("ACO!", {"kind": "unit", "name": "1_1"}),
+    "GET /v1/unit-outages": ("ACO",),
+    "GET /v1/alarms": ("ACOPNE",),
+    "POST /v1/alarms/{alarm}/acknowledgement": ("ACO!",),
     "POST /v1/intervals": ("AC",),
     "GET /v1/intervals": ("ACOPNE", None, DAY),
     "GET /v1/intervals/latest": ("ACOPNE",),
@@ -172,6 +178,7 @@ NEEDS_MORE = {
             "firm-flow",
             "-disputes/",
             "/interfaces/",
+            "/release",
         )
     )
 }
@@ -183,6 +190,7 @@ NAMES = {
     "ba": "MON",
     "party": "ACME",
     "order": 1,
+    "alarm": 1,
     "market": "NEXT",
     "approval": 1,
     "interface": "A",
@@ -200,6 +208,7 @@ def busy(api):
     api.put("/registrations/MON/ACME", {"credit_limit": 54321})
     rows = [tag_row("SECRET", 80, buy_through="MON"), tag_row("SECRET-CUT", 40)]
     api.acting("participant", "ACME").post("/tags", rows)
+    api.post("/telemetry", "kind,name,value\nvoltage,1,230")  # raises an alarm
     api.run("14:00")
     api.tlr("5b", 100)
     api.tlr("3b", 60)

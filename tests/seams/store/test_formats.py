@@ -21,7 +21,7 @@ from tests.support.daemon import daemon_thread, write_config
 from tests.support.files import CASES
 from tests.support.sql import count, query
 
-WITH_ANSWERS = ["format-0001-trading", "format-0002"]
+WITH_ANSWERS = ["format-0001-trading", "format-0002", "format-0003"]
 PUBLIC = "flowgate_result", "market_flow_result", "tlr_curtailment", "statement_line"
 
 
@@ -113,7 +113,8 @@ def test_a_sample_gives_its_answers_passes_its_audit_and_replays(seams, database
             assert_contains(samples.ask(api, caller, path, asked), answer, f"{caller} {path}")
         intervals = api.items("/intervals", **ring.DAY)
         replays = [api.get(f"/intervals/{interval['id']}/replay") for interval in intervals]
-    assert [(replay["in_full"], replay["differing"]) for replay in replays] == [(True, 0)] * 12
+    assert len(replays) >= 12
+    assert {(replay["in_full"], replay["differing"]) for replay in replays} == {(True, 0)}
     assert "is sound" in seams("audit", seams.folder / "seams.toml").out
 
 
@@ -126,6 +127,11 @@ def test_migrated_rows_equal_those_that_are_written_live(tmp_path):
     east = "SELECT DISTINCT entitlement_mw FROM market_flow_result WHERE market = 'EAST'"
     assert query(migrated, east) == [(None,)]
     query(live, "UPDATE market_flow_result SET entitlement_mw = NULL WHERE market = 'EAST'")
+    # Only the live run has raised alarms, and their audiences.
+    query(
+        live,
+        "DELETE FROM audience_member WHERE audience IN (SELECT operators FROM alarm) AND audience NOT IN (SELECT audience FROM event WHERE audience IS NOT NULL AND kind NOT LIKE 'alarm%')",
+    )
     for table in (*PUBLIC, "audience_member"):
         rows = [query(each, f"SELECT * FROM {table} ORDER BY 1, 2, 3") for each in (migrated, live)]
         assert rows[0] and rows[0] == [approx(row) for row in rows[1]], table

@@ -12,7 +12,7 @@ import { standingOrders, tlrDesk } from "./tlr.js";
 const KINDS = ["market", "other", "tags"];
 const LEAST_MW = 0.05;
 const FLOW_LINES = [
-  { name: "Metered flow", kind: "line flow", of: (span) => span.flow_mw },
+  { name: "Flow", kind: "line flow", of: (span) => span.flow_mw },
   { name: "Dispatched", kind: "line dispatched", of: (span) => span.dispatched_mw },
   { name: "Limit", kind: "line limit", of: (span) => span.limit_mw },
 ];
@@ -116,7 +116,8 @@ export function flowgatePage(name) {
       summary,
       figures(
         ["Loading", percent(loadingNow(result))],
-        ["Metered", `${mw(result.flow_mw)} MW`],
+        ["Flow", `${mw(result.flow_mw)} MW`, result.flow_source],
+        result.flow_source !== "modelled" && ["Model", `${mw(result.model_mw)} MW`],
         ["Dispatched", `${mw(result.dispatched_mw)} MW`],
         ["Limit", `${mw(result.limit_mw)} MW`],
         ["Shadow price", money(result.shadow_price), "per MWh"],
@@ -158,7 +159,7 @@ export function flowgatePage(name) {
     fill(
       causes,
       table(specs, present, "Nothing loads it."),
-      note(`As metered for ${clock(last.start)}. Net, they add up to ${mw(last.flow_mw)} MW.`),
+      note(`The causes at ${clock(last.start)}. Net, they add up to ${mw(last.flow_mw)} MW.`),
     );
     fill(prices, priceChart(widthOf(prices), spans, result.monitor));
     if (coordination) fill(m2m, coordinationTable(name, history.entitlements, last, coordination.lives));

@@ -1,5 +1,6 @@
 // The coordinator's first page: what is loaded, what is being done about it, and what is wrong.
 
+import { alarmList } from "./alarms.js";
 import { all, get, is, seesEveryTag, session } from "./api.js";
 import { meter } from "./charts.js";
 import {
@@ -29,7 +30,9 @@ const OVER = 1.0005; // a flow held at its limit is not over it
 
 const share = (flow, limit) => (flow == null || !limit ? null : flow / limit);
 export const loadingNow = (each) =>
-  each.flow_mw == null ? null : share(Math.max(each.flow_mw, each.dispatched_mw), each.limit_mw);
+  each.flow_mw == null
+    ? null
+    : share(Math.max(each.both_ways ? each.flow_mw : Math.abs(each.flow_mw), each.dispatched_mw), each.limit_mw);
 const loadingNext = (each) => share(each.next_hour_mw, each.limit_mw);
 const RANKS = {
   now: loadingNow,
@@ -49,6 +52,7 @@ export function stateBadges(each) {
     loading > OVER
       ? badge("bad", "Over limit")
       : loading >= NEAR && badge("warn", loading > 0.9995 ? "At limit" : "Near limit"),
+    !each.both_ways && loading >= NEAR && each.flow_mw < 0 && badge("warn", "In reverse"),
     each.mark === "IROL" && badge("idle", "IROL"),
     each.tlr_level && tlrBadge(each.tlr_level),
   ];
@@ -69,7 +73,7 @@ export const eventList = (events, whenEmpty, mark = () => null) =>
     : empty(whenEmpty);
 
 export function overviewPage() {
-  const [summary, ranking, tlrs, m2m, alarms, seams, seamFlows] = Array.from({ length: 7 }, region);
+  const [summary, ranking, tlrs, m2m, alarms, alarmLog, seams, seamFlows] = Array.from({ length: 8 }, region);
   let loadings = [],
     most = PAGE_ROWS;
   const search = field("Search", "search", {
@@ -102,10 +106,11 @@ export function overviewPage() {
       ["State", stateBadges],
       ["Now", (each) => gauge(loadingNow(each))],
       seesEveryTag() && ["Next hour", (each) => gauge(loadingNext(each))],
-      ["Metered MW", (each) => number(each.flow_mw), "n"],
+      ["Flow MW", (each) => number(each.flow_mw), "n"],
       ["Dispatched MW", (each) => number(each.dispatched_mw), "n"],
       ["Limit MW", (each) => number(each.limit_mw), "n"],
       ["Price $/MWh", (each) => (each.shadow_price === 0 ? "0" : number(each.shadow_price, 2)), "n"],
+      ["Flow is", (each) => each.flow_source],
     ];
     const none = loadings.length
       ? "No flowgate matches. Shorten the search."
@@ -122,7 +127,7 @@ export function overviewPage() {
         ),
       found.length > 0 &&
         note(
-          "Now is the higher of metered and dispatched flow.",
+          "Now is the higher of the present and the dispatched flow.",
           seesEveryTag() && " Next hour is on its schedules and TLR cuts, before any redispatch.",
         ),
     );
@@ -130,10 +135,11 @@ export function overviewPage() {
 
   async function refresh() {
     const ran = session.status.interval !== null;
-    const [found, orders, lives, events] = await Promise.all([
+    const [found, orders, lives, active, events] = await Promise.all([
       ran ? get("/loadings") : [],
       standingOrders(),
       ran && !is("participant") ? openLives() : [],
+      all("/alarms", { state: "active" }),
       all("/events", { kind: "alarm", since: around(24, 0).start }),
     ]);
     loadings = found;
@@ -192,8 +198,9 @@ export function overviewPage() {
         "No market is coordinating. M2M is requested from a flowgate's page.",
       ),
     );
+    fill(alarms, alarmList(active));
     fill(
-      alarms,
+      alarmLog,
       eventList(events, "No alarm in the last 24 hours.", () =>
         h("span", { class: "mark", "aria-hidden": "true" }, "▲ "),
       ),
@@ -207,6 +214,7 @@ export function overviewPage() {
     card("Active TLRs", tlrs),
     !is("participant") && card("M2M events", m2m),
     card("Seam flows and PARs", seamFlows),
+    card("Raised in the last day", alarmLog),
   ];
   return { nodes: [heading("Overview", summary), columns("wide-left", main, side)], refresh };
 }

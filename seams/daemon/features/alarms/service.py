@@ -1,47 +1,130 @@
-"""Raises alarms from an interval's results, and keeps the Prometheus gauges current."""
+"""Raises and clears alarms after each interval, lists them, and takes acknowledgements."""
 
-from collections.abc import Iterator
+from datetime import timedelta
+from typing import cast, get_args
 
-from seams.cycle.results import FlowgateResult
+from sqlmodel import col, or_, select
+
+from seams.daemon.features.alarms.conditions import Condition, find_conditions
+from seams.daemon.features.alarms.tables import Alarm
+from seams.daemon.features.grid.access import audience_of_markets, viewer_of
 from seams.daemon.runtime.application import NewInterval
+from seams.daemon.runtime.errors import ForbiddenError, NotFoundError
+from seams.daemon.runtime.visibility import Audience
 from seams.daemon.runtime.work import UnitOfWork
+from seams.schemas.alarms import AlarmKind, AlarmQuery, AlarmView
+from seams.schemas.common import Page
+
+_CLEARED_SHOWN_FOR = timedelta(days=1)
+_OVERLOADS = "overload", "reverse-overload", "unrelieved"
+_ACTIVE = select(Alarm).where(col(Alarm.cleared_at).is_(None)).order_by(col(Alarm.id))
 
 
-def announce_interval(work: UnitOfWork, new: NewInterval) -> None:
+def update_alarms(work: UnitOfWork, new: NewInterval) -> None:
+    """The conditions are judged on the inputs that the interval ran on."""
+    session = work.write()
+    active = {(alarm.kind, alarm.subject): alarm for alarm in session.exec(_ACTIVE)}
     results = new.interval.results
-    previous = new.previous.results if new.previous else None
-    if previous and previous.end < results.start:
-        period = f"from {previous.end.isoformat()} to {results.start.isoformat()}"
-        work.publish("gap", f"No interval ran {period}.")
-    work.publish("interval", f"The interval from {results.start.isoformat()} has run.")
-    before = {result.flowgate: result for result in previous.flowgates} if previous else {}
-    for result in results.flowgates:
-        for text in _new_alarms(result, before.get(result.flowgate)):
-            work.publish("alarm", text, flowgate=result.flowgate)
-    for market in results.markets:
-        if market.failed:
-            work.publish("alarm", f"The dispatch of {market.market} failed.")
-
-
-def _new_alarms(result: FlowgateResult, before: FlowgateResult | None) -> Iterator[str]:
-    name = result.flowgate
-    if result.overload_mw and not (before and before.overload_mw):
-        irol = " The limit is an IROL." if result.mark == "IROL" else ""
-        yield f"{name} is {result.overload_mw:.1f} MW over its limit after redispatch.{irol}"
-    if result.status != "ok" and not (before and before.status == result.status):
-        yield f"{name} is {result.status}, and has no numbers."
-
-
-def update_gauges(work: UnitOfWork, new: NewInterval) -> None:
-    metrics = work.daemon.metrics
-    results = new.interval.results
-    metrics.interval_end.set(results.end.timestamp())
-    counts = {
-        "priced": sum(bool(result.shadow_price) for result in results.flowgates),
-        "overloaded": sum(bool(result.overload_mw) for result in results.flowgates),
-        "under_tlr": sum(result.tlr_level is not None for result in results.flowgates),
-        "without_numbers": sum(result.status != "ok" for result in results.flowgates),
-        "doubtful_telemetry": sum(result.telemetry != "good" for result in results.flowgates),
+    inputs = work.past_inputs(new.input_ids, results.start)
+    conditions = {
+        condition.key: condition for condition in find_conditions(results, inputs, active)
     }
-    for state, count in counts.items():
-        metrics.flowgates.labels(state).set(count)
+    for key, alarm in active.items():
+        if key in conditions:
+            alarm.text = conditions[key].text
+            alarm.is_irol = conditions[key].is_irol
+        else:
+            alarm.cleared_at = work.now
+            _publish(work, "alarm-cleared", f"Cleared: {alarm.text}", alarm)
+    for key, condition in conditions.items():
+        if key not in active:
+            _raise_alarm(work, condition)
+    _count_active(work)
+
+
+def _raise_alarm(work: UnitOfWork, condition: Condition) -> None:
+    operators = work.audience_key(audience_of_markets(work, *condition.markets))
+    alarm = Alarm(
+        kind=condition.kind,
+        subject=condition.subject,
+        flowgate=condition.flowgate,
+        text=condition.text,
+        is_irol=condition.is_irol,
+        operators=operators,
+        audience=operators if condition.is_private else None,
+        raised_at=work.now,
+    )
+    work.session.add(alarm)
+    _publish(work, "alarm", condition.text, alarm)
+
+
+def _publish(work: UnitOfWork, kind: str, text: str, alarm: Alarm) -> None:
+    audience = Audience.from_key(alarm.audience) if alarm.audience else None
+    work.publish(kind, text, audience, flowgate=alarm.flowgate)
+
+
+def _count_active(work: UnitOfWork) -> None:
+    active = work.session.exec(_ACTIVE).all()
+    for kind in get_args(AlarmKind):
+        of_kind = [alarm for alarm in active if alarm.kind == kind]
+        acknowledged = sum(alarm.acknowledged_at is not None for alarm in of_kind)
+        work.daemon.metrics.alarms.labels(kind, "true").set(acknowledged)
+        work.daemon.metrics.alarms.labels(kind, "false").set(len(of_kind) - acknowledged)
+
+
+def list_alarms(work: UnitOfWork, query: AlarmQuery) -> Page[AlarmView]:
+    """Active alarms come first: those on an IROL, then overloads, and otherwise the newest."""
+    cleared_at = col(Alarm.cleared_at)
+    is_active = cleared_at.is_(None)
+    is_recent = cleared_at >= (query.since or work.now - _CLEARED_SHOWN_FOR)
+    in_state = {None: or_(is_active, is_recent), "active": is_active, "cleared": is_recent}
+    found = select(Alarm).where(in_state[query.state], viewer_of(work).may_see(Alarm.audience))
+    if query.flowgate:
+        found = found.where(Alarm.flowgate == query.flowgate)
+
+    def rank(alarm: Alarm) -> tuple[bool, bool, bool, int]:
+        is_active = alarm.cleared_at is None
+        return (
+            is_active,
+            is_active and alarm.is_irol,
+            is_active and alarm.kind in _OVERLOADS,
+            alarm.number,
+        )
+
+    page = query.page_of(sorted(work.session.exec(found), key=rank, reverse=True))
+    return Page([_view(work, alarm) for alarm in page.items], page.next)
+
+
+def acknowledge_alarm(work: UnitOfWork, number: int) -> AlarmView:
+    """The first acknowledgement stands."""
+    session = work.write()
+    viewer = viewer_of(work)
+    visible = select(Alarm).where(Alarm.id == number, viewer.may_see(Alarm.audience))
+    alarm = session.exec(visible).first()
+    if alarm is None:
+        raise NotFoundError(f"there is no alarm {number}")
+    if not viewer.is_in(Audience.from_key(alarm.operators)):
+        raise ForbiddenError("only a coordinator or its own market acknowledges an alarm")
+    if alarm.acknowledged_at is None:
+        alarm.acknowledged_at = work.now
+        alarm.acknowledged_by = str(work.caller)
+        _publish(work, "alarm-acknowledged", f"Acknowledged by {work.caller}: {alarm.text}", alarm)
+        _count_active(work)
+    work.audit_detail = f"alarm {number}"
+    return _view(work, alarm)
+
+
+def _view(work: UnitOfWork, alarm: Alarm) -> AlarmView:
+    return AlarmView(
+        id=alarm.number,
+        kind=cast(AlarmKind, alarm.kind),
+        state="cleared" if alarm.cleared_at else "active",
+        flowgate=alarm.flowgate,
+        text=alarm.text,
+        is_irol=alarm.is_irol,
+        raised_at=alarm.raised_at,
+        cleared_at=alarm.cleared_at,
+        seconds=round(((alarm.cleared_at or work.now) - alarm.raised_at).total_seconds()),
+        acknowledged_at=alarm.acknowledged_at,
+        acknowledged_by=alarm.acknowledged_by,
+    )

@@ -7,6 +7,7 @@ from datetime import datetime
 from flowgates.arrays import Floats
 from idc.capability import Capability, PartyLimit, find_atc, find_capability
 from idc.transfers import Transfer
+from seams.daemon.features.case.measurement import carried_forward
 from seams.daemon.features.case.projection import projected_state
 from seams.daemon.features.case.service import factors_of
 from seams.daemon.features.entitlements.inputs import RESERVATIONS
@@ -35,10 +36,11 @@ def _hourly_capability(
     latest = find_interval(work)
     tagged = [transfer for transfer in metered_transfers(work, latest) if not transfer.pseudo_tie]
     for inputs in hourly_inputs(work, query):
+        measured = carried_forward(latest.results, factors_of(inputs))
         capability = find_capability(
             factors_of(inputs),
             flowgate_ratings_of(inputs),
-            _base_flow_mw(inputs, latest.results.metered_at, tagged),
+            _base_flow_mw(inputs, latest.results.metered_at, tagged) + measured.unexplained_mw,
             (inputs.at, inputs.at + HOUR),
             inputs.get(RESERVATIONS),
             inputs.get(PARTY_LIMITS),
@@ -62,6 +64,9 @@ def _base_flow_mw(inputs: InputSet, metered_at: datetime, tagged: Sequence[Trans
 
 def hourly_afc(work: UnitOfWork, query: AfcQuery) -> Page[Afc]:
     flowgates = page_of_flowgates(work.inputs, query)
+    sources = {
+        result.flowgate: result.flow_source for result in find_interval(work).results.flowgates
+    }
     rows = []
     for inputs, capability in _hourly_capability(work, query):
         columns = factors_of(inputs).column
@@ -79,6 +84,7 @@ def hourly_afc(work: UnitOfWork, query: AfcQuery) -> Page[Afc]:
                     committed_mw=float(capability.committed_mw[column]),
                     margins_mw=float(capability.margins_mw[column]),
                     afc_mw=float(afc_mw[column]),
+                    flow_source=sources.get(name, "modelled"),
                 )
             )
     return Page(rows, flowgates.next)

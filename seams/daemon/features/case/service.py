@@ -10,7 +10,9 @@ from idc.case import Case
 from idc.factors import Factors
 from idc.interfaces import Interfaces
 from idc.losses import find_losses
+from idc.measured import MeasuredFlows
 from idc.pars import ParGroups, ParState, live_par_groups
+from seams.daemon.features.case.measurement import measured_on_flowgates
 from seams.daemon.features.grid.factors import (
     free_factors_key,
     free_factors_of,
@@ -76,8 +78,14 @@ def interfaces_of(inputs: InputSet) -> Interfaces:
     )
 
 
+@derived()
+def measured_flows_of(inputs: InputSet) -> MeasuredFlows:
+    return measured_on_flowgates(inputs, factors_of(inputs))
+
+
 def case_of(inputs: InputSet) -> Case:
-    return Case(factors_of(inputs), flowgate_ratings_of(inputs), state_of(inputs))
+    unexplained_mw = measured_flows_of(inputs).unexplained_mw
+    return Case(factors_of(inputs), flowgate_ratings_of(inputs), state_of(inputs), unexplained_mw)
 
 
 def loss_factors_of(inputs: InputSet) -> Floats:

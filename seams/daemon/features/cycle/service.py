@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from seams.cycle.interval import Interval
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
+from seams.daemon.features.case.measurement import keep_differences
 from seams.daemon.features.case.service import factors_of, loss_factors_of
 from seams.daemon.features.cycle.snapshots import prepare_interval
 from seams.daemon.features.grid.inputs import MODEL
@@ -68,7 +69,9 @@ def store_interval(
     session = work.write()
     previous = latest_interval(work)
     if TELEMETRY.name in input_ids:
-        store_checkpoint(session, input_ids[TELEMETRY.name], snapshot.readings)
+        telemetry = work.past_inputs(input_ids, snapshot.start).get(TELEMETRY)
+        store_checkpoint(session, input_ids[TELEMETRY.name], telemetry)
+    keep_differences(work, snapshot.measured_flows)
     stored = add_interval(work, interval, input_ids, snapshot.entitlements)
     work.audit_detail = f"interval {stored.id}"
     new = NewInterval(

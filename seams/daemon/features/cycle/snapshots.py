@@ -8,16 +8,16 @@ from idc.tlr.order import Order
 from seams.cycle.hosted_markets import scheduled_at
 from seams.cycle.outlook import SECOND, readings_of, without_ramp_limits
 from seams.cycle.snapshot import Snapshot
+from seams.daemon.features.case.measurement import carried_forward
 from seams.daemon.features.case.projection import projected_state
-from seams.daemon.features.case.service import factors_of, par_groups_of
+from seams.daemon.features.case.service import factors_of, measured_flows_of, par_groups_of
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of
 from seams.daemon.features.intervals.archive import find_interval
 from seams.daemon.features.m2m.approvals import approved_entitlements_of
 from seams.daemon.features.m2m.service import pairs_not_coordinating
 from seams.daemon.features.offers.service import offers_of
 from seams.daemon.features.schedules.service import tags_and_version, tags_between, versions_between
-from seams.daemon.features.telemetry.readings import TELEMETRY
-from seams.daemon.features.telemetry.service import FORECAST, input_window
+from seams.daemon.features.telemetry.service import FORECAST, input_window, readings_in_force
 from seams.daemon.features.tlr.orders import metered_transfers, orders_between
 from seams.daemon.features.tlr.tables import TlrOrder
 from seams.daemon.runtime.inputs import InputSet, JsonInput
@@ -40,7 +40,7 @@ def snapshot_of(
         end=end,
         factors=factors_of(inputs),
         ratings=flowgate_ratings_of(inputs),
-        readings=inputs.get(TELEMETRY),
+        readings=readings_in_force(inputs),
         offers=offers_of(inputs),
         entitlements=approved_entitlements_of(inputs),
         tags=tags,
@@ -51,6 +51,7 @@ def snapshot_of(
         declined=pairs_not_coordinating(inputs),
         agreement=agreement and agreement.for_interval(inputs.at),
         par_groups=par_groups_of(inputs),
+        measured=measured_flows_of(inputs),
     )
 
 
@@ -92,6 +93,7 @@ def look_ahead(work: UnitOfWork, start: datetime, end: datetime) -> Snapshot:
         readings=[*snapshot.readings, *readings_of(state, start)],
         offers=without_ramp_limits(snapshot.offers),
         agreement=None,
+        measured=carried_forward(latest.results, snapshot.factors),
     )
 
 

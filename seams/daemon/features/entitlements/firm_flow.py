@@ -21,8 +21,7 @@ from seams.daemon.features.entitlements.inputs import (
 )
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of
 from seams.daemon.features.grid.topology import grid_of
-from seams.daemon.features.telemetry.readings import TELEMETRY
-from seams.daemon.features.telemetry.service import FORECAST, forecast_state
+from seams.daemon.features.telemetry.service import FORECAST, forecast_state, readings_key
 from seams.daemon.runtime.inputs import InputSet, derived
 from seams.schemas.entitlements import FirmLimit
 from tags.timing import HOUR, hour_of
@@ -39,8 +38,14 @@ class _FirmFlows(NamedTuple):
 
 
 def _firm_flows_key(inputs: InputSet) -> Hashable:
-    tables = inputs.fingerprints(RESOURCES, RESERVATIONS, DAY_AHEAD_DISPATCH, FORECAST, TELEMETRY)
-    return factors_key(inputs), tables, hour_of(inputs.at), repr(inputs.config.firm_flow)
+    tables = inputs.fingerprints(RESOURCES, RESERVATIONS, DAY_AHEAD_DISPATCH, FORECAST)
+    return (
+        factors_key(inputs),
+        tables,
+        readings_key(inputs),
+        hour_of(inputs.at),
+        repr(inputs.config.firm_flow),
+    )
 
 
 @derived(_firm_flows_key)

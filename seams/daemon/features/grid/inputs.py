@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from flowgates.flowgate import Flowgate
 from flowgates.network import Network
-from flowgates.outages import Outage
+from flowgates.outages import Outage, UnitOutage
 from flowgates.pars import ParGroup
+from flowgates.statuses import Statuses
 from seams.daemon.runtime.inputs import BlobInput, JsonInput
 from seams.formats.market.baselines import MarginalUnit
 from seams.formats.models import read_model
@@ -26,9 +27,20 @@ class ModelInput(BlobInput[Network | None]):
 
 MODEL = ModelInput("model", None)
 OUTAGES = JsonInput[Sequence[Outage]]("outages", (), list[Outage])
+UNIT_OUTAGES = JsonInput[Sequence[UnitOutage]]("unit_outages", (), list[UnitOutage])
+STATUSES = JsonInput("statuses", Statuses(), Statuses)  # the telemetry feature keeps these current
 FLOWGATES = JsonInput[Sequence[Flowgate]]("flowgates", (), list[Flowgate])
 TEMPORARY_FLOWGATES = JsonInput[Sequence[Flowgate]]("temporary", (), list[Flowgate])
 PARS = JsonInput[Sequence[ParGroup]]("pars", (), list[ParGroup])
 MARGINAL_UNITS = JsonInput[Sequence[MarginalUnit]]("marginal_units", (), list[MarginalUnit])
 
-INPUTS = MODEL, OUTAGES, FLOWGATES, TEMPORARY_FLOWGATES, PARS, MARGINAL_UNITS
+INPUTS = (
+    MODEL,
+    OUTAGES,
+    UNIT_OUTAGES,
+    STATUSES,
+    FLOWGATES,
+    TEMPORARY_FLOWGATES,
+    PARS,
+    MARGINAL_UNITS,
+)

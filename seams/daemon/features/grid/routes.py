@@ -1,8 +1,9 @@
 """Routes for the model, flowgates, outages and PARs. A table may be CSV, xlsx or JSON."""
 
-from flowgates.outages import Outage
+from flowgates.outages import Outage, UnitOutage
 from seams.daemon.features.grid import service
 from seams.daemon.features.grid.inputs import OUTAGES
+from seams.daemon.features.grid.outages import take_outages, visible_unit_outages
 from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, MIB, OPERATOR, Routes
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.source import Source
@@ -45,14 +46,20 @@ def post_temporary_flowgates(work: UnitOfWork, file: Source) -> Receipt:
 
 @routes("POST", "/outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
 def post_outages(work: UnitOfWork, file: Source) -> Receipt:
-    """Add, change or cancel outages. A market operator may name its own branches."""
-    return Receipt(service.OUTAGE_UPLOAD.store(work, file), file.warnings)
+    """Add, change or cancel outages and derates. A market operator may name its own equipment."""
+    return Receipt(take_outages(work, file), file.warnings)
 
 
 @routes("GET", "/outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
 def list_outages(work: UnitOfWork, query: Paging) -> Page[Outage]:
-    """Present, planned and recent outages."""
+    """Present, planned and recent outages of branches."""
     return query.page_of(work.inputs.get(OUTAGES))
+
+
+@routes("GET", "/unit-outages", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def list_unit_outages(work: UnitOfWork, query: Paging) -> Page[UnitOutage]:
+    """Present, planned and recent outages and derates of units. A market sees only its own."""
+    return query.page_of(visible_unit_outages(work))
 
 
 @routes("POST", "/pars", ADMINISTRATOR, OPERATOR)

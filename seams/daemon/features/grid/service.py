@@ -1,4 +1,4 @@
-"""Takes new models, flowgates, outages and PARs, and checks that the grid still solves."""
+"""Takes new models, flowgates and PARs, and checks that the grid still solves."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
@@ -6,7 +6,6 @@ from typing import TypeVar
 
 from flowgates.flowgate import Flowgate
 from flowgates.network import Network, NetworkError
-from flowgates.outages import Outage
 from idc.circulation import ring_members
 from seams.daemon.features.grid.factors import free_factors_of
 from seams.daemon.features.grid.flowgates import table_context
@@ -14,7 +13,6 @@ from seams.daemon.features.grid.inputs import (
     FLOWGATES,
     MARGINAL_UNITS,
     MODEL,
-    OUTAGES,
     PARS,
     TEMPORARY_FLOWGATES,
 )
@@ -24,7 +22,6 @@ from seams.daemon.runtime.uploads import Upload
 from seams.formats.context import Context
 from seams.formats.faults import input_error
 from seams.formats.grid.flowgates import read_flowgates
-from seams.formats.grid.outages import read_outages
 from seams.formats.grid.pars import read_pars
 from seams.formats.market.baselines import read_marginal_units
 from seams.formats.models import read_model
@@ -33,7 +30,7 @@ from seams.schemas.grid import ModelSummary
 
 Value = TypeVar("Value")
 
-_KEPT_AFTER_END = timedelta(days=7)  # for an outage or a temporary flowgate
+KEPT_AFTER_END = timedelta(days=7)  # for an outage or a temporary flowgate
 
 
 def check_grid(inputs: InputSet, source: Source) -> None:
@@ -93,17 +90,12 @@ def _read_flowgates(inputs: InputSet, source: Source, _market: str | None) -> Se
     return read_flowgates(source, grid_of(inputs))
 
 
-def _read_outages(inputs: InputSet, source: Source, market: str | None) -> Sequence[Outage]:
-    recent = [outage for outage in inputs.get(OUTAGES) if outage.end > inputs.at - _KEPT_AFTER_END]
-    return read_outages(source, grid_of(inputs), recent, market)
-
-
 def _read_temporary(inputs: InputSet, source: Source, market: str | None) -> Sequence[Flowgate]:
     """A flowgate replaces one of the same name, so an `until` in the past ends that one."""
     by_name = {
         flowgate.name: flowgate
         for flowgate in inputs.get(TEMPORARY_FLOWGATES)
-        if _lasts_beyond(flowgate, inputs.at - _KEPT_AFTER_END)
+        if _lasts_beyond(flowgate, inputs.at - KEPT_AFTER_END)
     }
     permanent_monitors = {flowgate.name: flowgate.monitor for flowgate in inputs.get(FLOWGATES)}
     for flowgate in read_flowgates(source, grid_of(inputs), temporary=True):
@@ -145,7 +137,6 @@ def _lasts_beyond(flowgate: Flowgate, at: datetime) -> bool:
 MODEL_UPLOAD = Upload(MODEL, _read_model, check_grid, "model")
 FLOWGATE_UPLOAD = Upload(FLOWGATES, _read_flowgates, check_grid, "flowgates")
 TEMPORARY_UPLOAD = Upload(TEMPORARY_FLOWGATES, _read_temporary, check_grid, "flowgates")
-OUTAGE_UPLOAD = Upload(OUTAGES, _read_outages, check_grid, "outages")
 PAR_UPLOAD = table_upload(PARS, read_pars, check_grid, "PARs")
 MARGINAL_UNIT_UPLOAD = table_upload(MARGINAL_UNITS, read_marginal_units)
 

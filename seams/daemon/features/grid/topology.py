@@ -1,14 +1,16 @@
-"""The grid at a time: the model without its outages, and who operates each part of it."""
+"""The grid at a time: the model with its outages and statuses, and who operates each part of it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from datetime import datetime
 
 from flowgates.authorities import Authorities, find_authorities
 from flowgates.grid import Grid, build_grid
 from flowgates.network import Network
-from flowgates.outages import branches_out_at
+from flowgates.outages import branches_out_at, units_out_at
+from flowgates.statuses import Switching, switched, switching_of
 from flowgates.topology import without_branches
 from idc.interfaces import tie_lines
-from seams.daemon.features.grid.inputs import MODEL, OUTAGES
+from seams.daemon.features.grid.inputs import MODEL, OUTAGES, STATUSES, UNIT_OUTAGES
 from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.inputs import InputSet, derived
 from seams.formats.tags.registry import Registry
@@ -27,9 +29,21 @@ def _ownership_key(inputs: InputSet) -> Hashable:
     return inputs.fingerprints(MODEL), repr((inputs.config.markets, inputs.config.points))
 
 
+@derived(lambda inputs: inputs.fingerprints(MODEL, STATUSES))
+def switching_in_force(inputs: InputSet) -> Switching:
+    return switching_of(network_of(inputs), inputs.get(STATUSES))
+
+
+@derived()
+def units_on_outage(inputs: InputSet) -> Mapping[str, datetime]:
+    """Each unit that the outage table has out now, with the start of its outage."""
+    return units_out_at(inputs.get(UNIT_OUTAGES), inputs.at)
+
+
 @derived()
 def topology_key(inputs: InputSet) -> Hashable:
-    return _ownership_key(inputs), branches_out_at(inputs.get(OUTAGES), inputs.at)
+    outages = branches_out_at(inputs.get(OUTAGES), inputs.at), frozenset(units_on_outage(inputs))
+    return _ownership_key(inputs), outages, switching_in_force(inputs)
 
 
 @derived(_ownership_key)
@@ -39,7 +53,11 @@ def authorities_of(inputs: InputSet) -> Authorities:
 
 @derived(topology_key)
 def grid_of(inputs: InputSet) -> Grid:
+    """Equipment is out if either its status or the outage table says so."""
     network = network_of(inputs)
+    switching = switching_in_force(inputs)
+    if switching != Switching() or units_on_outage(inputs):
+        network = switched(network, switching, units_on_outage(inputs))
     if out := branches_out_at(inputs.get(OUTAGES), inputs.at):
         network = without_branches(network, out)
     return build_grid(network, inputs.config.markets, inputs.config.points)

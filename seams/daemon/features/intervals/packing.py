@@ -1,7 +1,7 @@
 """Packs an interval's dense impacts into bytes, and back. This is part of the stored format."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,18 @@ class FlowLabels:
     pars: tuple[str, ...]
     dc_lines: tuple[str, ...]
     transfers: tuple[Transfer, ...]
+    unexplained_mw: dict[int, float] = field(default_factory=dict)  # by column
 
 
 def pack_impacts(impacts: Impacts) -> tuple[bytes, bytes]:
     """Returns the flows, which change every interval, and the factors, which seldom do."""
     flows = impacts.market_flows
     labels = FlowLabels(
-        flows.markets, tuple(impacts.par_mw), tuple(impacts.dc_line_mw), impacts.transfers
+        flows.markets,
+        tuple(impacts.par_mw),
+        tuple(impacts.dc_line_mw),
+        impacts.transfers,
+        dict(impacts.unexplained_mw),
     )
     rows_mw = [
         flows.forward_mw,
@@ -58,6 +63,7 @@ def unpack_impacts(flows: bytes, factors: bytes) -> Impacts:
         par_mw=dict(zip(labels.pars, par_mw, strict=True)),
         dc_line_mw=dict(zip(labels.dc_lines, dc_line_mw, strict=True)),
         untagged_mw=untagged_mw[0],
+        unexplained_mw=labels.unexplained_mw,
     )
 
 

@@ -54,6 +54,8 @@ def _add_flowgate_rows(session: Session, interval_id: int, results: Results) -> 
         shadow_price=[result.shadow_price for result in flowgates],
         tlr_level=[result.tlr_level and result.tlr_level.value for result in flowgates],
         telemetry=[result.telemetry.value for result in flowgates],
+        flow_source=[result.flow_source for result in flowgates],
+        unexplained_mw=[result.unexplained_mw for result in flowgates],
     )
 
 

@@ -60,11 +60,8 @@ def view_interval(work: UnitOfWork, stored: StoredInterval) -> IntervalView:
 
 
 def rank_flowgates(work: UnitOfWork, query: FlowgateQuery) -> Page[FlowgateResult]:
-    def loading(result: FlowgateResult) -> float:
-        return (result.flow_mw or 0.0) / result.limit_mw if result.limit_mw else 0.0
-
     flowgates = find_interval(work, query.interval).results.flowgates
-    page = query.page_of(sorted(flowgates, key=loading, reverse=True))
+    page = query.page_of(sorted(flowgates, key=lambda result: result.loading, reverse=True))
     return replace(page, items=[_view_result(work, result) for result in page.items])
 
 

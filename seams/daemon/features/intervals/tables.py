@@ -44,6 +44,8 @@ class FlowgateResultRow(SQLModel, table=True):
     shadow_price: float | None = None
     tlr_level: str | None = None
     telemetry: str | None = None
+    flow_source: str | None = None
+    unexplained_mw: float | None = None
 
 
 class MarketFlowResultRow(SQLModel, table=True):

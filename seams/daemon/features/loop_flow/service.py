@@ -7,6 +7,7 @@ import numpy as np
 from flowgates.arrays import Floats
 from idc.circulation import LoopFlows, find_loop_flows, ring_members
 from idc.transfers import Transfer
+from seams.daemon.features.case.measurement import measured_on_borders
 from seams.daemon.features.case.service import par_groups_of, par_states_of
 from seams.daemon.features.grid.factors import free_interfaces_of
 from seams.daemon.features.grid.topology import authorities_of
@@ -39,7 +40,10 @@ def view_loop_flow(work: UnitOfWork, query: LoopFlowQuery) -> LoopFlowView:
     stored = find_interval(work, query.interval)
     inputs = stored.inputs(work)
     transfers = transfers_over_borders(work, stored)
-    flows = find_loop_flows(free_interfaces_of(inputs), state_of(inputs), transfers)
+    borders = free_interfaces_of(inputs)
+    measured = measured_on_borders(inputs, borders.factors)
+    flows = find_loop_flows(borders, state_of(inputs), transfers, measured.unexplained_mw)
+    sources = dict(zip(flows.borders, measured.source, strict=False))  # AC borders come first
     loop_mw = flows.actual_mw - flows.scheduled_mw
 
     interfaces = []
@@ -55,6 +59,7 @@ def view_loop_flow(work: UnitOfWork, query: LoopFlowQuery) -> LoopFlowView:
                 actual_mw=float(flows.actual_mw[position]),
                 loop_mw=float(loop_mw[position]),
                 causes=_largest_causes(work, flows, weights, query.causes),
+                flow_source=sources.get(border, "modelled"),
             )
         )
     rings = []
@@ -112,6 +117,6 @@ def _view_pars(inputs: InputSet, transfers: Sequence[Transfer]) -> Iterator[ParV
 def interface_readings(work: UnitOfWork) -> list[MeteredInterface]:
     latest = latest_interval(work)
     results = latest.results.flowgates if latest else ()
-    our_mw = {result.flowgate: result.flow_mw for result in results}
+    our_mw = {result.flowgate: result.model_mw for result in results}
     readings = work.inputs.get(INTERFACE_READINGS)
     return [MeteredInterface(reading, our_mw.get(reading.interface)) for reading in readings]

@@ -29,7 +29,12 @@ from tags.timing import HOUR
 _LEAST_POINTS = 50
 _MOST_POINTS = 300
 _MOST_RESULTS_READ = 200_000  # intervals times flowgates
-_OTHER_CAUSES = {"par": "PARs", "dc_line": "DC lines", "untagged": "Untagged"}
+_OTHER_CAUSES = {
+    "par": "PARs",
+    "dc_line": "DC lines",
+    "untagged": "Untagged",
+    "unexplained": "Unexplained",
+}
 
 
 class _CachedPoints:
@@ -90,6 +95,7 @@ def _point(interval: Interval, flowgate: str, tags: Mapping[str, Tag]) -> Histor
         tlr_level=result.tlr_level,
         causes=_causes(interval, column, tags) if result.status == "ok" else [],
         coordination=[row for row in results.coordination if row.flowgate == flowgate],
+        flow_source=result.flow_source,
     )
 
 

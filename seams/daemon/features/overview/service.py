@@ -67,6 +67,8 @@ def loadings(work: UnitOfWork) -> list[Loading]:
             next_hour_mw=next_hour_mw.get(result.flowgate),
             shadow_price=result.shadow_price,
             tlr_level=levels.get(result.flowgate),
+            flow_source=result.flow_source,
+            both_ways=result.both_ways,
         )
         for result in interval.results.flowgates
     ]

@@ -6,12 +6,14 @@ so the rows can be deleted once they are old.
 """
 
 from collections.abc import Sequence
+from dataclasses import fields
 from datetime import timedelta
-from typing import cast
+from typing import Any
 
+from sqlalchemy import Select
 from sqlmodel import Session, col, delete, func, select
 
-from flowgates.operating_point import Reading, ReadingKind, latest_readings
+from flowgates.readings import Reading, latest_readings
 from seams.daemon.features.telemetry.tables import TelemetryReading
 from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.daemon import Daemon
@@ -35,19 +37,10 @@ def _newest_readings(session: Session, version: InputVersion) -> Sequence[Readin
     if checkpoint_id == version.id:
         return readings
     upload = col(TelemetryReading.input_id)
-    since = (
-        select(
-            TelemetryReading.kind,
-            TelemetryReading.name,
-            TelemetryReading.value,
-            TelemetryReading.at,
-        )
-        .where(upload > checkpoint_id, upload <= version.id)
-        .order_by(upload, col(TelemetryReading.position))
-    )
-    for kind, name, value, at in session.exec(since):
-        readings.append(Reading(cast(ReadingKind, kind), name, value, at))
-    return latest_readings(readings)
+    columns = (getattr(TelemetryReading, field.name) for field in fields(Reading))
+    since = Select[Any](*columns).where(upload > checkpoint_id, upload <= version.id)
+    rows = session.connection().execute(since.order_by(upload, col(TelemetryReading.position)))
+    return latest_readings([*readings, *(Reading(**row._asdict()) for row in rows)])
 
 
 TELEMETRY = RowInput[Sequence[Reading]]("telemetry", (), _newest_readings)
@@ -74,6 +67,9 @@ def append_readings(session: Session, input_id: int, readings: Sequence[Reading]
         name=[reading.name for reading in readings],
         value=[reading.value for reading in readings],
         at=[reading.at for reading in readings],
+        quality=[reading.quality for reading in readings],
+        cause=[reading.cause for reading in readings],
+        repeated_since=[reading.repeated_since for reading in readings],
     )
 
 

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from sqlmodel import Field, SQLModel
 
-from seams.store.tables import Numbered, instant
+from seams.store.tables import Numbered, instant, optional_instant
 
 
 class TelemetryReading(SQLModel, table=True):
@@ -19,6 +19,9 @@ class TelemetryReading(SQLModel, table=True):
     name: str
     value: float
     at: datetime = instant()
+    quality: str = "good"  # as it was judged on arrival
+    cause: str | None = None
+    repeated_since: datetime | None = optional_instant()
 
 
 class TapCount(Numbered, table=True):

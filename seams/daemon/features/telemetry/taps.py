@@ -5,8 +5,8 @@ from datetime import date, timedelta
 
 from sqlmodel import Session, col, select
 
-from flowgates.operating_point import Reading
 from flowgates.pars import TapCounts, count_taps, taps_left
+from flowgates.readings import Reading
 from seams.daemon.features.grid.inputs import PARS
 from seams.daemon.features.telemetry.readings import TELEMETRY
 from seams.daemon.features.telemetry.tables import TapCount

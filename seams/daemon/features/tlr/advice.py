@@ -10,7 +10,7 @@ from idc.tlr.levels import Level
 from idc.tlr.order import Order, Restriction
 from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 from idc.tlr.preview import restrictions
-from idc.tlr.recommendation import recommend
+from idc.tlr.recommendation import recommend, without_easing
 from idc.tlr.side_effects import side_effects
 from seams.cycle.quality import Quality
 from seams.cycle.results import FlowgateResult
@@ -71,7 +71,11 @@ def planning_basis(work: UnitOfWork, flowgate: str, *, needs_factors: bool = Tru
 
 def recommend_tlr(work: UnitOfWork, flowgate: str) -> TlrAdvice:
     basis = planning_basis(work, flowgate)
-    return TlrAdvice(**vars(recommend(basis.situation)), telemetry=basis.result.telemetry)
+    result = basis.result
+    advice = recommend(basis.situation)
+    if result.telemetry is Quality.SUSPECT:
+        advice = without_easing(advice, basis.situation.current)
+    return TlrAdvice(**vars(advice), telemetry=result.telemetry, flow_source=result.flow_source)
 
 
 def curtailment_stack(work: UnitOfWork, flowgate: str, level: Level) -> list[StackStep]:
@@ -98,7 +102,10 @@ def preview_order(work: UnitOfWork, request: TlrRequest) -> Preview:
     order = plan(basis.situation, request.level, request.relief_mw)
     view = view_order(order, restrictions(basis.situation, order), basis.result.telemetry)
     return Preview(
-        **vars(view), side_effects=_side_effects(basis, order), preview=store_preview(work, order)
+        **vars(view),
+        side_effects=_side_effects(basis, order),
+        preview=store_preview(work, order),
+        flow_source=basis.result.flow_source,
     )
 
 

@@ -251,6 +251,18 @@ def test_an_outage_and_a_temporary_flowgate_reach_the_overview(api, visit):
     expect(user.card("Alarms")).to_contain_text("over its limit after redispatch")
 
 
+def test_a_measured_overload_is_the_first_alarm_and_is_acknowledged(api, visit):
+    api.at("14:00").post("/telemetry", "kind,name,value\nbranch,1_2_1,120\nunit,2_1,9000")
+    api.run("14:00")
+    user = visit(api, *COORDINATOR)
+    expect(user.cells("Flowgates", "FG").last).to_have_text("measured")
+    first = user.card("Alarms").get_by_role("listitem").first
+    expect(first).to_contain_text("FG carries 120.0 MW (measured)")
+    first.get_by_role("button", name="Acknowledge").click()
+    expect(first).to_contain_text("Acknowledged")
+    assert "of RC" in api.items("/alarms")[0]["acknowledged_by"]
+
+
 def test_a_what_if_shows_the_overload_and_enters_nothing(api, visit):
     user = visit(api, *COORDINATOR)
     user.follow("Outages")

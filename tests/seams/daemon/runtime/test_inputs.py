@@ -5,11 +5,11 @@ from importlib import import_module
 
 import pytest
 
-from flowgates.operating_point import Reading
+from flowgates.readings import Reading
 from seams.daemon import features
 from seams.daemon.app import APPLICATION, ROUTES
+from seams.daemon.features.telemetry.intake import take_telemetry
 from seams.daemon.features.telemetry.readings import TELEMETRY
-from seams.daemon.features.telemetry.service import take_telemetry
 from seams.daemon.http.routing import Routes
 from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.inputs import InputKind

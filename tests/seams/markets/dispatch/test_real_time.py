@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from flowgates.operating_point import Reading, operating_point
+from flowgates.operating_point import operating_point
 from flowgates.ratings import ratings_of
+from flowgates.readings import Reading
 from idc.case import Case
 from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot

@@ -9,6 +9,7 @@ from decimal import Decimal
 from sqlmodel import col, select
 
 from idc.tlr.order import Order
+from seams.cycle.quality import Quality
 from seams.daemon.features.schedules.service import tags_between
 from seams.daemon.features.tags.buy_through.tables import CreditReservation
 from seams.daemon.features.tags.editor import TagEditor
@@ -36,6 +37,11 @@ def accrue_and_alert(work: UnitOfWork, new: NewInterval) -> None:
     if previous:
         accrued = _accrue(work, replace(previous, end=min(previous.end, current.start)), orders)
     prices = _prices_per_mwh(work, current, orders)
+    # A price that rests on suspect telemetry may raise an alert, but it never ends a tag.
+    sound = tuple(item for item in current.priced if item.telemetry is not Quality.SUSPECT)
+    sound_prices = prices
+    if len(sound) < len(current.priced):
+        sound_prices = _prices_per_mwh(work, replace(current, priced=sound), orders)
 
     messages = messages_of(work.session, prices.keys() | accrued.keys())
     watched = [
@@ -47,7 +53,8 @@ def accrue_and_alert(work: UnitOfWork, new: NewInterval) -> None:
     for name in watched:
         if record := editor.record(name):
             price = to_cents(prices.get(name, ZERO))
-            _check_triggers(editor, record, price, accrued.get(name), current.end)
+            sound_price = to_cents(sound_prices.get(name, ZERO))
+            _check_triggers(editor, record, price, sound_price, accrued.get(name), current.end)
     editor.save()
 
 
@@ -104,6 +111,7 @@ def _check_triggers(
     editor: TagEditor,
     record: Record,
     price: Decimal,
+    sound_price: Decimal,
     accrued: Decimal | None,
     interval_end: datetime,
 ) -> None:
@@ -125,7 +133,12 @@ def _check_triggers(
     if watch.alert_amount is not None and accrued is not None and accrued >= watch.alert_amount:
         alert("amount", f"{name} has run up ${accrued}; your alert is at ${watch.alert_amount}.")
     ends_at = max(interval_end, work.now)
-    if has_reached(watch.up_to_price) and record.market_profile[-1].end > ends_at:
+    if not has_reached(watch.up_to_price) or record.market_profile[-1].end <= ends_at:
+        return
+    if sound_price <= 0 or sound_price < (watch.up_to_price or ZERO):
+        reached = f"${price}/MWh has reached its up-to price"
+        alert("suspect", f"{name} is still running: {reached}, but on suspect telemetry.")
+    else:
         change = Change(name, work.now, editor.next_request(name), Action.TERMINATE, (), ends_at)
         if editor.request_change(change, approve=True) is None:
             reached = f"${price}/MWh has reached its up-to price of ${watch.up_to_price}"

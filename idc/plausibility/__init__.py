@@ -1,0 +1,1 @@
+"""Finds readings that cannot be right. docs/measurements.md states each rule."""

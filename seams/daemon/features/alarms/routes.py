@@ -1,0 +1,21 @@
+"""Routes for alarms."""
+
+from seams.daemon.features.alarms import service
+from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, OPERATOR, Routes
+from seams.daemon.runtime.work import UnitOfWork
+from seams.schemas.alarms import AlarmQuery, AlarmView
+from seams.schemas.common import Page, RowId
+
+routes = Routes()
+
+
+@routes("GET", "/alarms", *EVERYONE)
+def list_alarms(work: UnitOfWork, query: AlarmQuery) -> Page[AlarmView]:
+    """Active alarms, with those on an IROL first, and then those that have cleared."""
+    return service.list_alarms(work, query)
+
+
+@routes("POST", "/alarms/{alarm}/acknowledgement", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def acknowledge_alarm(work: UnitOfWork, alarm: RowId) -> AlarmView:
+    """Acknowledge an alarm. It stays active until its condition has gone."""
+    return service.acknowledge_alarm(work, alarm)

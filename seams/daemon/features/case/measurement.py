@@ -1,0 +1,58 @@
+"""The measured flows of the present case, and how they are carried into the future."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from idc.case import limits_mw
+from idc.factors import Factors
+from idc.measured import LastDifferences, MeasuredFlows, flow_meters, measure_flows
+from seams.cycle.results import Results
+from seams.daemon.features.grid.flowgates import flowgate_ratings_of, flowgates_of
+from seams.daemon.features.telemetry.service import readings_in_force, state_of
+from seams.daemon.runtime.inputs import InputSet, JsonInput
+from seams.daemon.runtime.work import UnitOfWork
+
+LAST_DIFFERENCES = JsonInput("last_differences", LastDifferences(), LastDifferences)
+
+
+def measured_on_flowgates(inputs: InputSet, factors: Factors) -> MeasuredFlows:
+    meters = flow_meters(readings_in_force(inputs), flowgates_of(inputs))
+    if not meters:
+        return MeasuredFlows.none(len(factors.flowgates))
+    return measure_flows(
+        factors,
+        state_of(inputs),
+        meters,
+        _stale_before(inputs),
+        limit_mw=limits_mw(factors, flowgate_ratings_of(inputs)),
+        last=inputs.get(LAST_DIFFERENCES),
+    )
+
+
+def measured_on_borders(inputs: InputSet, borders: Factors) -> MeasuredFlows:
+    meters = [reading for reading in readings_in_force(inputs) if reading.kind == "branch"]
+    last = inputs.get(LAST_DIFFERENCES)
+    return measure_flows(borders, state_of(inputs), meters, _stale_before(inputs), last=last)
+
+
+def carried_forward(results: Results, factors: Factors) -> MeasuredFlows:
+    """An interval's differences, as fixed flows on the flowgates of a later time."""
+    unexplained_mw = np.zeros(len(factors.flowgates))
+    source = list(MeasuredFlows.none(len(factors.flowgates)).source)
+    for result in results.flowgates:
+        column = factors.column.get(result.flowgate)
+        if column is not None and factors.has_live_branch[column]:
+            unexplained_mw[column] = result.unexplained_mw
+            source[column] = result.flow_source
+    return MeasuredFlows(unexplained_mw, unexplained_mw, source)
+
+
+def keep_differences(work: UnitOfWork, measured: MeasuredFlows) -> None:
+    """Store what the next interval needs to filter noise, or to ride out a failed meter."""
+    if measured.last != work.inputs.get(LAST_DIFFERENCES):
+        work.save_input(LAST_DIFFERENCES, measured.last)
+
+
+def _stale_before(inputs: InputSet) -> datetime:
+    return inputs.at - timedelta(seconds=inputs.config.server.stale_seconds)

@@ -1,0 +1,52 @@
+"""Takes outages of branches and units, which share one table."""
+
+from collections.abc import Sequence
+
+from flowgates.outages import UnitOutage
+from flowgates.points import Points
+from seams.daemon.features.grid.flowgates import table_context
+from seams.daemon.features.grid.inputs import OUTAGES, UNIT_OUTAGES
+from seams.daemon.features.grid.service import KEPT_AFTER_END, check_grid
+from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.runtime.uploads import describe_upload
+from seams.daemon.runtime.work import UnitOfWork
+from seams.formats.grid.outages import read_outages
+from seams.formats.source import Source
+from seams.store.codec import digest
+
+
+def take_outages(work: UnitOfWork, source: Source) -> int:
+    """Check the file before taking the write lock. Returns the id of the new version."""
+    work.lock(work.daemon.upload_lock)
+    before = work.inputs_at(work.now).for_study()
+    forgotten_before = work.now - KEPT_AFTER_END
+    branches, units = read_outages(
+        source,
+        table_context(before, work.caller.sending_market),
+        [outage for outage in before.get(OUTAGES) if outage.end > forgotten_before],
+        [outage for outage in before.get(UNIT_OUTAGES) if outage.end > forgotten_before],
+    )
+    content = OUTAGES.to_bytes(branches)
+    after = before.with_value(OUTAGES, branches, digest(content))
+    after = after.with_value(UNIT_OUTAGES, units, digest(UNIT_OUTAGES.to_bytes(units)))
+    check_grid(after, source)
+
+    if units != list(before.get(UNIT_OUTAGES)):
+        work.save_input(UNIT_OUTAGES, units, source.name)
+    version = work.add_version(OUTAGES, branches, name=source.name, content=content)
+    work.audit_detail = describe_upload(version, source)
+    work.publish("outages", f"New outages from {work.now.isoformat()}.")
+    return version.id
+
+
+def visible_unit_outages(work: UnitOfWork) -> Sequence[UnitOutage]:
+    outages = work.inputs.get(UNIT_OUTAGES)
+    market = work.caller.sending_market
+    if market is None or not outages:
+        return outages
+    points = Points(grid_of(work.inputs), monitors={})
+    return [
+        outage
+        for outage in outages
+        if points.exists("unit", outage.unit) and market in points.markets_of("unit", outage.unit)
+    ]

@@ -1,0 +1,161 @@
+"""Takes telemetry: applies its statuses, screens its readings and stores them."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from flowgates.operating_point import metered_points
+from flowgates.points import Points
+from flowgates.readings import STATUS_KINDS, Override, Reading, latest_readings, overridden
+from flowgates.statuses import statuses_in
+from flowgates.topology import join_names
+from idc.plausibility.screen import screen_readings
+from seams.daemon.features.grid.flowgates import flowgate_ratings_of, monitors_of, table_context
+from seams.daemon.features.grid.inputs import MODEL, STATUSES
+from seams.daemon.features.grid.service import check_grid
+from seams.daemon.features.grid.topology import grid_of, topology_key
+from seams.daemon.features.telemetry.readings import TELEMETRY, append_readings, store_checkpoint
+from seams.daemon.features.telemetry.service import INTERFACE_READINGS, OVERRIDES
+from seams.daemon.features.telemetry.taps import record_tap_moves
+from seams.daemon.runtime.inputs import InputSet, derived
+from seams.daemon.runtime.uploads import describe_upload
+from seams.daemon.runtime.work import UnitOfWork
+from seams.formats.grid.telemetry import read_telemetry
+from seams.formats.operators.nyiso_interfaces import is_nyiso_report, read_nyiso_interfaces
+from seams.formats.source import Source
+from seams.store.codec import digest
+from seams.store.inputs import InputVersion
+
+_FROZEN_AFTER_STALE_PERIODS = 3
+_SUSPECTS_NAMED = 20
+
+
+def _points_key(inputs: InputSet) -> tuple[object, ...]:
+    return inputs.fingerprints(MODEL), topology_key(inputs), tuple(monitors_of(inputs).items())
+
+
+@derived(_points_key)
+def points_of(inputs: InputSet) -> Points:
+    return Points(grid_of(inputs), monitors_of(inputs))
+
+
+def take_telemetry(work: UnitOfWork, source: Source) -> int:
+    """Store a file's readings, and return the id of the upload."""
+    work.lock(work.daemon.upload_lock)
+    before = work.inputs_at(work.now)
+    if is_nyiso_report(source):
+        version = _take_nyiso_report(work, before, source)
+    else:
+        uploaded = read_telemetry(source, points_of(before), before.at, work.caller.sending_market)
+        version = _store_readings(work, before, uploaded, source)
+    work.audit_detail = describe_upload(version, source)
+    return version.id
+
+
+def _take_nyiso_report(work: UnitOfWork, before: InputSet, source: Source) -> InputVersion:
+    """An interface measures the flowgate of the same name, if the sender may speak for that."""
+    market = work.caller.sending_market
+    earlier = before.get(INTERFACE_READINGS)
+    interfaces = read_nyiso_interfaces(source, table_context(before, market), earlier)
+    monitors = monitors_of(before)
+    measured = [
+        Reading("flowgate", item.interface, item.flow_mw, item.at)
+        for item in interfaces
+        if item not in earlier
+        and item.interface in monitors
+        and market in (None, monitors[item.interface])
+    ]
+    if measured:
+        _store_readings(work, before, measured, source)
+    content = INTERFACE_READINGS.to_bytes(interfaces)
+    return work.add_version(INTERFACE_READINGS, interfaces, name=source.name, content=content)
+
+
+def _store_readings(
+    work: UnitOfWork, before: InputSet, uploaded: Sequence[Reading], source: Source
+) -> InputVersion:
+    earlier = before.get(TELEMETRY)
+    overrides = before.get(OVERRIDES)
+    # Statuses come first, as they decide which units and loads are connected.
+    after = before
+    if any(reading.kind in STATUS_KINDS for reading in uploaded):
+        after = with_statuses(before, latest_readings([*earlier, *uploaded]), overrides, source)
+
+    kept = _still_in_the_grid(after, earlier, uploaded)
+    screened = screen_readings(
+        grid_of(after),
+        overridden(kept, overrides),
+        _connected(after, uploaded, source),
+        limits_mw={name: rating.limit_mw for name, rating in flowgate_ratings_of(after).items()},
+        believed={(item.kind, item.name) for item in overrides if item.value is None},
+        frozen_after=timedelta(
+            seconds=_FROZEN_AFTER_STALE_PERIODS * work.config.server.stale_seconds
+        ),
+    )
+    _warn_of_suspects(screened, source)
+    newest = latest_readings([*kept, *screened])
+
+    save_statuses(work, before, after)
+    version = work.add_version(TELEMETRY, newest, name=source.name)
+    append_readings(work.session, version.id, screened)
+    if len(kept) < len(earlier):
+        # Appended rows cannot say that a point has left the grid.
+        store_checkpoint(work.session, version.id, newest)
+    record_tap_moves(work, before, newest)
+    return version
+
+
+def with_statuses(
+    inputs: InputSet, readings: Sequence[Reading], overrides: Sequence[Override], source: Source
+) -> InputSet:
+    """The inputs with these readings' statuses. Raises InputError if the grid cannot solve."""
+    statuses = statuses_in(overridden(readings, overrides))
+    if statuses == inputs.get(STATUSES):
+        return inputs
+    changed = inputs.with_value(STATUSES, statuses, digest(STATUSES.to_bytes(statuses)))
+    if topology_key(changed) != topology_key(inputs):
+        check_grid(changed, source)
+    return changed
+
+
+def save_statuses(work: UnitOfWork, before: InputSet, after: InputSet) -> None:
+    if after is not before:
+        work.save_input(STATUSES, after.get(STATUSES))
+
+
+def _still_in_the_grid(
+    inputs: InputSet, earlier: Sequence[Reading], uploaded: Sequence[Reading]
+) -> list[Reading]:
+    """Leave out the readings of points that have been disconnected, or have left the model."""
+    connected = metered_points(grid_of(inputs))
+    points = points_of(inputs)
+    just_checked = {reading.point for reading in uploaded}
+
+    def is_kept(reading: Reading) -> bool:
+        if reading.kind in connected:
+            return reading.name in connected[reading.kind]
+        return reading.point in just_checked or points.exists(reading.kind, reading.name)
+
+    return list(filter(is_kept, earlier))
+
+
+def _connected(inputs: InputSet, uploaded: Sequence[Reading], source: Source) -> list[Reading]:
+    """A scan goes on naming equipment that switching has cut off, so that is not a fault."""
+    connected = metered_points(grid_of(inputs))
+    kept = []
+    cut_off = []
+    for reading in uploaded:
+        if reading.kind not in connected or reading.name in connected[reading.kind]:
+            kept.append(reading)
+        elif reading.value:
+            cut_off.append(f"{reading.kind} {reading.name}")
+    if cut_off:
+        source.warn(f"ignored, as they are not connected to the grid: {join_names(cut_off)}")
+    return kept
+
+
+def _warn_of_suspects(readings: Sequence[Reading], source: Source) -> None:
+    set_aside = [reading for reading in readings if not reading.is_usable]
+    for reading in set_aside[:_SUSPECTS_NAMED]:
+        source.warn(reading.describe_set_aside())
+    if len(set_aside) > _SUSPECTS_NAMED:
+        source.warn(f"{len(set_aside) - _SUSPECTS_NAMED:,} more readings are set aside")

@@ -1,0 +1,45 @@
+"""Alarms."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from seams.schemas.common import Instant, Paging, Text
+
+AlarmState = Literal["active", "cleared"]
+AlarmKind = Literal[
+    "overload",
+    "reverse-overload",
+    "unrelieved",
+    "no-numbers",
+    "mismatch",
+    "suspect",
+    "stale",
+    "trip",
+    "dispatch-failed",
+]
+
+
+@dataclass(frozen=True)
+class AlarmView:
+    id: int
+    kind: AlarmKind
+    state: AlarmState
+    flowgate: str | None
+    text: str  # as of the last interval in which it was active
+    is_irol: bool
+    raised_at: datetime
+    cleared_at: datetime | None
+    seconds: int  # how long it has lasted
+    acknowledged_at: datetime | None
+    acknowledged_by: str | None
+
+
+class AlarmQuery(Paging):
+    state: AlarmState | None = None
+    flowgate: Text | None = None
+    since: Instant | None = Field(
+        default=None, description="Leave out those cleared earlier; by default, a day ago."
+    )
