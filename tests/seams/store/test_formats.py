@@ -127,11 +127,11 @@ def test_migrated_rows_equal_those_that_are_written_live(tmp_path):
     east = "SELECT DISTINCT entitlement_mw FROM market_flow_result WHERE market = 'EAST'"
     assert query(migrated, east) == [(None,)]
     query(live, "UPDATE market_flow_result SET entitlement_mw = NULL WHERE market = 'EAST'")
-    # Only the live run has raised alarms, and their audiences.
-    query(
-        live,
-        "DELETE FROM audience_member WHERE audience IN (SELECT operators FROM alarm) AND audience NOT IN (SELECT audience FROM event WHERE audience IS NOT NULL AND kind NOT LIKE 'alarm%')",
-    )
+    # Format 0001 called the telemetry of every M2M line good, and had no alarms with audiences.
+    query(live, "UPDATE statement_line SET telemetry = 'good' WHERE kind = 'm2m'")
+    earlier = "SELECT audience FROM event WHERE audience IS NOT NULL AND kind NOT LIKE 'alarm%'"
+    only_alarms = f"SELECT operators FROM alarm EXCEPT {earlier}"
+    query(live, f"DELETE FROM audience_member WHERE audience IN ({only_alarms})")
     for table in (*PUBLIC, "audience_member"):
         rows = [query(each, f"SELECT * FROM {table} ORDER BY 1, 2, 3") for each in (migrated, live)]
         assert rows[0] and rows[0] == [approx(row) for row in rows[1]], table

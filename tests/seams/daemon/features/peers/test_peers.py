@@ -151,7 +151,8 @@ def test_a_bad_peer_leads_to_local_control_and_an_alarm(tmp_path, failing):
         try:
             with daemon_thread(folder, config.replace("seconds = 5", "seconds = 0.5")) as mon:
                 results = mon.run("14:00")
-                (alarm,) = mon.items("/events", kind="alarm")
+                alarms = mon.items("/events", kind="alarm")
+                (alarm,) = [alarm for alarm in alarms if alarm["flowgate"] is None]
         finally:
             impostor.over.set()
             impostor.shutdown()
