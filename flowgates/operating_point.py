@@ -1,6 +1,6 @@
 """The state of a grid at one moment: the model's case, overlaid with telemetry."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,6 +83,11 @@ def metered_points(grid: Grid) -> dict[ReadingKind, dict[str, int]]:
         "par": {network.branch_name(branch): branch for branch in shifters},
         "dc_line": {network.dc_lines.name[line]: line for line in live_dc_lines},
     }
+
+
+def is_connected(reading: Reading, connected: Mapping[ReadingKind, Mapping[str, int]]) -> bool:
+    """`connected` is from `metered_points`. A kind that is not part of the state always counts."""
+    return reading.kind not in connected or reading.name in connected[reading.kind]
 
 
 def buses_of(grid: Grid, kind: ReadingKind, positions: list[int]) -> Ints:

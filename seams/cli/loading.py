@@ -7,7 +7,7 @@ from pathlib import Path
 from flowgates.flowgate import Flowgate, Season
 from flowgates.grid import Grid, build_grid
 from flowgates.network import NetworkError
-from flowgates.operating_point import OperatingPoint, metered_points, operating_point
+from flowgates.operating_point import OperatingPoint, is_connected, metered_points, operating_point
 from flowgates.points import Points
 from flowgates.readings import latest_readings
 from flowgates.statuses import statuses_in, switched, switching_of
@@ -95,7 +95,7 @@ def load_metered_case(
     in_service = [
         reading
         for reading in readings
-        if (reading.kind not in connected or reading.name in connected[reading.kind])
+        if is_connected(reading, connected)
         and (reading.kind != "unit" or statuses.units.get(reading.name, True))
     ]
     limits_mw = {flowgate.name: flowgate.limit_mw for flowgate in flowgates}

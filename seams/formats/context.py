@@ -5,23 +5,15 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from flowgates.grid import Grid
-from flowgates.operating_point import buses_of
-from flowgates.readings import ReadingKind
 from seams.formats.tables.row import Row
 
 _LARGEST_MAGNITUDE = 1e7
 _RETENTION = timedelta(days=2)
 
 
-def is_owned_by(owner: str | None, grid: Grid, kind: ReadingKind, position: int) -> bool:
-    """Return whether a market may send data for a unit, load, DC line or PAR.
-
-    Equipment with two ends belongs to the markets at both. An `owner` of None may send anything.
-    """
-    if owner is None:
-        return True
-    buses = buses_of(grid, kind, [position])[:2]
-    return owner in map(grid.market_of_bus, buses)
+def owns_unit(owner: str | None, grid: Grid, unit: int) -> bool:
+    """Return whether a market may send data for a unit. An `owner` of None may send anything."""
+    return owner is None or owner == grid.market_of_bus(grid.network.units.bus[unit])
 
 
 def read_bounded(row: Row, column: str) -> float:
@@ -51,7 +43,7 @@ class Context:
         positions = self.grid.network.unit_position
         if name and name not in positions:
             row.fault(f"the model has no unit {name!r}", "unit")
-        elif name and not is_owned_by(self.owner, self.grid, "unit", positions[name]):
+        elif name and not owns_unit(self.owner, self.grid, positions[name]):
             row.fault(f"unit {name} is not in {self.owner}", "unit")
         return name
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from flowgates.grid import Grid
-from seams.formats.context import is_owned_by, read_bounded
+from seams.formats.context import owns_unit, read_bounded
 from seams.formats.source import Source
 from seams.formats.tables.layout import Layout
 from seams.formats.tables.reader import Table
@@ -41,7 +41,7 @@ def read_offers(source: Source, grid: Grid, owner: str | None = None) -> dict[st
         unit = row.text("unit")
         if unit and unit not in grid.network.unit_position:
             row.fault(f"the model has no unit {unit!r}; a unit is named bus_id, like 101_1", "unit")
-        elif unit and not is_owned_by(owner, grid, "unit", grid.network.unit_position[unit]):
+        elif unit and not owns_unit(owner, grid, grid.network.unit_position[unit]):
             row.fault(f"unit {unit} is not in {owner}", "unit")
         step = _Step(
             from_mw=read_bounded(row, "from_mw"),

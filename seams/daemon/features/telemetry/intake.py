@@ -1,16 +1,23 @@
 """Takes telemetry: applies its statuses, screens its readings and stores them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
-from flowgates.operating_point import metered_points
+from flowgates.operating_point import is_connected, metered_points
 from flowgates.points import Points
-from flowgates.readings import STATUS_KINDS, Override, Reading, latest_readings, overridden
+from flowgates.readings import (
+    STATUS_KINDS,
+    Override,
+    Reading,
+    ReadingKind,
+    latest_readings,
+    overridden,
+)
 from flowgates.statuses import statuses_in
 from flowgates.topology import join_names
 from idc.plausibility.screen import screen_readings
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of, monitors_of, table_context
-from seams.daemon.features.grid.inputs import MODEL, STATUSES
+from seams.daemon.features.grid.inputs import STATUSES
 from seams.daemon.features.grid.service import check_grid
 from seams.daemon.features.grid.topology import grid_of, topology_key
 from seams.daemon.features.telemetry.readings import TELEMETRY, append_readings, store_checkpoint
@@ -28,9 +35,11 @@ from seams.store.inputs import InputVersion
 _FROZEN_AFTER_STALE_PERIODS = 3
 _SUSPECTS_NAMED = 20
 
+_Connected = Mapping[ReadingKind, Mapping[str, int]]  # as `metered_points` gives it
+
 
 def _points_key(inputs: InputSet) -> tuple[object, ...]:
-    return inputs.fingerprints(MODEL), topology_key(inputs), tuple(monitors_of(inputs).items())
+    return topology_key(inputs), tuple(monitors_of(inputs).items())
 
 
 @derived(_points_key)
@@ -80,11 +89,12 @@ def _store_readings(
     if any(reading.kind in STATUS_KINDS for reading in uploaded):
         after = with_statuses(before, latest_readings([*earlier, *uploaded]), overrides, source)
 
-    kept = _still_in_the_grid(after, earlier, uploaded)
+    connected = metered_points(grid_of(after))
+    kept = _still_in_the_grid(points_of(after), connected, earlier, uploaded)
     screened = screen_readings(
         grid_of(after),
         overridden(kept, overrides),
-        _connected(after, uploaded, source),
+        _without_cut_off(connected, uploaded, source),
         limits_mw={name: rating.limit_mw for name, rating in flowgate_ratings_of(after).items()},
         believed={(item.kind, item.name) for item in overrides if item.value is None},
         frozen_after=timedelta(
@@ -123,11 +133,9 @@ def save_statuses(work: UnitOfWork, before: InputSet, after: InputSet) -> None:
 
 
 def _still_in_the_grid(
-    inputs: InputSet, earlier: Sequence[Reading], uploaded: Sequence[Reading]
+    points: Points, connected: _Connected, earlier: Sequence[Reading], uploaded: Sequence[Reading]
 ) -> list[Reading]:
     """Leave out the readings of points that have been disconnected, or have left the model."""
-    connected = metered_points(grid_of(inputs))
-    points = points_of(inputs)
     just_checked = {reading.point for reading in uploaded}
 
     def is_kept(reading: Reading) -> bool:
@@ -138,13 +146,14 @@ def _still_in_the_grid(
     return list(filter(is_kept, earlier))
 
 
-def _connected(inputs: InputSet, uploaded: Sequence[Reading], source: Source) -> list[Reading]:
+def _without_cut_off(
+    connected: _Connected, uploaded: Sequence[Reading], source: Source
+) -> list[Reading]:
     """A scan goes on naming equipment that switching has cut off, so that is not a fault."""
-    connected = metered_points(grid_of(inputs))
     kept = []
     cut_off = []
     for reading in uploaded:
-        if reading.kind not in connected or reading.name in connected[reading.kind]:
+        if is_connected(reading, connected):
             kept.append(reading)
         elif reading.value:
             cut_off.append(f"{reading.kind} {reading.name}")
