@@ -1,8 +1,10 @@
-"""Measured flows: a large upload on the standard load, and a closed loop on an AC ACTIVSg2000."""
+"""Measured flows: snapshots and uploads on the standard load, and a closed loop on an AC ACTIVSg2000."""
 
+import sqlite3
 import sys
 import tempfile
-from datetime import timedelta
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,42 +14,94 @@ from benchmarks.cycle import do, standard_daemon
 from flowgates.flowgate import Element, Flowgate
 from flowgates.placement import place
 from seams.daemon.features.case.service import factors_of
-from seams.daemon.features.cycle.service import run_present_interval
-from seams.daemon.features.telemetry.intake import take_telemetry
 from seams.daemon.features.telemetry.service import state_of
-from seams.formats.source import Source
 from seams.markets.dispatch.offers import model_offers
-from seams.simulation.demo import SimulatedClock
-from tests.support import seeded
+from tests.support import estimator, seeded
 from tests.support.ac_grid import AcGrid
 from tests.support.closed_loop import ClosedLoop
-from tests.support.daemon import daemon_thread
+from tests.support.daemon import daemon_process, daemon_thread, write_config
 
 READINGS = 50_000
 FLOWGATES = 12
 CYCLES = 4
 
 
-def large_upload():
-    """Every running unit, and the most loaded branches, each with synthetic noise of 0.2%."""
-    with standard_daemon() as (daemon, _):
-        daemon.clock = clock = SimulatedClock(daemon.now())
-        factors, state = do(daemon, lambda work: (factors_of(work.inputs), state_of(work.inputs)))
-        network = factors.grid.network
-        flow_mw = factors.power_flow.flows(state)
-        running = np.flatnonzero(factors.grid.topology.live_unit)
-        scan = {f"unit,{network.units.name[unit]}": state.output_mw[unit] for unit in running}
-        for branch in np.argsort(-np.abs(flow_mw))[: READINGS - len(scan)]:
-            scan[f"branch,{network.branch_name(branch)}"] = flow_mw[branch]
-        random = np.random.default_rng(0)
-        seconds = []
-        for _ in range(5):
-            clock.now += timedelta(minutes=1)
-            rows = (f"{point},{mw * random.normal(1, 0.002):.2f}\n" for point, mw in scan.items())
-            file = Source("scan.csv", ("kind,name,value\n" + "".join(rows)).encode())
-            seconds.append(load.timed(lambda file=file: do(daemon, take_telemetry, file), 1)[0])
-        print(f"{len(scan):,} readings stored: {np.median(seconds):.2f} s")
-        print(f"The next cycle: {load.timed(lambda: do(daemon, run_present_interval), 1)[0]:.2f} s")
+def standard_scan(daemon):
+    """Every running unit, and the most loaded branches."""
+    factors, state = do(daemon, lambda work: (factors_of(work.inputs), state_of(work.inputs)))
+    network = factors.grid.network
+    flow_mw = factors.power_flow.flows(state)
+    running = np.flatnonzero(factors.grid.topology.live_unit)
+    scan = {f"unit,{network.units.name[unit]}": state.output_mw[unit] for unit in running}
+    for branch in np.argsort(-np.abs(flow_mw))[: READINGS - len(scan)]:
+        scan[f"branch,{network.branch_name(branch)}"] = flow_mw[branch]
+    return scan
+
+
+def large_uploads(api, scan):
+    """Each reading has synthetic noise of 0.2%."""
+    random = np.random.default_rng(0)
+    seconds = []
+    for _ in range(7):
+        rows = (f"{point},{mw * random.normal(1, 0.002):.2f}\n" for point, mw in scan.items())
+        table = "kind,name,value\n" + "".join(rows)
+        seconds.append(load.timed(partial(api.post, "/telemetry", table), 1)[0])
+    print(
+        f"{len(scan):,} readings stored: {np.median(seconds):.2f} s; the first, {seconds[0]:.2f} s"
+    )
+    print(f"The next cycle: {load.timed(partial(api.post, '/intervals'), 1)[0]:.2f} s")
+
+
+def snapshot_files():
+    """Every load and output moves by about 2%, and 200 taps by a step. Five lines are open."""
+    for seed in range(5):
+        real = estimator.Estimator.of(load.model_path("ACTIVSg70k"))
+        real.vary(seed, spread=0.02)
+        random = np.random.default_rng(seed)
+        second_circuits = np.flatnonzero(np.array(real.circuits) == 2)
+        real.branch[random.choice(second_circuits, 5), estimator.CLOSED] = 0
+        transformers = np.flatnonzero(real.branch[:, estimator.TAP])
+        real.branch[random.choice(transformers, 200), estimator.TAP] *= 1.00625
+        yield real.solve().export().encode()
+
+
+def database_mb(path):
+    with closing(sqlite3.connect(path)) as database:
+        used = "SELECT (page_count - freelist_count) * page_size"
+        tables = "pragma_page_count, pragma_freelist_count, pragma_page_size"
+        return database.execute(f"{used} FROM {tables}").fetchone()[0] / 1e6
+
+
+def snapshots(api, files):
+    seconds, added_mb = [], []
+    for content in files:
+        before_mb = database_mb(api.database)
+
+        def send_and_ask(content=content):
+            api.post("/snapshot", content, name="case.raw")
+            return api.get("/flows/FG7")
+
+        took, reply = load.timed(send_and_ask, 1)
+        assert reply["flow"]["flow_source"] == "estimated", reply["flow"]
+        seconds.append(took)
+        added_mb.append(database_mb(api.database) - before_mb)
+    print(
+        f"A snapshot of {len(content) / 1e6:.0f} MB to new impacts: median {np.median(seconds):.2f} s, "
+        f"worst {max(seconds):.2f} s. It adds at most {max(added_mb):.2f} MB"
+    )
+    print(f"The next cycle: {load.timed(partial(api.post, '/intervals'), 1)[0]:.2f} s")
+
+
+def standard_load():
+    """On a daemon that is a process of its own, over HTTP."""
+    files = list(snapshot_files())
+    with standard_daemon() as (daemon, folder):
+        scan = standard_scan(daemon)
+        daemon.database.step_down()
+        with daemon_process(write_config(folder, server="cycle_seconds = 3600")) as (api, _):
+            api.post("/intervals")
+            snapshots(api, files)
+            large_uploads(api, scan)
 
 
 def name_of(element):
@@ -108,6 +162,6 @@ def closed_loop(seeds):
 
 if __name__ == "__main__":
     if "loop" not in sys.argv:
-        large_upload()
+        standard_load()
     if "upload" not in sys.argv:
         closed_loop(seeds=20)

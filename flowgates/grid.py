@@ -5,7 +5,7 @@ A location is a source or sink of a transfer: either a BA, or a named point at o
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,16 @@ class Grid:
     topology: Topology
     authorities: Authorities
     points: Mapping[str, int] = field(default_factory=dict)  # the bus position of each point
+    # Each bus's load, where telemetry gives more than the BAs' totals. The slack stays at the
+    # model's loads, so that no shift factor changes with these.
+    metered_load_mw: Floats | None = None
+
+    def with_loads(self, load_mw: Floats) -> "Grid":
+        return replace(self, metered_load_mw=load_mw)
+
+    @property
+    def bus_load_mw(self) -> Floats:
+        return self.network.buses.load_mw if self.metered_load_mw is None else self.metered_load_mw
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -71,6 +81,10 @@ class Grid:
 
     @cached_property
     def zone_load_mw(self) -> Floats:
+        return sum_by(self.zones.of_bus, self.bus_load_mw, len(self.zones))
+
+    @cached_property
+    def modelled_zone_load_mw(self) -> Floats:
         return sum_by(self.zones.of_bus, self.network.buses.load_mw, len(self.zones))
 
     @cached_property
@@ -105,7 +119,7 @@ class Grid:
         """The zone of each location that can trade. A BA in several islands uses its largest."""
         zones = self.zones
         capacity_mw = sum_by(zones.of_bus[self.network.units.bus], self.capacity_mw, len(zones))
-        size_mw = capacity_mw + self.zone_load_mw
+        size_mw = capacity_mw + self.modelled_zone_load_mw
         largest = {zones.owner[zone]: int(zone) for zone in np.argsort(size_mw, kind="stable")}
         found = {
             ba: largest[ba]

@@ -18,7 +18,7 @@ _PLAUSIBLE_LOSSES = 0.1
 class OperatingPoint:
     grid: Grid
     output_mw: Floats  # of each unit
-    load_scale: Floats  # for each zone, the factor on the model's loads
+    load_scale: Floats  # for each zone, the factor on the grid's loads
     shift_deg: Floats  # of each branch
     dc_sent_mw: Floats
     dc_received_mw: Floats
@@ -49,7 +49,7 @@ class OperatingPoint:
         """The net injection at each bus: generation less load, plus DC lines."""
         network = self.grid.network
         zone = self.grid.zones.of_bus
-        load_mw = np.where(zone >= 0, network.buses.load_mw * self.load_scale[zone], 0.0)
+        load_mw = np.where(zone >= 0, self.grid.bus_load_mw * self.load_scale[zone], 0.0)
         return sum_by(network.units.bus, self.output_mw, len(zone)) - load_mw + self.dc_injection_mw
 
     def balanced(self) -> "OperatingPoint":
@@ -95,9 +95,11 @@ def buses_of(grid: Grid, kind: ReadingKind, positions: list[int]) -> Ints:
     network = grid.network
     if kind == "unit":
         return network.units.bus[positions]
+    if kind == "bus_load":
+        return np.array(positions, dtype=np.int64)
     if kind == "load":
         areas = np.array(list(grid.authorities.ba_of_area))[positions]
-        return np.flatnonzero(np.isin(network.buses.area, areas) & (network.buses.load_mw != 0))
+        return np.flatnonzero(np.isin(network.buses.area, areas) & (grid.bus_load_mw != 0))
     lines = network.branches if kind == "par" else network.dc_lines
     return np.concatenate([lines.from_bus[positions], lines.to_bus[positions]])
 

@@ -11,6 +11,7 @@ from flowgates.network import Network
 from flowgates.readings import Point, ReadingKind
 
 BRANCH_KINDS = "branch", "branch_mvar", "branch_status"
+BUS_KINDS = "bus_load", "voltage"
 
 
 def find_named_branch(network: Network, name: str) -> tuple[int, int] | None:
@@ -45,7 +46,7 @@ class Points:
             raise ValueError(f"the model has no branch {text!r}; name it from_to_circuit")
         if kind == "load":
             return self.grid.authorities.ba(text)
-        if kind == "voltage":
+        if kind in BUS_KINDS:
             if text.isascii() and text.isdigit() and int(text) in network.bus_position:
                 return str(int(text))
             raise ValueError(f"the model has no bus {text!r}")
@@ -72,7 +73,7 @@ class Points:
             return {grid.authorities.market_of_ba[name]}
         if kind == "flowgate":
             return {self.monitors[name]}
-        if kind == "voltage":
+        if kind in BUS_KINDS:
             buses = [network.bus_position[int(name)]]
         elif kind in ("unit", "unit_status"):
             buses = [network.units.bus[network.unit_position[name]]]

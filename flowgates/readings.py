@@ -8,7 +8,14 @@ from typing import Literal, get_args
 # These make up the state of the DC model.
 StateKind = Literal["unit", "load", "par", "dc_line"]
 ReadingKind = Literal[
-    StateKind, "branch", "branch_mvar", "flowgate", "voltage", "branch_status", "unit_status"
+    StateKind,
+    "bus_load",
+    "branch",
+    "branch_mvar",
+    "flowgate",
+    "voltage",
+    "branch_status",
+    "unit_status",
 ]
 STATE_KINDS: tuple[StateKind, ...] = get_args(StateKind)
 STATUS_KINDS = "branch_status", "unit_status"

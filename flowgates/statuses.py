@@ -1,11 +1,13 @@
 """What breakers and units report about being in service, and the network that results."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from flowgates.network import Network
 from flowgates.points import find_named_branch
 from flowgates.readings import Reading
+from flowgates.state_estimate import StateEstimate
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,20 @@ def switching_of(network: Network, statuses: Statuses) -> Switching:
         if unit is not None and network.units.in_service[unit] != in_service:
             units.add(unit)
     return Switching(frozenset(branches), frozenset(units))
+
+
+def status_in_estimate(network: Network, estimate: StateEstimate, reading: Reading) -> float | None:
+    """Return the status that a snapshot gives to a reading's equipment, if it gives one."""
+    if reading.kind == "branch_status":
+        found = find_named_branch(network, reading.name)
+        position = found[0] if found else None
+        in_model, change = network.branches.in_service, estimate.branch_status
+    else:
+        position = network.unit_position.get(reading.name)
+        in_model, change = network.units.in_service, estimate.unit_status
+    if position is None or math.isnan(change[position]):
+        return None
+    return float(in_model[position] + change[position])
 
 
 def switched(network: Network, switching: Switching, units_out: Iterable[str]) -> Network:

@@ -98,6 +98,7 @@ class Factors:
         return point.shift_deg[self.shifters, None] * self.shifter_mw_per_degree
 
     def flow_mw(self, point: OperatingPoint) -> Floats:
+        assert (point.grid.metered_load_mw is None) == (self.grid.metered_load_mw is None)
         return np.asarray(
             point.output_mw @ self.unit_gsf
             - point.load_scale @ self.zone_load_flow_mw
@@ -148,10 +149,10 @@ def compute_factors(
 
     # Every kind of injection is stacked into one matrix, so that one solve serves them all.
     shifters = np.flatnonzero(network.branches.shifter & grid.topology.live_branch)
-    zones = grid.zones
     parts = [
         selector(network.units.bus, bus_count),
-        selector(zones.of_bus, len(zones)).T @ sparse.diags_array(network.buses.load_mw),
+        _by_zone(grid, network.buses.load_mw),
+        _by_zone(grid, grid.bus_load_mw - network.buses.load_mw),
         selector(network.dc_lines.from_bus, bus_count),
         selector(network.dc_lines.to_bus, bus_count),
         power_flow.incidence[shifters],
@@ -161,9 +162,8 @@ def compute_factors(
     table = power_flow.factors(intact.weights, injections)
     for view in views[1:]:
         table[:, view.members] = view.power_flow.factors(view.weights, injections)
-    unit_gsf, load_flow_mw, dc_from_gsf, dc_to_gsf, shifter_ptdf, point_gsf = np.split(
-        table, np.cumsum([part.shape[0] for part in parts[:-1]])
-    )
+    tables = np.split(table, np.cumsum([part.shape[0] for part in parts[:-1]]))
+    unit_gsf, load_flow_mw, load_change_mw, dc_from_gsf, dc_to_gsf, shifter_ptdf, point_gsf = tables
 
     # A phase shift acts as a flow forced through its branch, which returns through the network.
     per_degree = np.zeros_like(shifter_ptdf)
@@ -181,7 +181,7 @@ def compute_factors(
         status=tuple(placement.status for placement in placements),
         views=tuple(views),
         unit_gsf=unit_gsf,
-        zone_load_flow_mw=load_flow_mw,
+        zone_load_flow_mw=load_flow_mw + load_change_mw,
         dc_from_gsf=dc_from_gsf,
         dc_to_gsf=dc_to_gsf,
         shifters=shifters,
@@ -192,6 +192,27 @@ def compute_factors(
         },
         warnings=tuple(placement.warning for placement in placements if placement.warning),
     )
+
+
+def _by_zone(grid: Grid, bus_mw: Floats) -> sparse.csr_array:
+    """Return a pattern of injections for each zone, with the MW of its own buses."""
+    zone = np.where(bus_mw != 0, grid.zones.of_bus, -1)
+    return (selector(zone, len(grid.zones)).T @ sparse.diags_array(bus_mw)).tocsr()
+
+
+def with_bus_loads(factors: Factors, grid: Grid) -> Factors:
+    """Return the factors on a grid that differs only in its loads. No PAR may be regulating.
+
+    This takes one solve for each zone whose loads differ, and none for any flowgate.
+    """
+    changes = _by_zone(grid, grid.bus_load_mw - factors.grid.bus_load_mw)
+    intact, *others = factors.views
+    flow_mw = factors.zone_load_flow_mw.copy()
+    for zone in np.flatnonzero(np.diff(changes.indptr)):
+        flow_mw[zone] += intact.weights @ intact.power_flow.to_load(changes[[zone]].toarray()[0])
+    for view in others:
+        flow_mw[:, view.members] += view.power_flow.factors(view.weights, changes)
+    return replace(factors, grid=grid, zone_load_flow_mw=flow_mw)
 
 
 def _replace_lost_injections(
@@ -252,11 +273,11 @@ def with_marginal_units(factors: Factors, participation: Mapping[str, float]) ->
 
 
 def _zone_gsf(grid: Grid, unit_gsf: Floats, load_flow_mw: Floats) -> Floats:
-    """Return each zone's GSF, averaged by Pmax or, if the zone has no units, by load."""
+    """Return each zone's GSF, averaged by Pmax or, if it has no units, by the model's load."""
     zone_of_unit = grid.zones.of_bus[grid.network.units.bus]
     capacity_mw = sum_by(zone_of_unit, grid.capacity_mw, len(grid.zones))
     members = selector(zone_of_unit, len(grid.zones)).T @ sparse.diags_array(grid.capacity_mw)
     has_units = capacity_mw > NO_MW
     flow_mw = np.where(has_units[:, None], members @ unit_gsf, load_flow_mw)
-    total_mw = np.where(has_units, capacity_mw, grid.zone_load_mw)
+    total_mw = np.where(has_units, capacity_mw, grid.modelled_zone_load_mw)
     return np.asarray(flow_mw / np.maximum(total_mw, NO_MW)[:, None])

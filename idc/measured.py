@@ -4,6 +4,7 @@ A flowgate's flow is the model's plus an unexplained difference, which makes it 
 meters say. Whatever changes the flow is modelled, and the difference is carried as a fixed flow.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -16,6 +17,7 @@ from flowgates.flowgate import Flowgate, FlowSource
 from flowgates.operating_point import OperatingPoint
 from flowgates.points import find_named_branch
 from flowgates.readings import Reading, latest_readings
+from flowgates.state_estimate import StateEstimate
 from idc.contingencies import SMALLEST_DETOUR_SHARE
 from idc.factors import Factors
 from idc.power_flow import PowerFlow
@@ -39,6 +41,28 @@ class Difference(NamedTuple):
     mw: float
     is_held: bool = False  # its meter is stale or suspect, so this is from an earlier interval
     is_suspect: bool = False
+    is_estimated: bool = False  # it is from a snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class BranchDifferences:
+    """A fresh meter comes first, then a fresh snapshot, and then whichever there was last."""
+
+    metered: Mapping[int, Difference] = field(default_factory=dict)  # by position
+    estimated_mw: Floats | None = None  # NaN where the snapshot has no flow
+    is_estimate_stale: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.metered) or self.estimated_mw is not None
+
+    def get(self, branch: int) -> Difference | None:
+        metered = self.metered.get(branch)
+        if self.estimated_mw is None or math.isnan(self.estimated_mw[branch]):
+            return metered
+        if metered and (not metered.is_held or self.is_estimate_stale):
+            return metered
+        mw = float(self.estimated_mw[branch])
+        return Difference(mw, is_held=self.is_estimate_stale, is_estimated=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +73,7 @@ class MeasuredFlows:
     filtered_mw: Floats  # the difference that dispatch carries
     source: Sequence[FlowSource]
     suspect: frozenset[int] = frozenset()  # the columns with a meter that is set aside
-    branches: Mapping[int, Difference] = field(default_factory=dict)  # by position
+    branches: BranchDifferences = field(default_factory=BranchDifferences)
     last: LastDifferences = field(default_factory=LastDifferences)
 
     @classmethod
@@ -85,18 +109,24 @@ def measure_flows(
     meters: Sequence[Reading],
     stale_before: datetime,
     *,
+    estimate: StateEstimate | None = None,
     limit_mw: Floats | None = None,
     last: LastDifferences | None = None,
 ) -> MeasuredFlows:
-    """Find each flowgate's difference, from its own reading or else from its branches' meters.
+    """Find each flowgate's difference, from its own reading or else from those of its branches.
 
     `meters` are the latest readings of flows. With no `limit_mw`, nothing is filtered.
     """
     last = last or LastDifferences()
     count = len(factors.flowgates)
-    if not meters:
+    if not meters and estimate is None:
         return MeasuredFlows.none(count)
-    branches = _branch_differences(factors.power_flow, point, meters, stale_before, last)
+    branches = BranchDifferences(
+        _branch_differences(factors.power_flow, point, meters, stale_before, last)
+    )
+    if estimate:
+        estimated_mw = np.where(factors.grid.topology.live_branch, estimate.flow_mw, np.nan)
+        branches = BranchDifferences(branches.metered, estimated_mw, estimate.at < stale_before)
     direct = _flowgate_differences(factors, point, meters, stale_before, last)
 
     unexplained_mw = np.zeros(count)
@@ -108,7 +138,7 @@ def measure_flows(
         if difference.is_suspect:
             suspect.add(column)
     for column, difference in direct.items():
-        if not difference.is_held or source[column] != "measured":
+        if not difference.is_held or source[column] not in ("measured", "estimated"):
             unexplained_mw[column] = difference.mw
             source[column] = "held" if difference.is_held else "measured"
             suspect.discard(column)
@@ -126,7 +156,7 @@ def measure_flows(
         if abs(change_mw) <= _NOISE_BAND * limit_mw[column]:
             filtered_mw[column] = before_mw + _FILTER_GAIN * change_mw
     to_keep = LastDifferences(
-        branch_mw=_branches_to_keep(factors, branches),
+        branch_mw=_branches_to_keep(factors, branches.metered),
         flowgate_mw={names[column]: difference.mw for column, difference in direct.items()},
         filtered_mw={names[column]: float(filtered_mw[column]) for column in measured},
     )
@@ -210,7 +240,7 @@ def _flowgate_differences(
 
 
 def _through_branches(
-    factors: Factors, branches: Mapping[int, Difference]
+    factors: Factors, branches: BranchDifferences
 ) -> dict[int, tuple[Difference, FlowSource]]:
     """Combine branches' differences by each flowgate's coefficients and outage factors."""
     found: dict[int, tuple[Difference, FlowSource]] = {}
@@ -223,9 +253,7 @@ def _through_branches(
         for row, column in enumerate(view.members.tolist()):
             terms = range(starts[row], starts[row + 1])
             metered = [
-                (weights[term], branches[positions[term]])
-                for term in terms
-                if positions[term] in branches
+                (weights[term], known) for term in terms if (known := branches.get(positions[term]))
             ]
             if not metered:
                 continue
@@ -238,8 +266,12 @@ def _through_branches(
             is_whole = len(metered) == len(terms) and view is factors.views[0]
             if total.is_held:
                 found[column] = total, "held"
+            elif not is_whole:
+                found[column] = total, "partly-measured"
+            elif any(difference.is_estimated for _, difference in metered):
+                found[column] = total, "estimated"
             else:
-                found[column] = total, "measured" if is_whole else "partly-measured"
+                found[column] = total, "measured"
     return found
 
 

@@ -122,6 +122,12 @@ class PowerFlow:
         """Return the PTDF on every branch of a transfer between the ends of one branch."""
         return self._solve(self.incidence[[branch]].toarray()[0])
 
+    def to_load(self, injection_mw: Floats) -> Floats:
+        """Return the branch flows from injections that are withdrawn at their islands' load."""
+        topology = self.grid.topology
+        surplus_mw = sum_by(topology.island, injection_mw, topology.islands)
+        return self._solve(injection_mw - self.grid.slack_share * surplus_mw[topology.island])
+
     def _solve(self, injection_mw: Floats) -> Floats:
         """Return the branch flows from injections that the reference buses balance."""
         angles = self._solver.solve(self._to_node.T @ injection_mw)

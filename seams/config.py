@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -166,6 +167,37 @@ class Tags(Section):
     prohibited: list[Prohibited] = []
 
 
+class Snapshots(Section):
+    folder: File | None = None
+    files_kept: int = Field(default=12, ge=1)
+
+
+class OpcUa(Section):
+    url: str = Field(pattern=r"^opc\.tcp://[^@/\s]+(/\S*)?$")
+    points: File
+    scan_seconds: int = Field(default=10, ge=1, le=3600)
+    certificate: File | None = None
+    key: File | None = None
+    server_certificate: File | None = None
+    unencrypted: bool = False
+    user: str | None = None
+    password_file: File | None = None
+
+    @model_validator(mode="after")
+    def _private_or_encrypted(self) -> "OpcUa":
+        if 0 < [self.certificate, self.key, self.server_certificate].count(None) < 3:
+            raise ValueError("certificate, key and server_certificate go together")
+        if (self.user is None) != (self.password_file is None):
+            raise ValueError("user and password_file go together")
+        host = urlsplit(self.url).hostname or ""
+        if not (self.key or self.unencrypted or is_loopback(host)):
+            raise ValueError(
+                f"readings would come from {host} unsigned; give certificate, key and "
+                "server_certificate, or set unencrypted = true on a network that you trust"
+            )
+        return self
+
+
 class Deadlines(Section):
     on_time_minutes: Minutes = Timing.on_time_minutes
     answer_minutes: Minutes = Timing.answer_minutes
@@ -240,6 +272,8 @@ class Config(Section):
     m2m: M2m = M2m()
     tlr: Tlr = Tlr()
     tags: Tags = Tags()
+    snapshots: Snapshots = Snapshots()
+    opcua: dict[str, OpcUa] = {}  # each server, by a name for its alarm
     deadlines: Deadlines = Deadlines()
     registry: Registry = Registry()
     buy_through: BuyThrough = BuyThrough()

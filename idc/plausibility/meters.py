@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from flowgates.readings import Point, Reading
 
 FROZEN = "it has not changed, while most other meters have"
 # These never stand exactly still on a real grid. A unit's output can.
-MOVING_KINDS = "load", "branch", "flowgate"
+MOVING_KINDS = "load", "bus_load", "branch", "flowgate"
 
 _LARGEST_MAGNITUDE = 1e7  # even for equipment whose size the model does not give
 _RANGE_MARGIN = 0.25  # of a unit's largest output
 _LEAST_MARGIN_MW = 10.0
+_MOST_TIMES_BUS_LOAD = 3
+_BUS_LOAD_MARGIN = 0.1  # of its BA's load, since switching can move load between buses
 _MOST_TIMES_LIMIT = 20  # far beyond any real overload, and far short of kW sent for MW
 _LOWEST_VOLTAGE_PU, _HIGHEST_VOLTAGE_PU = 0.0, 2.0
 _END_MISMATCH = 0.2  # of a branch's flow; its losses are a few percent
@@ -51,6 +54,8 @@ class Ranges:
                 return f"the unit's range is {units.min_mw[unit]:g} to {units.max_mw[unit]:g} MW"
         elif reading.kind == "load" and value < 0:
             return "a BA's load cannot be negative"
+        elif reading.kind == "bus_load":
+            return self._bus_load_fault(reading)
         elif reading.kind == "voltage" and not _LOWEST_VOLTAGE_PU <= value <= _HIGHEST_VOLTAGE_PU:
             return "a voltage is given per unit"
         elif reading.kind in ("branch", "flowgate", "dc_line"):
@@ -60,6 +65,21 @@ class Ranges:
             if limit_mw and abs(value) > _MOST_TIMES_LIMIT * limit_mw:
                 return f"it is over {_MOST_TIMES_LIMIT} times the flowgate's limit"
         return None
+
+    def _bus_load_fault(self, reading: Reading) -> str | None:
+        bus = self._grid.network.bus_position[int(reading.name)]
+        model_mw, margin_mw = self._bus_loads_and_margins_mw[bus]
+        far_mw = _MOST_TIMES_BUS_LOAD * model_mw
+        if min(far_mw, 0.0) - margin_mw <= reading.value <= max(far_mw, 0.0) + margin_mw:
+            return None
+        return f"the model has {model_mw:g} MW of load at that bus"
+
+    @cached_property
+    def _bus_loads_and_margins_mw(self) -> list[tuple[float, float]]:
+        grid = self._grid
+        zone_mw = grid.modelled_zone_load_mw[grid.zones.of_bus]
+        margin_mw = np.maximum(_BUS_LOAD_MARGIN * zone_mw, _LEAST_MARGIN_MW)
+        return list(zip(grid.network.buses.load_mw.tolist(), margin_mw.tolist(), strict=True))
 
 
 def frozen_points(

@@ -34,7 +34,8 @@ def screen_readings(
 
     def check_alone(reading: Reading) -> Reading:
         if not reading.is_usable:
-            return replace(reading, cause=SENDERS_MARK)
+            detail = f", as {reading.cause}" if reading.cause else ""
+            return replace(reading, cause=SENDERS_MARK + detail)
         cause = FROZEN if frozen and reading.point in frozen else ranges.fault(reading)
         return _suspect(reading, cause) if cause and reading.point not in believed else reading
 
@@ -44,7 +45,8 @@ def screen_readings(
     unconfirmed = [
         replace(reading, quality="good", cause=None)
         for reading in flagged.values()
-        if reading.cause not in (SENDERS_MARK, FROZEN) and not ranges.fault(reading)
+        if not (reading.cause or "").startswith((SENDERS_MARK, FROZEN))
+        and not ranges.fault(reading)
     ]
     newest = _newest_usable([*unconfirmed, *checked], trusted)
     causes = unbalancing_points(grid, newest, trusted) | disagreeing_ends(newest, trusted)

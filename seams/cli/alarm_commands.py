@@ -71,6 +71,12 @@ def release(kind: str, name: str) -> None:
     _post("/overrides/release", {"kind": kind, "name": name})
 
 
+@readings.command()
+def retire(kind: str, name: str) -> None:
+    """Forget a meter that has gone for good. The model stands in until it reads again."""
+    _post("/retirement", {"kind": kind, "name": name})
+
+
 def _post(path: str, body: dict[str, object]) -> None:
     with connected() as client:
         client.request("POST", f"/telemetry{path}", body)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from flowgates.bus_loads import with_metered_loads
 from flowgates.flowgate import Flowgate, Season
 from flowgates.grid import Grid, build_grid
 from flowgates.network import NetworkError
@@ -105,6 +106,7 @@ def load_metered_case(
         )
     )
     warn(reading.describe_set_aside() for reading in screened if not reading.is_usable)
+    grid = with_metered_loads(grid, screened)
     point = operating_point(grid, screened).balanced()
     warn(point.warnings)
     factors = load_factors(model, grid, flowgates)

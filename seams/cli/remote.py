@@ -10,6 +10,7 @@ import typer
 from seams.cli import alarm_commands, tag_commands, tlr_commands
 from seams.cli.common import FormatOption, TimezoneOption, show_attributes, show_table, warn
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
+from seams.formats.faults import input_error
 from seams.formats.source import open_source
 from seams.formats.tables.writer import Format
 
@@ -29,6 +30,7 @@ class UploadKind(StrEnum):
     OUTAGES = "outages"
     OFFERS = "offers"
     TELEMETRY = "telemetry"
+    SNAPSHOT = "snapshot"
     FORECAST = "forecast"
     PARS = "pars"
     RESOURCES = "resources"
@@ -93,9 +95,12 @@ def send(
     kind: UploadKind,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The model or table to send.")],
     timezone: TimezoneOption = None,
+    at: Annotated[str | None, typer.Option(help="When a snapshot was metered.")] = None,
 ) -> None:
-    """Send a model or a table to a running daemon."""
+    """Send a model, a snapshot or a table to a running daemon."""
     content = open_source(file).content
+    if at and kind is not UploadKind.SNAPSHOT:
+        raise input_error("--at", "it is only for a snapshot")
     with connected() as client:
         if kind in _KINDS_WITHOUT_RECEIPT:
             body = client.request("POST", f"/{kind}", content, name=file.name, timezone=timezone)
@@ -104,7 +109,7 @@ def send(
                 warn(reply["warnings"])
             print("Stored.")
         else:
-            receipt = client.upload(kind.value, content, name=file.name, timezone=timezone)
+            receipt = client.upload(kind.value, content, name=file.name, timezone=timezone, at=at)
             warn(receipt.warnings)
             print(f"Stored as input {receipt.id}.")
 

@@ -11,10 +11,12 @@ import numpy as np
 from flowgates.flowgate import Element, Flowgate
 from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint, metered_points
+from flowgates.readings import Point
 from idc.factors import compute_factors
 from idc.impacts import market_flows
 from idc.power_flow import PowerFlow
 from seams.formats.grid import flowgates as flowgate_table
+from seams.formats.grid import point_map
 from seams.formats.market.entitlements import ENTITLEMENT_COLUMNS
 from seams.formats.market.offers import OFFER_COLUMNS
 from seams.formats.tables.writer import Cell, Format, render
@@ -44,6 +46,15 @@ flowgates = "flowgates.csv"
 entitlements = "entitlements.csv"
 tags = "tags.csv"
 {offers}
+# A state estimator can write its solved cases to a folder.
+# [snapshots]
+# folder = "snapshots"
+
+# A live feed. First fill in each point's node in the point map.
+# [opcua.scada]
+# url = "opc.tcp://localhost:4840"
+# points = "point-map.csv"
+
 # Each area is a BA and each BA a market, unless grouped here.
 [markets]
 # NYISO = ["NYISO", "NYISO2"]
@@ -74,11 +85,13 @@ def starter_files(
     grid = point.grid
     flowgates, warnings = _choose_flowgates(power_flow, point, count)
     both_ways = [direction for flowgate in flowgates for direction in flowgate.both_ways()]
+    points = list(_points_to_send(grid, flowgates))
     files = {
         "flowgates.csv": _csv((*flowgate_table.COLUMNS, "both_ways"), _flowgate_rows(flowgates)),
         "entitlements.csv": _csv(ENTITLEMENT_COLUMNS, _entitlement_rows(point, both_ways)),
         "tags.csv": _csv(tag_table.COLUMNS, []),
-        "telemetry-template.csv": _csv(("kind", "name", "value"), _telemetry_rows(grid, flowgates)),
+        "telemetry-template.csv": _template(("kind", "name", "value"), points),
+        "point-map.csv": _template(point_map.COLUMNS, points),
     }
     if model_offers(grid.network):
         offers_line = '# offers = "offers.csv"  # in place of the costs in the model\n'
@@ -153,18 +166,21 @@ def _flowgate_rows(flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
             ]
 
 
-def _telemetry_rows(grid: Grid, flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:
-    """Yield the points that a site should send, with no values."""
+def _template(columns: Sequence[str], points: Sequence[Point]) -> str:
+    return _csv(columns, ([*point, *[None] * (len(columns) - 2)] for point in points))
+
+
+def _points_to_send(grid: Grid, flowgates: Sequence[Flowgate]) -> Iterator[Point]:
     points = metered_points(grid)
     for name, unit in points.pop("unit").items():
         if grid.topology.live_unit[unit]:
-            yield ["unit", name, None]
+            yield "unit", name
     for kind, names in points.items():
         for name in names:
-            yield [kind, name, None]
+            yield kind, name
     for flowgate in flowgates:  # each is named after its branch
-        yield ["branch", flowgate.name, None]
-        yield ["branch_status", flowgate.name, None]
+        yield "branch", flowgate.name
+        yield "branch_status", flowgate.name
 
 
 def _entitlement_rows(point: OperatingPoint, flowgates: Sequence[Flowgate]) -> Iterator[list[Cell]]:

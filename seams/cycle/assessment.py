@@ -7,6 +7,7 @@ import numpy as np
 
 from flowgates.grid import Grid
 from flowgates.operating_point import buses_of, metered_points
+from flowgates.readings import ReadingKind
 from flowgates.topology import join_names
 from idc.measured import MeasuredFlows
 from seams.cycle.quality import Quality, worst
@@ -43,7 +44,7 @@ def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
     quality_of_island: dict[int, Quality] = {}
     doubtful_names: dict[Quality, list[str]] = {quality: [] for quality in _DOUBTS}
 
-    for kind, points in metered_points(grid).items():
+    for kind, points in (metered_points(grid) | _metered_buses(snapshot)).items():
         doubtful_positions: dict[Quality, list[int]] = {quality: [] for quality in _DOUBTS}
         for name, position in points.items():
             reading = newest.get((kind, name))
@@ -69,6 +70,12 @@ def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
         if names
     )
     return TelemetryAssessment(grid, quality_of_island, warnings)
+
+
+def _metered_buses(snapshot: Snapshot) -> dict[ReadingKind, dict[str, int]]:
+    position = snapshot.factors.grid.network.bus_position
+    names = (reading.name for reading in snapshot.readings if reading.kind == "bus_load")
+    return {"bus_load": {name: position[int(name)] for name in names if int(name) in position}}
 
 
 def meter_quality(measured: MeasuredFlows, column: int) -> Quality:

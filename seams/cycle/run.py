@@ -79,8 +79,7 @@ def run_merit_order(snapshot: Snapshot) -> MeritOrderInterval:
     snapshot = replace(snapshot, tags=tags)
     point = snapshot.case.state
     metered = _metered_transfers(snapshot)
-    impacts = find_impacts(snapshot.factors, point, metered)
-    impacts = replace(impacts, unexplained_mw=snapshot.measured_flows.by_column)
+    impacts = _impacts_of(snapshot, metered)
     scheduled = scheduled_at(snapshot, snapshot.start)
     return MeritOrderInterval(
         snapshot=snapshot,
@@ -91,6 +90,17 @@ def run_merit_order(snapshot: Snapshot) -> MeritOrderInterval:
         hosted=dispatch_in_merit_order(snapshot, point, metered, scheduled),
         warnings=warnings,
     )
+
+
+def metered_impacts(snapshot: Snapshot) -> Impacts:
+    """Find the metered impacts on each flowgate, and dispatch nothing."""
+    tags, _ = _tags_on_the_grid(snapshot.factors.grid, snapshot.tags)
+    return _impacts_of(snapshot, _metered_transfers(replace(snapshot, tags=tags)))
+
+
+def _impacts_of(snapshot: Snapshot, metered: Sequence[Transfer]) -> Impacts:
+    impacts = find_impacts(snapshot.factors, snapshot.case.state, metered)
+    return replace(impacts, unexplained_mw=snapshot.measured_flows.by_column)
 
 
 def coordinate(interconnection: Interconnection) -> None:

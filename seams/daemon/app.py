@@ -20,6 +20,8 @@ from seams.daemon.features.entitlements import routes as entitlements
 from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
 from seams.daemon.features.events import routes as events
 from seams.daemon.features.events.stream import EventStreams
+from seams.daemon.features.feeds.opcua import check_feeds, subscribing
+from seams.daemon.features.feeds.snapshot_folder import take_snapshot_folder
 from seams.daemon.features.grid import inputs as grid_inputs
 from seams.daemon.features.grid import routes as grid
 from seams.daemon.features.grid.service import (
@@ -48,6 +50,7 @@ from seams.daemon.features.peers.records import copy_from_peers
 from seams.daemon.features.quotes import routes as quotes
 from seams.daemon.features.settlement import routes as settlement
 from seams.daemon.features.settlement.retention import purge_settled_intervals
+from seams.daemon.features.snapshots import routes as snapshots
 from seams.daemon.features.tags import routes as tags
 from seams.daemon.features.tags.buy_through import routes as buy_through
 from seams.daemon.features.tags.buy_through.accrual import accrue_and_alert
@@ -74,6 +77,7 @@ ROUTES = [
     *grid.routes,
     *events.routes,
     *telemetry.routes,
+    *snapshots.routes,
     *offers.routes,
     *intervals.routes,
     *entitlements.routes,
@@ -122,10 +126,13 @@ APPLICATION = Application(
         "tags": seed_tags,
     },
     check_inputs=check_stored_grid,
+    check_files=check_feeds,
+    workers=[subscribing],
     jobs=[
         Job("cycle", run_when_due, every_seconds=1),
         Job("deadlines", run_before_cycle, every_seconds=15),
         Job("folder", take_folder, every_seconds=1),
+        Job("snapshots", take_snapshot_folder, every_seconds=1),
         Job("records", copy_from_peers, every_seconds=2),
         Job("purge", purge_settled_intervals, every_seconds=3600),
         Job("roll-up", roll_up_old_rows, every_seconds=3600),

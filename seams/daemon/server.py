@@ -8,7 +8,7 @@ import ssl
 import sys
 import threading
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from datetime import UTC, datetime
 
 from aiohttp import web
@@ -89,6 +89,18 @@ def contending(daemon: Daemon) -> Iterator[None]:
         thread.join()
 
 
+@asynccontextmanager
+async def working(daemon: Daemon) -> AsyncIterator[None]:
+    """Run the application's workers. Starting and stopping them may block."""
+    workers = ExitStack()
+    try:
+        for worker in daemon.application.workers:
+            await asyncio.to_thread(workers.enter_context, worker(daemon))
+        yield
+    finally:
+        await asyncio.to_thread(workers.close)
+
+
 def stop_signal() -> asyncio.Event:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -147,7 +159,7 @@ async def serve(daemon: Daemon, port: int) -> None:
         # A collection stops every thread while it walks the model and the tags.
         gc.freeze()
         gc.set_threshold(100_000, 20, 100)
-        async with listening(daemon, port) as address:
+        async with listening(daemon, port) as address, working(daemon):
             scheduler.start()
             print(f"Seams is serving on {address}", flush=True)
             await stop.wait()

@@ -19,6 +19,7 @@ AlarmKind = Literal[
     "stale",
     "trip",
     "dispatch-failed",
+    "feed",
 ]
 
 

@@ -1,4 +1,4 @@
-"""The effect of an outage that has not happened."""
+"""Flows as they are now, and the effect of an outage that has not happened."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,23 @@ from pydantic import Field
 
 from flowgates.flowgate import FlowSource, Status
 from seams.schemas.common import Page, Paging, Text
+from seams.schemas.intervals import Impact
+
+
+@dataclass(frozen=True)
+class PresentFlow:
+    flowgate: str
+    status: Status  # only `ok` has numbers
+    limit_mw: float | None
+    flow_mw: float | None
+    model_mw: float | None
+    flow_source: FlowSource
+
+
+@dataclass(frozen=True)
+class PresentImpacts:
+    flow: PresentFlow
+    impacts: list[Impact]
 
 
 class WhatIfQuery(Paging):

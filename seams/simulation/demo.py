@@ -75,7 +75,7 @@ class Simulation:
 def play_day(simulation: Simulation, on_interval: Callable[[World], None]) -> Day:
     scenario = simulation.scenario
     client = simulation.administrator
-    world = World(Plant(scenario), SimulatedCoordinator())
+    world = World(Plant(scenario, equals_model=False), SimulatedCoordinator())
     intervals: list[Results] = []
     causes: list[FlowgateView] = []
     for start in scenario.starts:

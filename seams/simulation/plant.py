@@ -18,16 +18,19 @@ from seams.daemon.features.grid.flowgates import flowgate_ratings_of
 from seams.daemon.features.grid.topology import grid_of
 from seams.daemon.features.offers.service import offers_of
 from seams.markets.rules import Coordination
+from seams.simulation.real_grid import RealGrid
 from seams.simulation.scenario import Scenario
 
 
 class Plant:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, equals_model: bool = True) -> None:
+        """A grid that differs from the model also has meters on the flowgates' lines."""
         inputs = scenario.inputs
         offers = offers_of(inputs)
         self._scenario = scenario
         self._grid = grid_of(inputs)
         self._state = operating_point(self._grid)
+        self._real_grid = None if equals_model else RealGrid(factors_of(inputs))
         self._regulates = np.array([name in offers for name in self._grid.network.units.name])
 
         # The model's case is of some other moment, so the units first settle on this one.
@@ -68,7 +71,9 @@ class Plant:
         share = np.divide(shortfall_mw, total, out=np.zeros_like(total), where=total > 0)
         output_mw = state.output_mw + weight * share[grid.region_of_unit]
         self._state = replace(state, output_mw=output_mw)
-        return self._unit_readings(at) + [reading for reading in given if reading.kind != "unit"]
+        others = [reading for reading in given if reading.kind != "unit"]
+        flows = self._real_grid.readings(self._state, at) if self._real_grid else []
+        return self._unit_readings(at) + others + flows
 
     def _unit_readings(self, at: datetime) -> list[Reading]:
         names = self._grid.network.units.name

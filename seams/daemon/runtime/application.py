@@ -1,11 +1,13 @@
 """The form in which `seams.daemon.app` lists what the daemon is made of."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+from seams.config import Config
 from seams.cycle.interval import Interval
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.inputs import RULES, InputKind, InputSet
@@ -40,7 +42,11 @@ class Application:
     seeds: Mapping[str, Callable[[UnitOfWork, Source], None]]
     # Raises InputError at the start if the stored inputs do not fit the configuration.
     check_inputs: Callable[[InputSet], None]
+    # Raises InputError if other files that the configuration names are bad. Returns warnings.
+    check_files: Callable[[Config], list[str]]
     jobs: Sequence[Job]
+    # Each of these is entered while the daemon serves, and runs on a thread of its own.
+    workers: Sequence[Callable[[Daemon], AbstractContextManager[None]]]
     before_cycle: Sequence[Callable[[Daemon], object]]
     # These run in the transaction that stores an interval.
     with_interval: Sequence[Callable[[UnitOfWork, NewInterval], object]]

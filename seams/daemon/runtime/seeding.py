@@ -14,7 +14,7 @@ def seed(daemon: Daemon) -> list[str]:
     An upload therefore outlasts a restart, until the configuration's own file is edited.
     """
     config = daemon.config
-    warnings = []
+    warnings = daemon.application.check_files(config)
     with daemon.work(DAEMON, "take the configuration") as work:
         rules = config.rules_json.encode()
         if last_seed(work.session, RULES) != digest(rules):

@@ -23,7 +23,7 @@ _LAYOUT = Layout(
 _KINDS: dict[str, ReadingKind] = {kind: kind for kind in get_args(ReadingKind)}
 _FORECAST_KINDS: dict[str, ReadingKind] = {kind: kind for kind in STATE_KINDS}
 _QUALITIES: dict[str, ReadingQuality] = {"good": "good", "suspect": "suspect", "bad": "bad"}
-_CLOCK_TOLERANCE = timedelta(minutes=1)
+CLOCK_TOLERANCE = timedelta(minutes=1)
 
 _Key = tuple[ReadingKind, str, datetime]
 
@@ -54,7 +54,7 @@ def read_telemetry(
         if quality == "good" and (cause := impossible_value(kind, value)):
             row.fault(cause, "value")
         time = row.instant("at").astimezone(UTC) if has_times and row.has("at") else now
-        if time is not now and time - now > _CLOCK_TOLERANCE:
+        if time is not now and time - now > CLOCK_TOLERANCE:
             row.fault("the reading is from the future", "at")
         _add(readings, row, Reading(kind, name, value, time, quality))
     table.faults.check()

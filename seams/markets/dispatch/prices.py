@@ -55,7 +55,7 @@ def market_prices(
         if authorities.market_of_ba[ba] == market:
             members = np.flatnonzero(network.buses.area == area)
             in_market[members] = True
-            if price := mean_price(ba, "zone", members, network.buses.load_mw[members]):
+            if price := mean_price(ba, "zone", members, factors.grid.bus_load_mw[members]):
                 yield price
 
     for hub, weights in hubs.items():

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 from flowgates.flowgate import REVERSE_SUFFIX, Element
 from flowgates.outages import branches_out_at
@@ -10,9 +9,15 @@ from flowgates.readings import STATUS_KINDS, Point
 from flowgates.topology import join_names
 from seams.cycle.results import FlowgateResult, Results
 from seams.daemon.features.grid.inputs import OUTAGES
-from seams.daemon.features.grid.topology import network_of, switching_in_force, units_on_outage
+from seams.daemon.features.grid.topology import (
+    authorities_of,
+    estimate_of,
+    network_of,
+    switching_in_force,
+    units_on_outage,
+)
 from seams.daemon.features.telemetry.intake import points_of
-from seams.daemon.features.telemetry.service import readings_in_force
+from seams.daemon.features.telemetry.service import readings_in_force, stale_before
 from seams.daemon.runtime.inputs import InputSet
 from seams.schemas.alarms import AlarmKind
 
@@ -137,14 +142,19 @@ def _limited(conditions: Sequence[Condition], what: str) -> Sequence[Condition]:
 
 def _stale_readings(inputs: InputSet) -> Iterator[Condition]:
     """A feed fails as a whole, so there is one alarm for each market. A status never goes stale."""
-    stale_before = inputs.at - timedelta(seconds=inputs.config.server.stale_seconds)
+    cut_off = stale_before(inputs)
     newest = {reading.point: reading for reading in readings_in_force(inputs)}
     by_market: dict[str, list[str]] = {}
     for point, reading in newest.items():
-        if reading.is_stale(stale_before) and reading.kind not in STATUS_KINDS:
+        if reading.is_stale(cut_off) and reading.kind not in STATUS_KINDS:
             points = points_of(inputs)
             for market in points.markets_of(*point) if points.exists(*point) else ():
                 by_market.setdefault(market, []).append(" ".join(point))
     for market, names in sorted(by_market.items()):
         text = f"{market}'s telemetry is stale for {join_names(names)}."
         yield Condition("stale", market, text, frozenset([market]), is_private=True)
+    estimate = estimate_of(inputs)
+    if estimate and estimate.at < cut_off:
+        text = f"The last snapshot is stale. It is of {estimate.at.isoformat()}."
+        markets = frozenset(authorities_of(inputs).markets)
+        yield Condition("stale", "", text, markets, is_private=True)

@@ -8,7 +8,10 @@ from sqlmodel import col, or_, select
 from seams.daemon.features.alarms.conditions import Condition, find_conditions
 from seams.daemon.features.alarms.tables import Alarm
 from seams.daemon.features.grid.access import audience_of_markets, viewer_of
+from seams.daemon.features.grid.topology import authorities_of
+from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.application import NewInterval
+from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.errors import ForbiddenError, NotFoundError
 from seams.daemon.runtime.visibility import Audience
 from seams.daemon.runtime.work import UnitOfWork
@@ -23,7 +26,8 @@ _ACTIVE = select(Alarm).where(col(Alarm.cleared_at).is_(None)).order_by(col(Alar
 def update_alarms(work: UnitOfWork, new: NewInterval) -> None:
     """The conditions are judged on the inputs that the interval ran on."""
     session = work.write()
-    active = {(alarm.kind, alarm.subject): alarm for alarm in session.exec(_ACTIVE)}
+    of_cycle = session.exec(_ACTIVE.where(Alarm.kind != "feed"))
+    active = {(alarm.kind, alarm.subject): alarm for alarm in of_cycle}
     results = new.interval.results
     inputs = work.past_inputs(new.input_ids, results.start)
     conditions = {
@@ -34,12 +38,34 @@ def update_alarms(work: UnitOfWork, new: NewInterval) -> None:
             alarm.text = conditions[key].text
             alarm.is_irol = conditions[key].is_irol
         else:
-            alarm.cleared_at = work.now
-            _publish(work, "alarm-cleared", f"Cleared: {alarm.text}", alarm)
+            _clear_alarm(work, alarm)
     for key, condition in conditions.items():
         if key not in active:
             _raise_alarm(work, condition)
     _count_active(work)
+
+
+def report_feed(daemon: Daemon, feed: str, fault: str | None) -> None:
+    """Raise a feed's alarm at once, or with no fault, clear it. Every market's operator sees it."""
+    with daemon.work(DAEMON, f"report on the feed {feed}") as work:
+        query = _ACTIVE.where(Alarm.kind == "feed", Alarm.subject == feed)
+        alarm = work.session.exec(query).first()
+        if (alarm and alarm.text) == fault:
+            return
+        alarm = work.write().exec(query).first()
+        if alarm and fault:
+            alarm.text = fault
+        elif alarm:
+            _clear_alarm(work, alarm)
+        elif fault:
+            markets = frozenset(authorities_of(work.inputs).markets)
+            _raise_alarm(work, Condition("feed", feed, fault, markets, is_private=True))
+        _count_active(work)
+
+
+def _clear_alarm(work: UnitOfWork, alarm: Alarm) -> None:
+    alarm.cleared_at = work.now
+    _publish(work, "alarm-cleared", f"Cleared: {alarm.text}", alarm)
 
 
 def _raise_alarm(work: UnitOfWork, condition: Condition) -> None:

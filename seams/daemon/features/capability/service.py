@@ -64,12 +64,11 @@ def _base_flow_mw(inputs: InputSet, metered_at: datetime, tagged: Sequence[Trans
 
 def hourly_afc(work: UnitOfWork, query: AfcQuery) -> Page[Afc]:
     flowgates = page_of_flowgates(work.inputs, query)
-    sources = {
-        result.flowgate: result.flow_source for result in find_interval(work).results.flowgates
-    }
+    latest = find_interval(work)
     rows = []
     for inputs, capability in _hourly_capability(work, query):
         columns = factors_of(inputs).column
+        sources = carried_forward(latest.results, factors_of(inputs)).source
         afc_mw = capability.afc_mw
         for name in flowgates.items:
             column = columns.get(name)
@@ -84,7 +83,7 @@ def hourly_afc(work: UnitOfWork, query: AfcQuery) -> Page[Afc]:
                     committed_mw=float(capability.committed_mw[column]),
                     margins_mw=float(capability.margins_mw[column]),
                     afc_mw=float(afc_mw[column]),
-                    flow_source=sources.get(name, "modelled"),
+                    flow_source=sources[column],
                 )
             )
     return Page(rows, flowgates.next)

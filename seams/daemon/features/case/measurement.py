@@ -1,7 +1,5 @@
 """The measured flows of the present case, and how they are carried into the future."""
 
-from datetime import datetime, timedelta
-
 import numpy as np
 
 from idc.case import limits_mw
@@ -9,7 +7,8 @@ from idc.factors import Factors
 from idc.measured import LastDifferences, MeasuredFlows, flow_meters, measure_flows
 from seams.cycle.results import Results
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of, flowgates_of
-from seams.daemon.features.telemetry.service import readings_in_force, state_of
+from seams.daemon.features.grid.topology import estimate_of
+from seams.daemon.features.telemetry.service import readings_in_force, stale_before, state_of
 from seams.daemon.runtime.inputs import InputSet, JsonInput
 from seams.daemon.runtime.work import UnitOfWork
 
@@ -18,13 +17,12 @@ LAST_DIFFERENCES = JsonInput("last_differences", LastDifferences(), LastDifferen
 
 def measured_on_flowgates(inputs: InputSet, factors: Factors) -> MeasuredFlows:
     meters = flow_meters(readings_in_force(inputs), flowgates_of(inputs))
-    if not meters:
-        return MeasuredFlows.none(len(factors.flowgates))
     return measure_flows(
         factors,
         state_of(inputs),
         meters,
-        _stale_before(inputs),
+        stale_before(inputs),
+        estimate=estimate_of(inputs),
         limit_mw=limits_mw(factors, flowgate_ratings_of(inputs)),
         last=inputs.get(LAST_DIFFERENCES),
     )
@@ -33,7 +31,14 @@ def measured_on_flowgates(inputs: InputSet, factors: Factors) -> MeasuredFlows:
 def measured_on_borders(inputs: InputSet, borders: Factors) -> MeasuredFlows:
     meters = [reading for reading in readings_in_force(inputs) if reading.kind == "branch"]
     last = inputs.get(LAST_DIFFERENCES)
-    return measure_flows(borders, state_of(inputs), meters, _stale_before(inputs), last=last)
+    return measure_flows(
+        borders,
+        state_of(inputs),
+        meters,
+        stale_before(inputs),
+        estimate=estimate_of(inputs),
+        last=last,
+    )
 
 
 def carried_forward(results: Results, factors: Factors) -> MeasuredFlows:
@@ -52,7 +57,3 @@ def keep_differences(work: UnitOfWork, measured: MeasuredFlows) -> None:
     """Store what the next interval needs to filter noise, or to ride out a failed meter."""
     if measured.last != work.inputs.get(LAST_DIFFERENCES):
         work.save_input(LAST_DIFFERENCES, measured.last)
-
-
-def _stale_before(inputs: InputSet) -> datetime:
-    return inputs.at - timedelta(seconds=inputs.config.server.stale_seconds)

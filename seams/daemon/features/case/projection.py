@@ -10,7 +10,6 @@ from flowgates.arrays import sum_by
 from flowgates.grid import NO_MW
 from flowgates.operating_point import OperatingPoint
 from idc.transfers import Transfer, net_exports
-from seams.daemon.features.grid.topology import grid_of
 from seams.daemon.features.telemetry.service import forecast_state, state_of
 from seams.daemon.runtime.inputs import InputSet
 
@@ -25,8 +24,8 @@ def projected_state(
 
     Each market's units take up its change of load and interchange, in proportion to their output.
     """
-    grid = grid_of(inputs)
     state = state_of(inputs)
+    grid = state.grid
     load_then_mw = forecast_state(inputs, inputs.at).zone_load_mw
     load_change_mw = load_then_mw - forecast_state(inputs, metered_at).zone_load_mw
     change_mw = sum_by(grid.region_of_zone, load_change_mw, len(grid.regions))

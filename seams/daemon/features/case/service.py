@@ -7,7 +7,7 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from idc.case import Case
-from idc.factors import Factors
+from idc.factors import Factors, with_bus_loads
 from idc.interfaces import Interfaces
 from idc.losses import find_losses
 from idc.measured import MeasuredFlows
@@ -22,11 +22,37 @@ from seams.daemon.features.grid.factors import (
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of
 from seams.daemon.features.grid.inputs import PARS
 from seams.daemon.features.grid.topology import authorities_of, grid_of
-from seams.daemon.features.telemetry.service import state_of
+from seams.daemon.features.telemetry.service import loaded_grid_of, loads_key, state_of
 from seams.daemon.features.telemetry.taps import taps_left_of
 from seams.daemon.runtime.errors import ForbiddenError, NotFoundError
 from seams.daemon.runtime.inputs import InputSet, derived
 from seams.daemon.runtime.work import UnitOfWork
+
+
+def _metered_key(inputs: InputSet) -> Hashable:
+    return free_factors_key(inputs), loads_key(inputs)
+
+
+@derived(_metered_key)
+def _factors_with_loads(inputs: InputSet) -> Factors:
+    return with_bus_loads(free_factors_of(inputs), loaded_grid_of(inputs))
+
+
+@derived(_metered_key)
+def _interfaces_with_loads(inputs: InputSet) -> Interfaces:
+    interfaces = free_interfaces_of(inputs)
+    return replace(interfaces, factors=with_bus_loads(interfaces.factors, loaded_grid_of(inputs)))
+
+
+def fixed_angle_factors_of(inputs: InputSet) -> Factors:
+    """The flowgates' factors for the loads as metered, with no PAR regulating."""
+    free = free_factors_of(inputs)
+    return _factors_with_loads(inputs) if loads_key(inputs) else free
+
+
+def fixed_angle_interfaces_of(inputs: InputSet) -> Interfaces:
+    """The same for the borders between BAs."""
+    return _interfaces_with_loads(inputs) if loads_key(inputs) else free_interfaces_of(inputs)
 
 
 def _par_groups_on(inputs: InputSet, factors: Factors) -> ParGroups | None:
@@ -36,10 +62,10 @@ def _par_groups_on(inputs: InputSet, factors: Factors) -> ParGroups | None:
     return replace(groups, interfaces=with_participation(inputs, groups.interfaces))
 
 
-@derived(lambda inputs: (free_factors_key(inputs), inputs.fingerprints(PARS)))
+@derived(lambda inputs: (_metered_key(inputs), inputs.fingerprints(PARS)))
 def par_groups_of(inputs: InputSet) -> ParGroups | None:
     """The groups that have a PAR in service, if any do."""
-    return _par_groups_on(inputs, free_factors_of(inputs)) if inputs.get(PARS) else None
+    return _par_groups_on(inputs, fixed_angle_factors_of(inputs)) if inputs.get(PARS) else None
 
 
 @derived()
@@ -52,7 +78,7 @@ def par_states_of(inputs: InputSet) -> tuple[ParState, ...]:
 
 
 def factors_key(inputs: InputSet) -> Hashable:
-    return free_factors_key(inputs), inputs.fingerprints(PARS), par_states_of(inputs)
+    return _metered_key(inputs), inputs.fingerprints(PARS), par_states_of(inputs)
 
 
 @derived(factors_key)
@@ -64,14 +90,14 @@ def _regulated_factors_of(inputs: InputSet) -> Factors:
 
 def factors_of(inputs: InputSet) -> Factors:
     """The flowgates' shift factors, after the response of the PARs that are regulating."""
-    free = free_factors_of(inputs)
+    free = fixed_angle_factors_of(inputs)
     return free if par_groups_of(inputs) is None else _regulated_factors_of(inputs)
 
 
 @derived(factors_key)
 def interfaces_of(inputs: InputSet) -> Interfaces:
     """The same for the borders between BAs."""
-    free = free_interfaces_of(inputs)
+    free = fixed_angle_interfaces_of(inputs)
     groups = _par_groups_on(inputs, free.factors)
     return (
         replace(free, factors=groups.regulated_factors(par_states_of(inputs))) if groups else free

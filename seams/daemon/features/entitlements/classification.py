@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from idc.studies import Finding, study
+from seams.daemon.features.case.service import fixed_angle_factors_of
 from seams.daemon.features.entitlements.inputs import FLOWGATE_DISPUTES
 from seams.daemon.features.grid.access import audience_of_markets
-from seams.daemon.features.grid.factors import column_of, free_factors_of
+from seams.daemon.features.grid.factors import column_of
 from seams.daemon.features.grid.flowgates import monitors_of
 from seams.daemon.features.grid.topology import authorities_of
 from seams.daemon.features.telemetry.service import state_of
@@ -17,7 +18,7 @@ from seams.schemas.entitlements import DisputeStep
 
 
 def study_flowgate(inputs: InputSet, flowgate: str) -> Finding:
-    factors = free_factors_of(inputs)
+    factors = fixed_angle_factors_of(inputs)
     column = column_of(inputs, flowgate)
     if not factors.usable[column]:
         status = factors.status[column]

@@ -22,14 +22,17 @@ def _factorisation_of(inputs: InputSet) -> PowerFlow:
     return PowerFlow(grid_of(inputs))
 
 
+def power_flow_of(inputs: InputSet) -> PowerFlow:
+    return _factorisation_of(inputs).on(grid_of(inputs))
+
+
 def _flowgate_factors_key(inputs: InputSet) -> Hashable:
     return topology_key(inputs), definitions_key(inputs)
 
 
 @derived(_flowgate_factors_key)
 def _flowgate_factors_of(inputs: InputSet) -> Factors:
-    grid = grid_of(inputs)
-    return compute_factors(grid, definitions_of(inputs), _factorisation_of(inputs).on(grid))
+    return compute_factors(grid_of(inputs), definitions_of(inputs), power_flow_of(inputs))
 
 
 @derived()

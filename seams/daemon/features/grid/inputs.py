@@ -7,7 +7,9 @@ from flowgates.flowgate import Flowgate
 from flowgates.network import Network
 from flowgates.outages import Outage, UnitOutage
 from flowgates.pars import ParGroup
+from flowgates.state_estimate import StateEstimate
 from flowgates.statuses import Statuses
+from seams.daemon.features.grid.packing import pack_estimate, unpack_estimate
 from seams.daemon.runtime.inputs import BlobInput, JsonInput
 from seams.formats.market.baselines import MarginalUnit
 from seams.formats.models import read_model
@@ -25,7 +27,17 @@ class ModelInput(BlobInput[Network | None]):
         return read_model(Source(file_name, content))
 
 
+@dataclass(frozen=True, eq=False)
+class EstimateInput(BlobInput[StateEstimate | None]):
+    def to_bytes(self, value: StateEstimate | None, source: Source | None = None) -> bytes:
+        return pack_estimate(value) if value else b""
+
+    def from_bytes(self, content: bytes, file_name: str) -> StateEstimate | None:
+        return unpack_estimate(content) if content else None
+
+
 MODEL = ModelInput("model", None)
+ESTIMATE = EstimateInput("snapshot", None)  # the snapshots feature keeps this current
 OUTAGES = JsonInput[Sequence[Outage]]("outages", (), list[Outage])
 UNIT_OUTAGES = JsonInput[Sequence[UnitOutage]]("unit_outages", (), list[UnitOutage])
 STATUSES = JsonInput("statuses", Statuses(), Statuses)  # the telemetry feature keeps these current
@@ -36,6 +48,7 @@ MARGINAL_UNITS = JsonInput[Sequence[MarginalUnit]]("marginal_units", (), list[Ma
 
 INPUTS = (
     MODEL,
+    ESTIMATE,
     OUTAGES,
     UNIT_OUTAGES,
     STATUSES,

@@ -7,10 +7,11 @@ from flowgates.authorities import Authorities, find_authorities
 from flowgates.grid import Grid, build_grid
 from flowgates.network import Network
 from flowgates.outages import branches_out_at, units_out_at
+from flowgates.state_estimate import StateEstimate
 from flowgates.statuses import Switching, switched, switching_of
 from flowgates.topology import without_branches
 from idc.interfaces import tie_lines
-from seams.daemon.features.grid.inputs import MODEL, OUTAGES, STATUSES, UNIT_OUTAGES
+from seams.daemon.features.grid.inputs import ESTIMATE, MODEL, OUTAGES, STATUSES, UNIT_OUTAGES
 from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.inputs import InputSet, derived
 from seams.formats.tags.registry import Registry
@@ -23,6 +24,13 @@ def network_of(inputs: InputSet) -> Network:
     if network is None:
         raise ConflictError("there is no network model yet; PUT one to /v1/model")
     return network
+
+
+@derived()
+def estimate_of(inputs: InputSet) -> StateEstimate | None:
+    """The state estimator's last snapshot, unless the model that it was matched to has gone."""
+    estimate = inputs.get(ESTIMATE)
+    return estimate if estimate and (estimate.model,) == inputs.fingerprints(MODEL) else None
 
 
 def _ownership_key(inputs: InputSet) -> Hashable:
@@ -43,7 +51,9 @@ def units_on_outage(inputs: InputSet) -> Mapping[str, datetime]:
 @derived()
 def topology_key(inputs: InputSet) -> Hashable:
     outages = branches_out_at(inputs.get(OUTAGES), inputs.at), frozenset(units_on_outage(inputs))
-    return _ownership_key(inputs), outages, switching_in_force(inputs)
+    estimate = estimate_of(inputs)
+    moved_taps = estimate.moved_taps if estimate else frozenset()
+    return _ownership_key(inputs), outages, switching_in_force(inputs), moved_taps
 
 
 @derived(_ownership_key)
@@ -55,6 +65,8 @@ def authorities_of(inputs: InputSet) -> Authorities:
 def grid_of(inputs: InputSet) -> Grid:
     """Equipment is out if either its status or the outage table says so."""
     network = network_of(inputs)
+    if estimate := estimate_of(inputs):
+        network = estimate.with_taps(network)
     switching = switching_in_force(inputs)
     if switching != Switching() or units_on_outage(inputs):
         network = switched(network, switching, units_on_outage(inputs))

@@ -1,13 +1,12 @@
 """Packs an interval's dense impacts into bytes, and back. This is part of the stored format."""
 
-import io
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from idc.impacts import Impacts, MarketFlows
 from idc.transfers import Transfer
+from seams.store.arrays import pack_table, unpack_table
 from seams.store.codec import decode, encode
 
 # Flows by cause are kept to 0.1 kW. What money depends on is kept apart, in full.
@@ -47,12 +46,12 @@ def pack_impacts(impacts: Impacts) -> tuple[bytes, bytes]:
     steps = np.round(np.vstack(rows_mw) * _STEPS_PER_MW).astype("<i8")
     locations = encode(list[str], list(impacts.location_gsf))
     gsf = np.array(list(impacts.location_gsf.values()), dtype="<f8", ndmin=2)
-    return _pack(encode(FlowLabels, labels), steps), _pack(locations, gsf)
+    return pack_table(encode(FlowLabels, labels), steps), pack_table(locations, gsf)
 
 
 def unpack_impacts(flows: bytes, factors: bytes) -> Impacts:
-    heading, steps = _unpack(flows, "<i8")
-    locations, gsf = _unpack(factors, "<f8")
+    heading, steps = unpack_table(flows, "<i8")
+    locations, gsf = unpack_table(factors, "<f8")
     labels = decode(FlowLabels, heading)
     sizes = [len(labels.markets)] * 4 + [len(labels.pars), len(labels.dc_lines)]
     *market_mw, par_mw, dc_line_mw, untagged_mw = np.split(steps / _STEPS_PER_MW, np.cumsum(sizes))
@@ -65,17 +64,3 @@ def unpack_impacts(flows: bytes, factors: bytes) -> Impacts:
         untagged_mw=untagged_mw[0],
         unexplained_mw=labels.unexplained_mw,
     )
-
-
-def _pack(heading: str, table: Any) -> bytes:
-    """Put every number's first byte together, then every second byte, which compresses well."""
-    buffer = io.BytesIO()
-    buffer.write(heading.encode() + b"\n")
-    np.save(buffer, np.ascontiguousarray(table[..., None].view(np.uint8).transpose(2, 0, 1)))
-    return buffer.getvalue()
-
-
-def _unpack(content: bytes, dtype: str) -> tuple[bytes, Any]:
-    heading, _, planes = content.partition(b"\n")
-    table = np.load(io.BytesIO(planes), allow_pickle=False).transpose(1, 2, 0)
-    return heading, np.ascontiguousarray(table).view(dtype)[..., 0]

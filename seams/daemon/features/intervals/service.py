@@ -1,9 +1,11 @@
 """Shows an interval's results, leaving out what the caller may not see."""
 
 from dataclasses import replace
+from datetime import datetime
 
 from sqlmodel import col, select
 
+from idc.impacts import Impacts
 from seams.cycle.results import FlowgateResult, Results
 from seams.daemon.features.grid.access import viewer_of
 from seams.daemon.features.intervals.archive import StoredInterval, find_interval, ran_between
@@ -41,7 +43,9 @@ def view_interval(work: UnitOfWork, stored: StoredInterval) -> IntervalView:
     caller = work.caller
     results = stored.results
     if not caller.is_administrator:
-        hidden = _hidden_tags(work, results, {result.tag for result in results.tags})
+        hidden = _hidden_tags(
+            work, _period_of_tags(results), {result.tag for result in results.tags}
+        )
         results = replace(
             results,
             cost=None,
@@ -74,7 +78,16 @@ def view_flowgate(work: UnitOfWork, stored: StoredInterval, flowgate: str) -> Fl
         return FlowgateView(stored.id, result, impacts=[], market_flows=[])
 
     impacts = stored.interval.impacts
-    hidden = _hidden_tags(work, stored.results, {transfer.tag for transfer in impacts.transfers})
+    rows = visible_impacts(work, impacts, column, _period_of_tags(stored.results))
+    market_flows = [MarketFlow(*row) for row in impacts.market_flows.rows(column)]
+    return FlowgateView(stored.id, result, rows, market_flows)
+
+
+def visible_impacts(
+    work: UnitOfWork, impacts: Impacts, column: int, period: tuple[datetime, datetime]
+) -> list[Impact]:
+    """The tags that the caller may not see make one row. `period` is one that they all run in."""
+    hidden = _hidden_tags(work, period, {transfer.tag for transfer in impacts.transfers})
     rows = []
     hidden_mw = 0.0
     for kind, source, mw in impacts.rows(column):
@@ -84,15 +97,18 @@ def view_flowgate(work: UnitOfWork, stored: StoredInterval, flowgate: str) -> Fl
             rows.append(Impact(kind, source, mw))
     if not work.caller.sees_every_tag:
         rows.append(Impact("tag", OTHER_TAGS, hidden_mw))
-    market_flows = [MarketFlow(*row) for row in impacts.market_flows.rows(column)]
-    return FlowgateView(stored.id, result, rows, market_flows)
+    return rows
 
 
-def _hidden_tags(work: UnitOfWork, results: Results, names: set[str]) -> set[str]:
+def _period_of_tags(results: Results) -> tuple[datetime, datetime]:
+    return min(results.start, results.metered_at) - HOUR, results.end + HOUR
+
+
+def _hidden_tags(work: UnitOfWork, period: tuple[datetime, datetime], names: set[str]) -> set[str]:
     if work.caller.sees_every_tag:
         return set()
     viewer = viewer_of(work)
-    tags = tags_between(work, min(results.start, results.metered_at) - HOUR, results.end + HOUR)
+    tags = tags_between(work, *period)
     return names - {tag.name for tag in tags if viewer.is_in(Audience.of_tag(tag))}
 
 

@@ -8,8 +8,11 @@ from flowgates.arrays import Floats
 from idc.circulation import LoopFlows, find_loop_flows, ring_members
 from idc.transfers import Transfer
 from seams.daemon.features.case.measurement import measured_on_borders
-from seams.daemon.features.case.service import par_groups_of, par_states_of
-from seams.daemon.features.grid.factors import free_interfaces_of
+from seams.daemon.features.case.service import (
+    fixed_angle_interfaces_of,
+    par_groups_of,
+    par_states_of,
+)
 from seams.daemon.features.grid.topology import authorities_of
 from seams.daemon.features.intervals.archive import StoredInterval, find_interval, latest_interval
 from seams.daemon.features.telemetry.service import INTERFACE_READINGS, state_of
@@ -40,7 +43,7 @@ def view_loop_flow(work: UnitOfWork, query: LoopFlowQuery) -> LoopFlowView:
     stored = find_interval(work, query.interval)
     inputs = stored.inputs(work)
     transfers = transfers_over_borders(work, stored)
-    borders = free_interfaces_of(inputs)
+    borders = fixed_angle_interfaces_of(inputs)
     measured = measured_on_borders(inputs, borders.factors)
     flows = find_loop_flows(borders, state_of(inputs), transfers, measured.unexplained_mw)
     sources = dict(zip(flows.borders, measured.source, strict=False))  # AC borders come first

@@ -13,13 +13,13 @@ from flowgates.readings import (
     latest_readings,
     overridden,
 )
-from flowgates.statuses import statuses_in
+from flowgates.statuses import status_in_estimate, statuses_in
 from flowgates.topology import join_names
 from idc.plausibility.screen import screen_readings
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of, monitors_of, table_context
 from seams.daemon.features.grid.inputs import STATUSES
 from seams.daemon.features.grid.service import check_grid
-from seams.daemon.features.grid.topology import grid_of, topology_key
+from seams.daemon.features.grid.topology import estimate_of, grid_of, network_of, topology_key
 from seams.daemon.features.telemetry.readings import TELEMETRY, append_readings, store_checkpoint
 from seams.daemon.features.telemetry.service import INTERFACE_READINGS, OVERRIDES
 from seams.daemon.features.telemetry.taps import record_tap_moves
@@ -55,7 +55,7 @@ def take_telemetry(work: UnitOfWork, source: Source) -> int:
         version = _take_nyiso_report(work, before, source)
     else:
         uploaded = read_telemetry(source, points_of(before), before.at, work.caller.sending_market)
-        version = _store_readings(work, before, uploaded, source)
+        version = store_readings(work, before, uploaded, source)
     work.audit_detail = describe_upload(version, source)
     return version.id
 
@@ -74,19 +74,27 @@ def _take_nyiso_report(work: UnitOfWork, before: InputSet, source: Source) -> In
         and market in (None, monitors[item.interface])
     ]
     if measured:
-        _store_readings(work, before, measured, source)
+        store_readings(work, before, measured, source)
     content = INTERFACE_READINGS.to_bytes(interfaces)
     return work.add_version(INTERFACE_READINGS, interfaces, name=source.name, content=content)
 
 
-def _store_readings(
-    work: UnitOfWork, before: InputSet, uploaded: Sequence[Reading], source: Source
+def store_readings(
+    work: UnitOfWork,
+    before: InputSet,
+    uploaded: Sequence[Reading],
+    source: Source,
+    *,
+    is_snapshot: bool = False,
 ) -> InputVersion:
+    """The caller holds the upload lock. A snapshot's readings are too many to keep as rows."""
     earlier = before.get(TELEMETRY)
     overrides = before.get(OVERRIDES)
     # Statuses come first, as they decide which units and loads are connected.
     after = before
     if any(reading.kind in STATUS_KINDS for reading in uploaded):
+        if not is_snapshot:
+            uploaded = _without_late_statuses(before, uploaded)
         after = with_statuses(before, latest_readings([*earlier, *uploaded]), overrides, source)
 
     connected = metered_points(grid_of(after))
@@ -106,12 +114,27 @@ def _store_readings(
 
     save_statuses(work, before, after)
     version = work.add_version(TELEMETRY, newest, name=source.name)
-    append_readings(work.session, version.id, screened)
-    if len(kept) < len(earlier):
-        # Appended rows cannot say that a point has left the grid.
+    if not is_snapshot:
+        append_readings(work.session, version.id, screened)
+    if is_snapshot or len(kept) < len(earlier):  # rows cannot say that a point has left the grid
         store_checkpoint(work.session, version.id, newest)
     record_tap_moves(work, before, newest)
     return version
+
+
+def _without_late_statuses(inputs: InputSet, uploaded: Sequence[Reading]) -> Sequence[Reading]:
+    """A snapshot leaves no reading where it agrees with the model, but it is still the later."""
+    estimate = estimate_of(inputs)
+    if estimate is None:
+        return uploaded
+    network = network_of(inputs)
+    return [
+        reading
+        for reading in uploaded
+        if reading.kind not in STATUS_KINDS
+        or reading.at >= estimate.at
+        or status_in_estimate(network, estimate, reading) is None
+    ]
 
 
 def with_statuses(
@@ -128,7 +151,7 @@ def with_statuses(
 
 
 def save_statuses(work: UnitOfWork, before: InputSet, after: InputSet) -> None:
-    if after is not before:
+    if after.get(STATUSES) != before.get(STATUSES):
         work.save_input(STATUSES, after.get(STATUSES))
 
 

@@ -1,8 +1,8 @@
-"""Lets an operator enter a value by hand, or have a meter believed, until they release it."""
+"""Lets an operator enter a value by hand, have a meter believed, or retire a meter."""
 
 from flowgates.readings import Override, Point, Reading
 from seams.daemon.features.telemetry.intake import points_of, save_statuses, with_statuses
-from seams.daemon.features.telemetry.readings import TELEMETRY
+from seams.daemon.features.telemetry.readings import TELEMETRY, store_checkpoint
 from seams.daemon.features.telemetry.service import OVERRIDES, readings_in_force
 from seams.daemon.runtime.errors import ForbiddenError, NotFoundError
 from seams.daemon.runtime.work import UnitOfWork
@@ -52,6 +52,22 @@ def release_override(work: UnitOfWork, request: PointRequest) -> Override:
     _replace_overrides(work, _other_overrides(work, point))
     work.audit_detail = f"{request.kind} {request.name} is released"
     return by_point[point]
+
+
+def retire_meter(work: UnitOfWork, request: PointRequest) -> int:
+    """Forget a point's readings, so that a meter that has gone for good does not stay stale."""
+    work.lock(work.daemon.upload_lock)
+    point = _own_point(work, request)
+    before = work.inputs
+    kept = [reading for reading in before.get(TELEMETRY) if reading.point != point]
+    if len(kept) == len(before.get(TELEMETRY)):
+        raise NotFoundError(f"{request.kind} {request.name} has no reading")
+    after = with_statuses(before, kept, before.get(OVERRIDES), Source("body", b""))
+    save_statuses(work, before, after)
+    version = work.add_version(TELEMETRY, kept)
+    store_checkpoint(work.session, version.id, kept)
+    work.audit_detail = f"{request.kind} {request.name} is retired"
+    return version.id
 
 
 def _other_overrides(work: UnitOfWork, point: Point) -> list[Override]:

@@ -35,6 +35,12 @@ def release_override(work: UnitOfWork, body: PointRequest) -> Override:
     return overrides.release_override(work, body)
 
 
+@routes("POST", "/telemetry/retirement", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def retire_meter(work: UnitOfWork, body: PointRequest) -> Receipt:
+    """Forget a meter that has gone for good. The model stands in until it reads again."""
+    return Receipt(overrides.retire_meter(work, body), warnings=[])
+
+
 @routes("POST", "/forecast", ADMINISTRATOR, COORDINATOR, OPERATOR)
 def post_forecast(work: UnitOfWork, file: Source) -> Receipt:
     """Replace the forecasts of the loads and wind units named, as readings ahead of time."""

@@ -1,19 +1,22 @@
 """Gives the readings in force, and the state of the grid that follows from them."""
 
 from collections.abc import Hashable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
+from flowgates.bus_loads import with_metered_loads
 from flowgates.forecast import forecast_at
+from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint, operating_point
 from flowgates.readings import Override, Reading, metered_time, overridden
-from seams.daemon.features.grid.inputs import STATUSES
-from seams.daemon.features.grid.topology import grid_of, topology_key, units_on_outage
+from seams.daemon.features.grid.inputs import ESTIMATE, STATUSES
+from seams.daemon.features.grid.topology import estimate_of, grid_of, topology_key, units_on_outage
 from seams.daemon.features.telemetry.readings import TELEMETRY
 from seams.daemon.runtime.inputs import InputSet, JsonInput, derived
 from seams.daemon.runtime.uploads import Upload
 from seams.formats.grid.telemetry import read_forecast
 from seams.formats.operators.nyiso_interfaces import InterfaceReading
 from seams.formats.source import Source
+from seams.store.codec import digest
 from tags.timing import HOUR
 
 FORECAST = JsonInput[Sequence[Reading]]("forecast", (), list[Reading])
@@ -57,16 +60,37 @@ def readings_in_force(inputs: InputSet) -> Sequence[Reading]:
     return [reading for reading in readings if reading.kind != "unit" or not is_out(reading)]
 
 
-@derived(lambda inputs: (topology_key(inputs), readings_key(inputs)))
+def _state_key(inputs: InputSet) -> Hashable:
+    return topology_key(inputs), readings_key(inputs), inputs.fingerprints(ESTIMATE)
+
+
+@derived(_state_key)
+def loaded_grid_of(inputs: InputSet) -> Grid:
+    """The grid with each bus's load, as far as a snapshot or the meters give it."""
+    return with_metered_loads(grid_of(inputs), readings_in_force(inputs), estimate_of(inputs))
+
+
+@derived()
+def loads_key(inputs: InputSet) -> Hashable:
+    load_mw = loaded_grid_of(inputs).metered_load_mw
+    return None if load_mw is None else digest(load_mw.tobytes())
+
+
+def stale_before(inputs: InputSet) -> datetime:
+    return inputs.at - timedelta(seconds=inputs.config.server.stale_seconds)
+
+
+@derived(_state_key)
 def state_of(inputs: InputSet) -> OperatingPoint:
     """The grid as metered, with each island's losses spread over its loads."""
-    return operating_point(grid_of(inputs), readings_in_force(inputs)).balanced()
+    return operating_point(loaded_grid_of(inputs), readings_in_force(inputs)).balanced()
 
 
 def forecast_state(inputs: InputSet, at: datetime) -> OperatingPoint:
     """The grid as metered, with each load that has a forecast moved to it. It is not balanced."""
     loads = (reading for reading in inputs.get(FORECAST) if reading.kind == "load")
-    return operating_point(grid_of(inputs), [*readings_in_force(inputs), *forecast_at(loads, at)])
+    readings = [*readings_in_force(inputs), *forecast_at(loads, at)]
+    return operating_point(loaded_grid_of(inputs), readings)
 
 
 def input_window(inputs: InputSet, start: datetime) -> tuple[datetime, datetime]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from flowgates.flowgate import Element
-from flowgates.grid import NO_MW, Grid
+from flowgates.grid import Grid
 from flowgates.outages import Outage
 from idc.case import Case
 from idc.impacts import scheduled_mw
@@ -19,6 +19,7 @@ from seams.daemon.features.grid.factors import marginal_units_of
 from seams.daemon.features.grid.inputs import OUTAGES
 from seams.daemon.features.intervals.archive import latest_interval
 from seams.daemon.features.tlr.orders import metered_transfers
+from seams.daemon.features.what_if.present import share_of_limit
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import input_error
 from seams.schemas.what_if import Effect, WhatIf, WhatIfQuery
@@ -41,9 +42,7 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
 
     # Flowgates that would lose their numbers come first, and then the most loaded.
     has_numbers = np.array([status == "ok" for status in after.status], dtype=bool)
-    both_ways = [case.ratings[flowgate.name].both_ways for flowgate in factors.flowgates]
-    ranked_mw = np.where(both_ways, after.flow_mw, np.abs(after.flow_mw))
-    rank = np.where(has_numbers, ranked_mw / np.maximum(case.limit_mw, NO_MW), -np.inf)
+    rank = np.where(has_numbers, share_of_limit(case, after.flow_mw), -np.inf)
     rank[factors.usable & ~has_numbers] = np.inf
     page = query.page_of(np.argsort(-rank, kind="stable").tolist())
     tagged_mw = _tagged_mw(after)

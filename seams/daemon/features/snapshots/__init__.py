@@ -1,0 +1,1 @@
+"""Solved cases from a state estimator, by HTTP or from a watched folder."""
