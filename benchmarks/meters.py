@@ -1,4 +1,4 @@
-"""Measured flows: snapshots and uploads on the standard load, and a closed loop on an AC ACTIVSg2000."""
+"""Snapshots and uploads on the standard load, and a closed loop on an AC ACTIVSg2000."""
 
 import sqlite3
 import sys
@@ -12,7 +12,9 @@ import numpy as np
 from benchmarks import load
 from benchmarks.cycle import do, standard_daemon
 from flowgates.flowgate import Element, Flowgate
+from flowgates.operating_point import operating_point
 from flowgates.placement import place
+from idc.factors import compute_factors
 from seams.daemon.features.case.service import factors_of
 from seams.daemon.features.telemetry.service import state_of
 from seams.markets.dispatch.offers import model_offers
@@ -86,8 +88,9 @@ def snapshots(api, files):
         seconds.append(took)
         added_mb.append(database_mb(api.database) - before_mb)
     print(
-        f"A snapshot of {len(content) / 1e6:.0f} MB to new impacts: median {np.median(seconds):.2f} s, "
-        f"worst {max(seconds):.2f} s. It adds at most {max(added_mb):.2f} MB"
+        f"A snapshot of {len(content) / 1e6:.0f} MB to new impacts: "
+        f"median {np.median(seconds):.2f} s, worst {max(seconds):.2f} s. "
+        f"It adds at most {max(added_mb):.2f} MB"
     )
     print(f"The next cycle: {load.timed(partial(api.post, '/intervals'), 1)[0]:.2f} s")
 
@@ -108,22 +111,40 @@ def name_of(element):
     return f"{element.from_bus}_{element.to_bus}_{element.circuit}"
 
 
-def flowgate_table(grid, candidates, ac_grid, random):
+def outages_at(grid, line, bus_numbers):
+    """The branches at these buses whose loss leaves a flowgate on the line with numbers."""
+    branches = grid.network.branches
+    buses = [grid.network.bus_position[number] for number in bus_numbers]
+    at_buses = np.isin(branches.from_bus, buses) | np.isin(branches.to_bus, buses)
+    for branch in np.flatnonzero(at_buses):
+        lost = Element(*grid.network.branch_key(branch))
+        placed = place(Flowgate("", "1", (line,), (lost,)), grid)
+        if placed.status == "ok" and placed.weights:
+            yield lost
+
+
+def worst_outage(grid, line):
+    """Of those at the line's ends, the one that loads it most in the model."""
+    outages = list(outages_at(grid, line, (line.from_bus, line.to_bus)))
+    factors = compute_factors(grid, [Flowgate("", "1", (line,), (lost,)) for lost in outages])
+    return (
+        [outages[np.argmax(factors.flow_mw(operating_point(grid).balanced()))]] if outages else []
+    )
+
+
+def first_outage(grid, line):
+    """The first at the line's far end. It often takes most of the line's flow away."""
+    return list(outages_at(grid, line, [line.to_bus]))[:1]
+
+
+def flowgate_table(grid, candidates, ac_grid, random, choose_outage):
     """Lines near borders, a third with a contingency. Limits are 90% to 110% of the true flow."""
     rows = ["flowgate,role,from_bus,to_bus,circuit,limit_mw,monitor"]
-    branches = grid.network.branches
     for number, index in enumerate(random.choice(len(candidates), FLOWGATES, replace=False)):
         flowgate, _ = candidates[index]
         (line,) = flowgate.monitored
-        roles = {"monitored": [line], "contingent": []}
-        if number % 3 == 0:
-            bus = grid.network.bus_position[line.to_bus]
-            for branch in np.flatnonzero((branches.from_bus == bus) | (branches.to_bus == bus)):
-                lost = Element(*grid.network.branch_key(branch))
-                placed = place(Flowgate("", flowgate.monitor, (line,), (lost,)), grid)
-                if placed.status == "ok" and placed.weights:
-                    roles["contingent"] = [lost]
-                    break
+        lost = choose_outage(grid, line) if number % 3 == 0 else []
+        roles = {"monitored": [line], "contingent": lost}
         true_mw = ac_grid.flowgate_mw([name_of(line)], list(map(name_of, roles["contingent"])))
         limit_mw = max(round(true_mw * random.uniform(0.9, 1.1)), 30)
         for role, elements in roles.items():
@@ -133,14 +154,16 @@ def flowgate_table(grid, candidates, ac_grid, random):
     return "\n".join(rows)
 
 
-def closed_loop(seeds):
+def closed_loop(seeds, choose_outage):
     model = Path(load.model_path("ACTIVSg2000"))
     grid = load.load_grid("ACTIVSg2000")
     candidates = seeded.candidates(grid, model_offers(grid.network))
     checks = []
     for seed in range(seeds):
         ac_grid = AcGrid(model, seed)
-        table = flowgate_table(grid, candidates, ac_grid, np.random.default_rng(seed))
+        table = flowgate_table(
+            grid, candidates, ac_grid, np.random.default_rng(seed), choose_outage
+        )
         with tempfile.TemporaryDirectory() as folder, daemon_thread(Path(folder)) as api:
             api.put("/model", model.read_bytes())
             api.put("/flowgates", table)
@@ -164,4 +187,6 @@ if __name__ == "__main__":
     if "loop" not in sys.argv:
         standard_load()
     if "upload" not in sys.argv:
-        closed_loop(seeds=20)
+        for choice in (worst_outage, first_outage):
+            print(f"With each line's {choice.__name__.replace('_', ' ')}:")
+            closed_loop(20, choice)

@@ -54,11 +54,12 @@ def _match_buses(other: Network, model: Network) -> tuple[Ints, Ints]:
     """Match by number, name and voltage; then by name and voltage; then by number and voltage."""
     other_kv, model_kv = other.buses.kv.tolist(), model.buses.kv.tolist()
     is_model_star = model.buses.star.tolist()
-    numbers = other.buses.number.tolist()
+    numbers, file_numbers = other.buses.number.tolist(), other.buses.file_number.tolist()
+    position = model.bus_position
     found = np.full(len(numbers), -1, dtype=np.int64)
     left: dict[int, int] = {}  # with the model's bus of the same number and voltage, or -1
     for bus in np.flatnonzero(~other.buses.star).tolist():
-        same = model.bus_position.get(numbers[bus], -1)
+        same = position.get(numbers[bus], position.get(file_numbers[bus], -1))
         if same < 0 or is_model_star[same] or not _is_same_voltage(other_kv[bus], model_kv[same]):
             left[bus] = -1
             continue
@@ -105,7 +106,7 @@ def _match_star_buses(other: Network, model: Network, bus: Ints) -> None:
 
 def _model_numbers(model: Network, bus: Ints) -> Ints:
     """No bus has the number that stands for one with no match."""
-    return np.where(bus >= 0, model.buses.number[bus], model.buses.number.min() - 1)
+    return np.where(bus >= 0, model.buses.file_number[bus], model.buses.number.min() - 1)
 
 
 def _match_branches(other: Network, model: Network, bus: Ints) -> tuple[Ints, Ints]:

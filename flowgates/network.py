@@ -66,8 +66,12 @@ class Buses:
     """
 
     number: Ints
+    # The same, except for a part that open switches have split from a bus. It names equipment.
+    file_number: Ints
     name: tuple[str, ...]  # empty where the file has none
     area: Ints
+    zone: Ints  # this and the owner are zero where the file has none
+    owner: Ints
     bus_type: Ints  # a BusType
     star: Flags  # the internal bus of a three-winding transformer
     in_service: Flags
@@ -216,6 +220,18 @@ class DcLines:
     to_converter: tuple[Converter, ...]
 
 
+@dataclass(frozen=True)
+class BranchGroup:
+    """A three-winding transformer or a multi-section line, which is switched as one element."""
+
+    buses: tuple[int, ...]  # the numbers of a transformer's three buses, or of a line's two ends
+    circuit: str
+    branches: tuple[int, ...]  # each winding's, or each section's from the first end
+    directions: tuple[
+        int, ...
+    ]  # 1 for a branch that runs from its winding's bus, or along the line
+
+
 def normalised_circuit(circuit: str) -> str:
     """Normalise a circuit id for comparison, so that `01`, `1` and `'1 '` are the same."""
     text = circuit.strip(" '").upper()
@@ -230,6 +246,7 @@ class Network:
     units: Units
     dc_lines: DcLines
     area_names: Mapping[int, str] = field(default_factory=dict)
+    groups: tuple[BranchGroup, ...] = ()
     warnings: tuple[str, ...] = ()
     # Equipment that is left out or simplified, and that matters only to an AC power flow.
     ac_warnings: tuple[str, ...] = ()
@@ -250,8 +267,8 @@ class Network:
             circuit: normalised_circuit(circuit) for circuit in set(self.branches.circuit)
         }
         keys = zip(
-            self.buses.number[self.branches.from_bus].tolist(),
-            self.buses.number[self.branches.to_bus].tolist(),
+            self.buses.file_number[self.branches.from_bus].tolist(),
+            self.buses.file_number[self.branches.to_bus].tolist(),
             [normalised[circuit] for circuit in self.branches.circuit],
             strict=True,
         )
@@ -285,8 +302,8 @@ class Network:
     def branch_key(self, branch: int) -> tuple[int, int, str]:
         """Return a branch's from bus number, to bus number and circuit id."""
         return (
-            int(self.buses.number[self.branches.from_bus[branch]]),
-            int(self.buses.number[self.branches.to_bus[branch]]),
+            int(self.buses.file_number[self.branches.from_bus[branch]]),
+            int(self.buses.file_number[self.branches.to_bus[branch]]),
             self.branches.circuit[branch],
         )
 

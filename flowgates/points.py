@@ -1,6 +1,8 @@
 """Finds the equipment that a reading names, and the markets that it belongs to."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -29,9 +31,9 @@ class Points:
 
     grid: Grid
     monitors: Mapping[str, str]  # the monitoring market of each flowgate
-    # A feed names the same points in every scan. These are the ones that it has spelt exactly,
-    # by their kind, their name and the market that was allowed to send them.
-    already_checked: dict[tuple[str, str, str | None], Point] = field(default_factory=dict)
+    # A feed names the same points in every scan. These are the ones that have been found,
+    # by the market that was allowed to send them, and then by their kind and name as spelt.
+    already_checked: dict[str | None, dict[Hashable, Point]] = field(default_factory=dict)
 
     def name_of(self, kind: ReadingKind, text: str) -> str:
         """Return the one spelling of a point's name. Raises ValueError if it is unknown."""
@@ -60,10 +62,14 @@ class Points:
         raise ValueError(f"the model has no {equipment} {text!r}")
 
     def exists(self, kind: ReadingKind, name: str) -> bool:
-        try:
-            return self.name_of(kind, name) == name
-        except ValueError:
-            return False
+        if name not in self._existing[kind]:
+            with suppress(ValueError):
+                self._existing[kind].add(self.name_of(kind, name))
+        return name in self._existing[kind]
+
+    @cached_property
+    def _existing(self) -> dict[ReadingKind, set[str]]:
+        return defaultdict(set)
 
     def markets_of(self, kind: ReadingKind, name: str) -> set[str]:
         """Return the markets that own a point. Equipment with two ends belongs to both."""
@@ -98,7 +104,7 @@ class Points:
     @cached_property
     def _branch_keys(self) -> list[tuple[int, int, str]]:
         """As `Network.branch_key` gives them, but quicker for an upload of thousands."""
-        numbers = self.grid.network.buses.number
+        numbers = self.grid.network.buses.file_number
         branches = self.grid.network.branches
         from_buses = numbers[branches.from_bus].tolist()
         to_buses = numbers[branches.to_bus].tolist()

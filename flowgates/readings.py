@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from operator import attrgetter
 from typing import Literal, get_args
 
 # These make up the state of the DC model.
@@ -20,10 +21,11 @@ ReadingKind = Literal[
 STATE_KINDS: tuple[StateKind, ...] = get_args(StateKind)
 STATUS_KINDS = "branch_status", "unit_status"
 ReadingQuality = Literal["good", "suspect", "bad", "manual"]
+_USABLE = "good", "manual"
 Point = tuple[ReadingKind, str]  # a kind and a name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Reading:
     """One value of one point. docs/measurements.md gives the unit of each kind."""
 
@@ -41,7 +43,7 @@ class Reading:
 
     @property
     def is_usable(self) -> bool:
-        return self.quality in ("good", "manual")
+        return self.quality in _USABLE
 
     def is_stale(self, stale_before: datetime) -> bool:
         """A value entered by hand stands until it is released."""
@@ -71,8 +73,8 @@ def latest_readings(readings: Iterable[Reading]) -> tuple[Reading, ...]:
     """
     usable: dict[Point, Reading] = {}
     set_aside: dict[Point, Reading] = {}
-    for reading in sorted(readings, key=lambda reading: reading.at):
-        if reading.is_usable:
+    for reading in sorted(readings, key=attrgetter("at")):
+        if reading.quality in _USABLE:
             usable[reading.kind, reading.name] = reading
             if set_aside:
                 set_aside.pop(reading.point, None)

@@ -5,24 +5,19 @@ for each lane, so one entry of the factor L updates a whole row with a few vecto
 Sparse matrices arrive as (index pointer, indices, values).
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from flowgates.arrays import Flags, Floats, Ints
+from idc.compiling import compiled
 
 LANES = 16
 
 Compressed = tuple[Ints, Ints, Floats]
-Kernel = TypeVar("Kernel", bound=Callable[..., None])
-
-
-def _compiled(kernel: Kernel) -> Kernel:
-    return cast(Kernel, njit(cache=True, nogil=True, error_model="numpy")(kernel))
 
 
 def _add_row_code(
@@ -53,7 +48,7 @@ def _add_row_code(
 _add_row = intrinsic(_add_row_code)
 
 
-@_compiled
+@compiled
 def _forward(lower: Compressed, rhs: Compressed, first: int, work: Floats, reached: Flags) -> None:
     """Load a block of rows of `rhs` into a zeroed `work` and solve L y = b.
 
@@ -72,7 +67,7 @@ def _forward(lower: Compressed, rhs: Compressed, first: int, work: Floats, reach
                 reached[nodes[entry]] = True
 
 
-@_compiled
+@compiled
 def mark_needed(lower: Compressed, needed: Flags) -> None:
     """Also mark as needed every node that the backward pass reads to solve for a needed one."""
     starts, nodes, _ = lower
@@ -82,7 +77,7 @@ def mark_needed(lower: Compressed, needed: Flags) -> None:
                 needed[nodes[entry]] = True
 
 
-@_compiled
+@compiled
 def solve_and_reduce(
     lower: Compressed,
     inverse_pivot: Floats,
@@ -122,7 +117,7 @@ def solve_and_reduce(
                 out[row, first + lane] = solution[total, lane]
 
 
-@_compiled
+@compiled
 def pair_products(
     lower: Compressed,
     inverse_pivot: Floats,
@@ -146,7 +141,7 @@ def pair_products(
                     work[node, lane] = 0.0
 
 
-@_compiled
+@compiled
 def sum_directions(
     unit_gsf: Floats,
     region_lsf: Floats,
@@ -177,7 +172,7 @@ def sum_directions(
             sums[3, flowgate] -= flow_mw if gldf <= -threshold else 0.0
 
 
-@_compiled
+@compiled
 def subtract_product(out: Floats, left: Compressed, right: Floats) -> None:
     """Subtract left @ right from `out`, in place."""
     starts, inner, values = left
@@ -190,7 +185,7 @@ def subtract_product(out: Floats, left: Compressed, right: Floats) -> None:
                 target[column] -= scale * source[column]
 
 
-@_compiled
+@compiled
 def apply_outage(old: Floats, new: Floats, lodf: Floats, recomputed: Ints, out: Floats) -> None:
     """Set out = old + outer(new[:, 0], lodf), then copy new[:, 1:] to the `recomputed` columns."""
     for row in range(len(old)):

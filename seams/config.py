@@ -24,7 +24,14 @@ from pydantic import (
 )
 
 from seams.formats.faults import Faults, InputError, input_error
-from seams.formats.source import Conventions, DateOrder, DecimalMark, open_source
+from seams.formats.source import (
+    Conventions,
+    DateOrder,
+    DecimalMark,
+    Duplicates,
+    MissingBuses,
+    open_source,
+)
 from seams.markets.rules import Coordination, DispatchRules, Interchange
 from seams.schemas.common import Zone
 from seams.settlement.choices import Pricing
@@ -98,6 +105,9 @@ class InputFiles(Section):
     tags: File | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    revision: int | None = None
+    duplicates: Duplicates | None = None
+    missing_buses: MissingBuses | None = None
 
 
 class Dispatch(Section):
@@ -314,7 +324,16 @@ class Config(Section):
         """For the files that the configuration names."""
         zone = self.timezone if "timezone" in self.model_fields_set else None
         style = '{key} = "{value}" in the configuration'
-        return Conventions(zone, self.inputs.date_order, self.inputs.decimal, style)
+        files = self.inputs
+        return Conventions(
+            timezone=zone,
+            date_order=files.date_order,
+            decimal=files.decimal,
+            option_style=style,
+            revision=files.revision,
+            duplicates=files.duplicates,
+            missing_buses=files.missing_buses,
+        )
 
     @property
     def dispatch_rules(self) -> DispatchRules:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from operator import attrgetter
 
 from flowgates.grid import Grid
 from flowgates.readings import Point, Reading
@@ -81,10 +82,12 @@ def _newest_usable(
     readings: Sequence[Reading], trusted: Mapping[Point, Reading]
 ) -> dict[Point, Reading]:
     """Return the readings that would come into force. One that is late or overridden will not."""
-    newest = {reading.point: reading for reading in sorted(readings, key=lambda item: item.at)}
-
-    def takes_over(reading: Reading) -> bool:
-        last = trusted.get(reading.point)
-        return last is None or (last.quality != "manual" and reading.at >= last.at)
-
-    return {point: item for point, item in newest.items() if item.is_usable and takes_over(item)}
+    newest = {}
+    for reading in sorted(readings, key=attrgetter("at")):
+        point = reading.point
+        last = trusted.get(point)
+        if reading.is_usable and (not last or (last.quality != "manual" and reading.at >= last.at)):
+            newest[point] = reading
+        else:
+            newest.pop(point, None)
+    return newest

@@ -1,19 +1,21 @@
 """Commands that set up and run the daemon."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from seams.cli.common import ConfigFile, warn
-from seams.cli.network import ModelFile
+from seams.cli.model_file import ModelFile, reads_model
 from seams.formats.faults import input_error
 
 commands = typer.Typer()
 
 
 @commands.command()
+@reads_model
 def init(
     model: ModelFile,
     folder: Annotated[Path, typer.Option("--dir", help="Where to write it.")] = Path(),
@@ -25,9 +27,9 @@ def init(
 
     grid = load_grid(model)
     power_flow = load_factors(model, grid, []).power_flow
-    inside = model.resolve().is_relative_to(folder.resolve())
-    model_path = model.resolve().relative_to(folder.resolve()) if inside else model.resolve()
-    files, notes = starter_files(model_path, power_flow, balanced_point(grid), count)
+    path = model.path.resolve()
+    path = path.relative_to(folder.resolve()) if path.is_relative_to(folder.resolve()) else path
+    files, notes = starter_files(replace(model, path=path), power_flow, balanced_point(grid), count)
     if taken := [name for name in files if (folder / name).exists()]:
         raise input_error(str(folder), f"already has {', '.join(taken)}; choose another with --dir")
     try:

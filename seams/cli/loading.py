@@ -17,6 +17,7 @@ from idc.factors import Factors, compute_factors
 from idc.measured import MeasuredFlows, flow_meters, measure_flows
 from idc.plausibility.screen import screen_readings
 from seams.cli.common import read_file, warn
+from seams.cli.model_file import ModelFile
 from seams.formats.faults import input_error
 from seams.formats.grid.flowgates import read_flowgates
 from seams.formats.grid.telemetry import read_telemetry
@@ -26,10 +27,10 @@ from seams.formats.source import Conventions
 from seams.markets.dispatch.offers import Offer, model_offers
 
 
-def load_grid(model: Path) -> Grid:
+def load_grid(model: ModelFile) -> Grid:
     """Read a network model and build its grid."""
     try:
-        grid = build_grid(read_file(model, read_model))
+        grid = build_grid(read_file(model.path, read_model, model.conventions))
     except NetworkError as error:
         raise input_error(str(model), str(error)) from None
     warn(grid.warnings)
@@ -46,7 +47,7 @@ def load_flowgates(
     return [flowgate.at_lowest_rating() for flowgate in flowgates]
 
 
-def load_factors(model: Path, grid: Grid, flowgates: Sequence[Flowgate]) -> Factors:
+def load_factors(model: ModelFile, grid: Grid, flowgates: Sequence[Flowgate]) -> Factors:
     """Compute the flowgates' shift factors. `model` is named if the network cannot be solved."""
     try:
         factors = compute_factors(grid, flowgates)
@@ -57,7 +58,7 @@ def load_factors(model: Path, grid: Grid, flowgates: Sequence[Flowgate]) -> Fact
 
 
 def load_offers(
-    model: Path, grid: Grid, path: Path | None, conventions: Conventions
+    model: ModelFile, grid: Grid, path: Path | None, conventions: Conventions
 ) -> dict[str, Offer]:
     """Return each unit's offer: from the file at `path` if it has one, or else from the model."""
     offers = model_offers(grid.network)
@@ -80,7 +81,11 @@ def balanced_point(grid: Grid) -> OperatingPoint:
 
 
 def load_metered_case(
-    model: Path, grid: Grid, flowgates: Sequence[Flowgate], path: Path, conventions: Conventions
+    model: ModelFile,
+    grid: Grid,
+    flowgates: Sequence[Flowgate],
+    path: Path,
+    conventions: Conventions,
 ) -> tuple[Factors, OperatingPoint, MeasuredFlows]:
     """Apply a file of readings to the model, however old they are. Suspect ones are left out."""
     points = Points(grid, {flowgate.name: flowgate.monitor for flowgate in flowgates})

@@ -18,15 +18,12 @@ from seams.cli.common import (
     show_table,
     warn,
 )
+from seams.cli.model_file import ModelFile, reads_model
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
 
-ModelFile = Annotated[
-    Path,
-    typer.Argument(metavar="MODEL", help="A MATPOWER .m, PSS/E .raw or pandapower .json file."),
-]
 FlowgatesOption = Annotated[
     Path, typer.Option(help="A table with a row for each flowgate element.")
 ]
@@ -41,6 +38,7 @@ class Slack(StrEnum):
 
 
 @commands.command()
+@reads_model
 def flows(
     model: ModelFile,
     slack: Annotated[
@@ -64,6 +62,7 @@ def flows(
 
 
 @commands.command()
+@reads_model
 def tdf(
     model: ModelFile,
     flowgates: FlowgatesOption,
@@ -88,6 +87,7 @@ def tdf(
 
 
 @commands.command("market-flows")
+@reads_model
 def market_flows(
     model: ModelFile,
     flowgates: FlowgatesOption,
@@ -124,6 +124,7 @@ def market_flows(
 
 
 @commands.command()
+@reads_model
 def impacts(
     model: ModelFile,
     flowgates: FlowgatesOption,
@@ -198,6 +199,7 @@ def impacts(
 
 
 @commands.command()
+@reads_model
 def dispatch(
     model: ModelFile,
     flowgates: Annotated[

@@ -2,16 +2,25 @@
 
 import json
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from seams.cli import alarm_commands, tag_commands, tlr_commands
-from seams.cli.common import FormatOption, TimezoneOption, show_attributes, show_table, warn
+from seams.cli.common import (
+    FormatOption,
+    TimezoneOption,
+    parse_conventions,
+    parse_option,
+    show_attributes,
+    show_table,
+    warn,
+)
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
+from seams.cli.model_file import ModelFile, reads_model
 from seams.formats.faults import input_error
 from seams.formats.source import open_source
+from seams.formats.tables.times import parse_instant
 from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
@@ -91,25 +100,35 @@ def what_if(
 
 
 @commands.command()
+@reads_model
 def send(
     kind: UploadKind,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The model or table to send.")],
+    file: Annotated[ModelFile, typer.Argument(metavar="FILE", help="The model or table to send.")],
     timezone: TimezoneOption = None,
     at: Annotated[str | None, typer.Option(help="When a snapshot was metered.")] = None,
 ) -> None:
     """Send a model, a snapshot or a table to a running daemon."""
-    content = open_source(file).content
+    content = open_source(file.path).content
+    options = {
+        "name": file.path.name,
+        "timezone": timezone,
+        **file.conventions.model_options,
+    }
     if at and kind is not UploadKind.SNAPSHOT:
         raise input_error("--at", "it is only for a snapshot")
+    if at:
+        options["at"] = parse_option(
+            "--at", parse_instant, at, None, parse_conventions(None, timezone)
+        )
     with connected() as client:
         if kind in _KINDS_WITHOUT_RECEIPT:
-            body = client.request("POST", f"/{kind}", content, name=file.name, timezone=timezone)
+            body = client.request("POST", f"/{kind}", content, **options)
             reply = json.loads(body)
             if isinstance(reply, dict):
                 warn(reply["warnings"])
             print("Stored.")
         else:
-            receipt = client.upload(kind.value, content, name=file.name, timezone=timezone, at=at)
+            receipt = client.upload(kind.value, content, **options)
             warn(receipt.warnings)
             print(f"Stored as input {receipt.id}.")
 

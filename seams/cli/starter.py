@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from flowgates.readings import Point
 from idc.factors import compute_factors
 from idc.impacts import market_flows
 from idc.power_flow import PowerFlow
+from seams.cli.model_file import ModelFile
 from seams.formats.grid import flowgates as flowgate_table
 from seams.formats.grid import point_map
 from seams.formats.market.entitlements import ENTITLEMENT_COLUMNS
@@ -41,7 +41,7 @@ timezone = "UTC"
 
 # A file is read at start-up if it has changed. Each can also be sent over HTTP.
 [inputs]
-model = {model}
+{model}
 flowgates = "flowgates.csv"
 entitlements = "entitlements.csv"
 tags = "tags.csv"
@@ -76,7 +76,7 @@ tags = "tags.csv"
 
 
 def starter_files(
-    model: Path, power_flow: PowerFlow, point: OperatingPoint, count: int
+    model: ModelFile, power_flow: PowerFlow, point: OperatingPoint, count: int
 ) -> tuple[dict[str, str], list[str]]:
     """Return the text of each file by its name, and warnings about any data that is synthetic.
 
@@ -101,8 +101,10 @@ def starter_files(
         warnings.append(
             "the model has no costs, so the offers are synthetic, and so is every price"
         )
-    quoted_path = json.dumps(model.as_posix(), ensure_ascii=False)  # also a valid TOML string
-    config = _CONFIG_TEMPLATE.format(model=quoted_path, offers=offers_line)
+    settings = {"model": model.path.as_posix(), **model.conventions.model_options}
+    # JSON's strings and numbers are also TOML's.
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
+    config = _CONFIG_TEMPLATE.format(model="\n".join(lines), offers=offers_line)
     return {"seams.toml": config, **files}, warnings
 
 

@@ -18,7 +18,8 @@ from seams.cli.common import (
     show_table,
     warn,
 )
-from seams.cli.network import FlowgatesOption, LocationOption, ModelFile
+from seams.cli.model_file import ModelFile, reads_model
+from seams.cli.network import FlowgatesOption, LocationOption
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Cell, Format
 
@@ -30,6 +31,7 @@ commands = typer.Typer()
 
 
 @commands.command()
+@reads_model
 def screen(
     model: ModelFile,
     min_kv: Annotated[
@@ -98,6 +100,7 @@ def _flowgate_rows(grid: "Grid", pairs: Sequence["ContingencyFlow"]) -> Iterator
 
 
 @commands.command()
+@reads_model
 def classify(
     model: ModelFile,
     flowgates: FlowgatesOption,
@@ -147,6 +150,7 @@ def classify(
 
 
 @commands.command()
+@reads_model
 def atc(
     model: ModelFile,
     flowgates: FlowgatesOption,
@@ -232,6 +236,7 @@ def atc(
 
 
 @commands.command()
+@reads_model
 def adjust(
     model: ModelFile,
     flowgates: FlowgatesOption,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from seams.formats.faults import Fault, input_error
@@ -30,9 +31,22 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
+class Duplicates(StrEnum):
+    """What to do with two records of a model that have the same buses and id."""
+
+    KEEP = "keep"
+    LAST = "last"
+
+
+class MissingBuses(StrEnum):
+    """What to do with equipment in service at a bus that the model lacks."""
+
+    DROP = "drop"
+
+
 @dataclass(frozen=True)
 class Conventions:
-    """The user's options for reading times, dates and numbers that a file leaves ambiguous.
+    """The user's options for reading what a file leaves ambiguous.
 
     `option_style` is a template for naming such an option in a message, because the command
     line, the HTTP API and the configuration each spell it differently.
@@ -42,6 +56,17 @@ class Conventions:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     option_style: str = "--{name} {value}"
+    revision: int | None = None  # of a RAW file
+    duplicates: Duplicates | None = None
+    missing_buses: MissingBuses | None = None
+    # A model that the first release stored is read as it was then, so that its intervals replay.
+    is_first_edition: bool = False
+
+    @property
+    def model_options(self) -> dict[str, Any]:
+        """Return those that the user has given for reading a model."""
+        names = "revision", "duplicates", "missing_buses"
+        return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     def option(self, name: str, value: str) -> str:
         """Return an option as this user would write it, such as `--date-order mdy`."""

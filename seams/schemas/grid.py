@@ -1,8 +1,11 @@
 """The network model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from pydantic import Field
+
+from seams.formats.source import Conventions, Duplicates, MissingBuses
 from seams.schemas.common import FileOptions, Instant
 
 
@@ -18,5 +21,20 @@ class ModelSummary:
     warnings: Sequence[str]
 
 
-class ModelOptions(FileOptions):
+class ModelFileOptions(FileOptions):
+    revision: int | None = Field(default=None, ge=1, le=99, description="Of a RAW file.")
+    duplicates: Duplicates | None = None
+    missing_buses: MissingBuses | None = None
+
+    @property
+    def conventions(self) -> Conventions:
+        return replace(
+            super().conventions,
+            revision=self.revision,
+            duplicates=self.duplicates,
+            missing_buses=self.missing_buses,
+        )
+
+
+class ModelOptions(ModelFileOptions):
     effective_at: Instant | None = None

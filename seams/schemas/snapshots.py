@@ -5,10 +5,11 @@ from datetime import datetime
 
 from pydantic import Field
 
-from seams.schemas.common import FileOptions, Instant, Receipt
+from seams.schemas.common import Instant, Receipt
+from seams.schemas.grid import ModelFileOptions
 
 
-class SnapshotOptions(FileOptions):
+class SnapshotOptions(ModelFileOptions):
     at: Instant | None = Field(default=None, description="When it was metered; by default, now.")
 
 

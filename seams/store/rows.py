@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC
+from itertools import compress
 from typing import Any
 
 from sqlalchemy import Connection, DateTime, Table
@@ -51,8 +52,11 @@ def insert_into(
         for name, column in columns.items()
     ]
     if connection.dialect.name == "sqlite":
-        marks = ", ".join("?" * len(columns))
-        connection.exec_driver_sql(f"{into} VALUES ({marks})", list(zip(*values, strict=True)))
+        # The driver binds a None far more slowly than any other value.
+        is_bound = [any(value is not None for value in column) for column in values]
+        marks = ", ".join("?" if bound else "NULL" for bound in is_bound)
+        rows = list(zip(*compress(values, is_bound), strict=True))
+        connection.exec_driver_sql(f"{into} VALUES ({marks})", rows)
     else:
         types = (definition.c[name].type.compile(connection.dialect) for name in columns)
         arrays = ", ".join(f"CAST(%s AS {name}[])" for name in types)
@@ -62,4 +66,4 @@ def insert_into(
 def _as_text(instants: Sequence[Any]) -> list[str | None]:
     """Times as SQLAlchemy writes them to SQLite. PostgreSQL reads the same text."""
     text = {at: f"{at.astimezone(UTC):%Y-%m-%d %H:%M:%S.%f}" for at in set(instants) if at}
-    return [text.get(at) for at in instants]
+    return list(map(text.get, instants))

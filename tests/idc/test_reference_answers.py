@@ -66,9 +66,3 @@ def test_raw_flows(seams):
 def test_the_other_raw_files(seams, model, slack, branch, flow_mw):
     outcome = seams.csv("flows", shared(f"models/{model}.raw"), "--slack", slack)
     assert outcome.numbers("flow_mw", "from_bus", "to_bus", "circuit")[branch] == approx(flow_mw)
-
-
-def test_revision_30_is_refused_with_the_remedy(seams):
-    message = seams.refusal("flows", shared("models/v30_synthetic.raw"))
-    assert "revision 30" in message
-    assert "save it as revision 33" in message

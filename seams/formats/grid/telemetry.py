@@ -10,6 +10,7 @@ from flowgates.points import Points
 from flowgates.readings import STATE_KINDS, STATUS_KINDS, Reading, ReadingKind, ReadingQuality
 from seams.formats.context import read_bounded
 from seams.formats.source import Source
+from seams.formats.tables.blocks import read_blocks
 from seams.formats.tables.layout import Layout
 from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row
@@ -24,6 +25,8 @@ _KINDS: dict[str, ReadingKind] = {kind: kind for kind in get_args(ReadingKind)}
 _FORECAST_KINDS: dict[str, ReadingKind] = {kind: kind for kind in STATE_KINDS}
 _QUALITIES: dict[str, ReadingQuality] = {"good": "good", "suspect": "suspect", "bad": "bad"}
 CLOCK_TOLERANCE = timedelta(minutes=1)
+_BOUNDED_KINDS = frozenset(("par", *STATUS_KINDS))
+_MOST_POINTS_REMEMBERED = 500_000
 
 _Key = tuple[ReadingKind, str, datetime]
 
@@ -37,28 +40,47 @@ def read_telemetry(
     implausible is read as it is, so that one bad meter does not keep out the rest of a scan.
     """
     table = Table(source, _LAYOUT)
-    has_times = "at" in table.positions
-    has_quality = "quality" in table.positions
+    checked = points.already_checked.setdefault(owner, {})
+    if len(checked) > _MOST_POINTS_REMEMBERED:
+        checked.clear()
     readings: dict[_Key, Reading] = {}
-    for row in table:
-        cells = row.cell("kind"), row.cell("name"), owner
-        kind, name = points.already_checked.get(cells) or _read_point(row, _KINDS, points, owner)
-        if row.ok and cells[:2] == (kind, name):
-            points.already_checked[cells] = kind, name
-        quality: ReadingQuality = "good"
-        if has_quality and row.has("quality"):
-            quality = row.choice("quality", _QUALITIES)
-        # A meter that has failed may send no value at all.
-        has_failed = quality != "good" and row.cell("value").casefold() in ("", "nan")
-        value = 0.0 if has_failed else row.real("value")
-        if quality == "good" and (cause := impossible_value(kind, value)):
-            row.fault(cause, "value")
-        time = row.instant("at").astimezone(UTC) if has_times and row.has("at") else now
-        if time is not now and time - now > CLOCK_TOLERANCE:
-            row.fault("the reading is from the future", "at")
-        _add(readings, row, Reading(kind, name, value, time, quality))
+    for block in read_blocks(table):
+        read_point = partial(_read_point, kinds=_KINDS, points=points, owner=owner)
+        columns = (
+            block.values(read_point, "kind", "name", cache=checked),
+            block.reals("value", _read_value),
+            block.values(partial(_read_time, now), "at"),
+            block.values(_read_quality, "quality"),
+        )
+        for index, ((kind, name), value, at, quality) in enumerate(zip(*columns, strict=True)):
+            if (
+                kind in _BOUNDED_KINDS
+                and quality == "good"
+                and (cause := impossible_value(kind, value))
+            ):
+                block.fault(index, cause, "value")
+            if (kind, name, at) in readings:
+                block.fault(index, f"{kind} {name} already has a reading at this time", "name")
+            readings[kind, name, at] = Reading(kind, name, value, at, quality)
     table.faults.check()
     return list(readings.values())
+
+
+def _read_quality(row: Row) -> ReadingQuality:
+    return row.choice("quality", _QUALITIES) if row.has("quality") else "good"
+
+
+def _read_value(row: Row) -> float:
+    """A meter that has failed may send no value at all."""
+    is_blank = row.cell("value").casefold() in ("", "nan")
+    return 0.0 if is_blank and _read_quality(row) != "good" else row.real("value")
+
+
+def _read_time(now: datetime, row: Row) -> datetime:
+    at = row.instant("at").astimezone(UTC) if row.has("at") else now
+    if at - now > CLOCK_TOLERANCE:
+        row.fault("the reading is from the future", "at")
+    return at
 
 
 def read_forecast(source: Source, grid: Grid, owner: str | None = None) -> list[Reading]:

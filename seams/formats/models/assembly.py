@@ -5,30 +5,30 @@ as they are, so that a flaw in one of them never stops a DC study.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints
-from flowgates.network import Branches, Buses, DcLines, Network, Units, normalised_circuit
+from flowgates.network import (
+    Branches,
+    BranchGroup,
+    Buses,
+    Converter,
+    DcLines,
+    Network,
+    Units,
+    VoltageSourceConverter,
+)
 from seams.formats.faults import Faults
-from seams.formats.models.records import Columns, circuit_ids
+from seams.formats.models import repairs
+from seams.formats.models.records import BusIndex, Columns, GroupRecord, circuit_ids
+from seams.formats.source import Source
 
 _LARGEST_NUMBER = 1e12
-
-
-class _BusIndex:
-    """Finds the positions of buses from their numbers."""
-
-    def __init__(self, numbers: Ints) -> None:
-        self._order = np.argsort(numbers)
-        self._sorted_numbers = numbers[self._order]
-
-    def find(self, numbers: Ints | Floats) -> tuple[Ints, Flags]:
-        """Return a position for each number, and whether a bus has that number."""
-        ranks = np.minimum(np.searchsorted(self._sorted_numbers, numbers), len(self._order) - 1)
-        return self._order[ranks], self._sorted_numbers[ranks] == numbers
 
 
 class _Table:
@@ -63,10 +63,8 @@ class _Table:
         self.report(values != np.round(values), column, "{} is not a whole number", values)
         return values.astype(np.int64)
 
-    def bus_positions(self, column: str, numbers: Ints, buses: _BusIndex) -> Ints:
-        positions, exists = buses.find(numbers)
-        self.report(~exists, column, "there is no bus {}", numbers)
-        return positions
+    def bus_positions(self, column: str, buses: BusIndex) -> Ints:
+        return buses.find(self.integers(column))[0]
 
     def check_unique(self, keys: Sequence[Hashable], column: str, cause: str) -> None:
         if len(set(keys)) < len(keys):
@@ -75,6 +73,7 @@ class _Table:
 
 
 def assemble(
+    source: Source,
     faults: Faults,
     base_mva: float,
     *,
@@ -83,6 +82,7 @@ def assemble(
     units: Columns,
     dc_lines: Columns,
     area_names: Mapping[int, str],
+    groups: Sequence[GroupRecord] = (),
     warnings: Sequence[str] = (),
     ac_warnings: Sequence[str] = (),
 ) -> Network:
@@ -92,27 +92,88 @@ def assemble(
     if len(buses["number"]) == 0:
         faults.add("the model has no buses")
         faults.check()
-    checked_buses = _buses(_Table(buses, "bus", faults))
-    index = _BusIndex(checked_buses.number)
+    checked_buses = _buses(
+        _Table(repairs.without_repeated_buses(buses, source), "bus", faults), source
+    )
+    index = BusIndex(checked_buses.number)
+
+    def repaired(columns: Columns, equipment: str, ends: Sequence[str], id_field: str) -> Columns:
+        is_dead = ~np.asarray(columns["in_service"], dtype=bool)
+        columns = repairs.without_missing_buses(
+            columns, equipment, ends, index, is_dead, source, faults
+        )
+        in_file = [
+            checked_buses.file_number[index.find(np.asarray(columns[end], dtype=float))[0]]
+            for end in ends
+        ]
+        return repairs.without_duplicates(
+            columns, equipment, np.sort(in_file, axis=0), id_field, source, faults
+        )
+
+    ends = "from_bus", "to_bus"
+    branches = repaired(repairs.without_loops(branches, source), "branch", ends, "circuit")
+    units = repaired(units, "unit", ["bus"], "id")
+    # A DC line with an end outside the model is like one with an end out of service.
+    is_harmless = np.ones(len(dc_lines["row"]), dtype=bool)
+    dc_lines = repairs.without_missing_buses(
+        dc_lines, "DC line", ends, index, is_harmless, source, faults
+    )
     network = Network(
         base_mva=base_mva,
         buses=checked_buses,
         branches=_branches(_Table(branches, "branch", faults), index),
-        units=_units(_Table(units, "unit", faults), index),
-        dc_lines=_dc_lines(_Table(dc_lines, "DC line", faults), index),
+        units=_units(_Table(units, "unit", faults), index, checked_buses),
+        dc_lines=_dc_lines(_Table(dc_lines, "DC line", faults), index, checked_buses),
         area_names=area_names,
         warnings=tuple(warnings),
         ac_warnings=tuple(ac_warnings),
     )
     faults.check()
-    return network
+    return replace(network, groups=tuple(_groups(network, groups, source))) if groups else network
 
 
-def _buses(table: _Table) -> Buses:
+def _groups(
+    network: Network, records: Sequence[GroupRecord], source: Source
+) -> Iterator[BranchGroup]:
+    file_number = dict(
+        zip(network.buses.number.tolist(), network.buses.file_number.tolist(), strict=True)
+    )
+    for row, numbers, circuit, star in records:
+        buses = tuple(file_number.get(bus, bus) for bus in numbers)
+        if star:
+            found = [network.find_branch(bus, star, circuit) for bus in buses]
+        else:
+            found = [_section(network, start, end, circuit) for start, end in pairwise(buses)]
+        members = [member for member in found if member]
+        if found and len(members) == len(found):
+            branches, directions = zip(*members, strict=True)
+            ends = buses if star else (buses[0], buses[-1])
+            yield BranchGroup(ends, circuit, branches, directions)
+        elif not star:
+            source.warn(
+                "multi-section line: it is left out, as its sections are not all known", row
+            )
+
+
+def _section(network: Network, from_bus: int, to_bus: int, circuit: str) -> tuple[int, int] | None:
+    """A line's record does not give its sections' circuits, so there must be no doubt of them."""
+    circuits = network.circuits(from_bus, to_bus)
+    return network.find_branch(from_bus, to_bus, circuits[0] if len(circuits) == 1 else circuit[1:])
+
+
+def _buses(table: _Table, source: Source) -> Buses:
     number = table.integers("number")
-    table.check_unique(number.tolist(), "number", "number {} is used twice")
+    option = source.conventions.option("duplicates", "last")
+    cause = f"number {{}} is used twice; give {option} if the later replaces the earlier"
+    table.check_unique(number.tolist(), "number", cause)
+    file_number = np.asarray(table.columns["file_number"], dtype=np.int64)
     return Buses(
         number=number,
+        file_number=np.where(file_number != 0, file_number, number),
+        zone=np.nan_to_num(table.unchecked("zone"), posinf=0, neginf=0)
+        .clip(-1e9, 1e9)
+        .astype(np.int64),
+        owner=np.nan_to_num(table.unchecked("owner")).astype(np.int64),
         name=tuple(table.columns["name"]),
         area=table.integers("area"),
         bus_type=np.asarray(table.columns["bus_type"], dtype=np.int64),
@@ -138,17 +199,11 @@ def _buses(table: _Table) -> Buses:
     )
 
 
-def _branches(table: _Table, buses: _BusIndex) -> Branches:
-    from_number = table.integers("from_bus")
-    from_bus = table.bus_positions("from_bus", from_number, buses)
-    to_number = table.integers("to_bus")
-    to_bus = table.bus_positions("to_bus", to_number, buses)
-    table.report(from_number == to_number, "to_bus", "both ends are at bus {}", from_number)
-    _check_circuits(table, from_number, to_number)
+def _branches(table: _Table, buses: BusIndex) -> Branches:
     rating_a_mva = _infinite_if_unrated(table.floats("rating_mw", allow_infinite=True))
     return Branches(
-        from_bus=from_bus,
-        to_bus=to_bus,
+        from_bus=table.bus_positions("from_bus", buses),
+        to_bus=table.bus_positions("to_bus", buses),
         circuit=tuple(table.columns["circuit"]),
         name=tuple(table.columns["name"]),
         in_service=table.flags("in_service"),
@@ -172,34 +227,16 @@ def _branches(table: _Table, buses: _BusIndex) -> Branches:
     )
 
 
-def _check_circuits(table: _Table, from_number: Ints, to_number: Ints) -> None:
-    """Report the branches that have the same two buses and the same circuit id."""
-    circuits = table.columns["circuit"]
-    normalised = {circuit: normalised_circuit(circuit) for circuit in set(circuits)}
-    lower_bus = np.minimum(from_number, to_number)
-    higher_bus = np.maximum(from_number, to_number)
-    # Sorting shows quickly that there are no duplicates, which is the usual case.
-    distinct_ids = {plain: code for code, plain in enumerate(normalised.values())}
-    codes = np.array([distinct_ids[normalised[circuit]] for circuit in circuits], dtype=np.int64)
-    columns = np.stack((codes, higher_bus, lower_bus))
-    if np.diff(columns[:, np.lexsort(columns)]).any(axis=0).all():
-        return
-    plain_circuits = [normalised[circuit] for circuit in circuits]
-    keys = list(zip(lower_bus.tolist(), higher_bus.tolist(), plain_circuits, strict=True))
-    table.check_unique(keys, "circuit", "{0[0]}-{0[1]} has circuit {0[2]} twice")
-
-
 def _infinite_if_unrated(rating_mva: Floats) -> Floats:
     return np.where(rating_mva <= 0, np.inf, rating_mva)
 
 
-def _units(table: _Table, buses: _BusIndex) -> Units:
-    bus_number = table.integers("bus")
-    keys = zip(bus_number.tolist(), table.columns["id"], strict=True)
+def _units(table: _Table, index: BusIndex, buses: Buses) -> Units:
+    bus = table.bus_positions("bus", index)
+    keys = zip(buses.file_number[bus].tolist(), table.columns["id"], strict=True)
     names = tuple(f"{number}_{unit_id}" for number, unit_id in keys)
-    table.check_unique(names, "id", "{} appears twice")
-    bus = table.bus_positions("bus", bus_number, buses)
-    remote_bus, has_remote_bus = buses.find(table.unchecked("regulated_bus"))
+    remote_bus, has_remote_bus = index.find(table.unchecked("regulated_bus"))
+    has_remote_bus &= buses.file_number[remote_bus] != buses.file_number[bus]
     return Units(
         name=names,
         bus=bus,
@@ -217,18 +254,27 @@ def _units(table: _Table, buses: _BusIndex) -> Units:
     )
 
 
-def _dc_lines(table: _Table, buses: _BusIndex) -> DcLines:
-    from_number = table.integers("from_bus")
-    to_number = table.integers("to_bus")
+def _dc_lines(table: _Table, index: BusIndex, buses: Buses) -> DcLines:
+    from_bus = table.bus_positions("from_bus", index)
+    to_bus = table.bus_positions("to_bus", index)
+    from_number, to_number = buses.file_number[from_bus], buses.file_number[to_bus]
     circuits = circuit_ids(from_number, to_number)
     keys = zip(from_number.tolist(), to_number.tolist(), circuits, strict=True)
     return DcLines(
-        name=tuple(f"{from_bus}_{to_bus}_{circuit}" for from_bus, to_bus, circuit in keys),
-        from_bus=table.bus_positions("from_bus", from_number, buses),
-        to_bus=table.bus_positions("to_bus", to_number, buses),
+        name=tuple(f"{start}_{end}_{circuit}" for start, end, circuit in keys),
+        from_bus=from_bus,
+        to_bus=to_bus,
         sent_mw=table.floats("sent_mw"),
         received_mw=table.floats("received_mw"),
         in_service=table.flags("in_service"),
-        from_converter=tuple(table.columns["from_converter"]),
-        to_converter=tuple(table.columns["to_converter"]),
+        from_converter=tuple(_placed(item, index) for item in table.columns["from_converter"]),
+        to_converter=tuple(_placed(item, index) for item in table.columns["to_converter"]),
     )
+
+
+def _placed(converter: Converter, index: BusIndex) -> Converter:
+    """In a record, the bus that a converter regulates is a number. It becomes a position."""
+    if not isinstance(converter, VoltageSourceConverter) or converter.regulated_bus is None:
+        return converter
+    (position,), (exists,) = index.find(np.array([converter.regulated_bus]))
+    return replace(converter, regulated_bus=int(position) if exists else None)

@@ -40,6 +40,7 @@ def read_matpower(source: Source, text: str) -> Network:
     faults.check()
     costs = _costs(matrices.get("gencost"), len(matrices["gen"].rows), faults)
     return assemble(
+        source,
         faults,
         case.base_mva or 0.0,
         buses=_buses(matrices["bus"], case.bus_names),
@@ -68,6 +69,7 @@ def _buses(bus: Matrix, names: list[str]) -> Columns:
         "voltage_pu": bus.column(8),
         "angle_deg": bus.column(9),
         "kv": bus.column(10),
+        "zone": bus.column(11),
         "max_voltage_pu": bus.column(12),
         "min_voltage_pu": bus.column(13),
     }

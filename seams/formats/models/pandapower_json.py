@@ -79,6 +79,7 @@ def read_pandapower(source: Source, text: str) -> Network:
         faults.add(f"pandapower cannot read the network: {type(error).__name__}: {error}")
     faults.check()
     return assemble(
+        source,
         faults,
         float(net.sn_mva),
         buses=as_columns(buses, BusRecord),

@@ -5,11 +5,13 @@ names a bus by its number. `row` is the line of the file, for error messages, or
 """
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import chain
 from math import inf, nan
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowgates.arrays import Flags, Floats, Ints
 from flowgates.network import BusType, Converter, Cost
 
 FIRST_STAR_BUS = 1_000_001
@@ -19,6 +21,9 @@ class BusRecord(NamedTuple):
     row: int
     number: int
     area: int
+    file_number: int = 0  # zero if it is `number`
+    zone: float = 0
+    owner: float = 0
     name: str = ""
     bus_type: int = BusType.PQ
     star: bool = False
@@ -96,6 +101,28 @@ class DcLineRecord(NamedTuple):
     to_converter: Converter
 
 
+class GroupRecord(NamedTuple):
+    """A three-winding transformer with its star bus, or a multi-section line with none."""
+
+    row: int
+    buses: tuple[int, ...]  # those of the windings, or those along the line in order
+    circuit: str
+    star: int | None = None
+
+
+class BusIndex:
+    """Finds the positions of buses from their numbers."""
+
+    def __init__(self, numbers: Ints) -> None:
+        self._order = np.append(np.argsort(numbers), 0)
+        self._sorted_numbers = np.append(np.sort(numbers), inf)
+
+    def find(self, numbers: Ints | Floats) -> tuple[Ints, Flags]:
+        """Return a position for each number, and whether a bus has that number."""
+        ranks = np.searchsorted(self._sorted_numbers[:-1], numbers)
+        return self._order[ranks], (self._sorted_numbers[ranks] == numbers) & np.isfinite(numbers)
+
+
 # A table as one sequence or array for each field of its record type.
 Columns = Mapping[str, Any]
 
@@ -103,6 +130,25 @@ Columns = Mapping[str, Any]
 def as_columns(records: Sequence[tuple[Any, ...]], record_type: type[Any]) -> Columns:
     columns = zip(*records, strict=True) if records else [()] * len(record_type._fields)
     return dict(zip(record_type._fields, columns, strict=True))
+
+
+def joined(*tables: Columns) -> Columns:
+    """Return the records of several tables, which have the same fields, as one."""
+    filled = [table for table in tables if len(table["row"])] or [tables[0]]
+    return {
+        name: np.concatenate([table[name] for table in filled])
+        if isinstance(filled[0][name], np.ndarray)
+        else list(chain.from_iterable(table[name] for table in filled))
+        for name in filled[0]
+    }
+
+
+def selected(columns: Columns, positions: Ints) -> Columns:
+    listed = positions.tolist()
+    return {
+        name: values[positions] if isinstance(values, np.ndarray) else [values[at] for at in listed]
+        for name, values in columns.items()
+    }
 
 
 def with_defaults(columns: Columns, record_type: type[Any]) -> Columns:

@@ -56,12 +56,18 @@ class Block:
         if self._may_have_misshapen_rows():
             self._load([(row, cells) for row, cells in chunk if table.check_shape(row, cells)])
 
-    def values(self, parse: Callable[[Row], Value], *columns: str) -> list[Value]:
+    def values(
+        self,
+        parse: Callable[[Row], Value],
+        *columns: str,
+        cache: dict[Hashable, Value] | None = None,
+    ) -> list[Value]:
         """Return `parse(row)` for each row.
 
-        Results are cached by the cells in `columns`, so `parse` must read no other column.
+        Results are cached by the cells in `columns`, so `parse` must read no other column. Pass a
+        `cache` to keep them from one table to the next.
         """
-        cache = self._caches[columns]
+        cache = self._caches[columns] if cache is None else cache
         cells = [self._cells(column) for column in columns]
         keys: Sequence[Hashable] = cells[0] if len(cells) == 1 else list(zip(*cells, strict=True))
         with suppress(KeyError):
@@ -113,20 +119,36 @@ class Block:
         # two can parse differently. So nothing is cached.
         return [self._parse(parse, line, cache={}, key=None) for line in self._lines]
 
+    def reals(self, column: str, parse: Callable[[Row], float]) -> list[float]:
+        """Read a column of numbers as `decimals` does, with no limits."""
+        if self._has_plain_numbers(column):
+            return list(map(float, self._cells(column)))
+        return [self._parse(parse, line, cache={}, key=None) for line in self._lines]
+
+    def fault(self, index: int, cause: str, column: str) -> None:
+        """Report an error in the block's row at this index, unless it has one already."""
+        if self.row_numbers[index] not in self.faulty_rows:
+            self._table.faults.add(cause, self.row_numbers[index], column)
+            self.faulty_rows.add(self.row_numbers[index])
+
+    def _has_plain_numbers(self, column: str) -> bool:
+        table = self._table
+        if table.decimal_mark is not DecimalMark.POINT or column in table.percent_columns:
+            return False
+        cells = self._cells(column)
+        joined = "\n".join(cells) + "\n"
+        return bool(_PLAIN_NUMBER_LINES.fullmatch(joined)) and joined.count("\n") == len(cells)
+
     def _plain_decimals(
         self, column: str, minimum: int | None, maximum: int | None
     ) -> list[Decimal] | None:
         """Convert a whole column at once, or return None if any cell needs the full parser."""
-        table = self._table
-        if table.decimal_mark is not DecimalMark.POINT or column in table.percent_columns:
+        if not self._has_plain_numbers(column):
             return None
         cells = self._cells(column)
-        joined = "\n".join(cells) + "\n"
-        if not _PLAIN_NUMBER_LINES.fullmatch(joined) or joined.count("\n") != len(cells):
-            return None
         values = list(map(Decimal, cells))
         # Searching the text for a minus sign is much faster than comparing the values.
-        surely_in_range = minimum == 0 and "-" not in joined
+        surely_in_range = minimum == 0 and "-" not in "".join(cells)
         if minimum is not None and not surely_in_range and min(values) < minimum:
             return None
         if maximum is not None and max(values) > maximum:

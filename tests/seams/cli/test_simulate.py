@@ -31,10 +31,13 @@ def test_the_demos_day_is_computed_in_closed_loop():
     assert (len(day), settlement["gaps"]) == (288, [])
 
     # An overload is dispatched, then metered, then answered, and the answer is metered too.
+    # The grid's reactances are 3% off the model's, so it does not answer exactly as dispatched.
     first = next(at for at, state in enumerate(states) if state["overload_mw"])
-    assert states[first + 1]["flow_mw"] == approx(states[first]["dispatched_mw"], abs=1)
+    assert states[first + 1]["flow_mw"] == approx(states[first]["dispatched_mw"], rel=0.02)
     assert states[first + 1]["tlr_level"] == "3b"
-    assert states[first + 2]["flow_mw"] == approx(states[first]["limit_mw"], abs=1)
+    assert states[first + 2]["flow_mw"] == approx(states[first]["limit_mw"], rel=0.02)
+    assert all(state["flow_source"] == "measured" for state in states)
+    assert abs(states[first]["flow_mw"] - states[first]["model_mw"]) > 1
     assert day[first + 1]["coordination"][0]["relief_mw"] > 1
 
     cut = {cut["tag"] for order in orders for cut in order["restrictions"]}

@@ -51,6 +51,12 @@ RULES = {
     "GET /v1/telemetry": ("ACO",),
     "POST /v1/telemetry/overrides": ("ACO!", {"kind": "unit", "name": "1_1", "reason": "checked"}),
     "POST /v1/telemetry/overrides/release": ("ACO!", {"kind": "unit", "name": "1_1"}),
+    "POST /v1/telemetry/retirement": ("ACO!", {"kind": "unit", "name": "1_1"}),
+    "POST /v1/snapshot": ("AC", ring.MODEL),
+    "GET /v1/snapshot": ("ACO",),
+    "POST /v1/snapshot/withdrawal": ("AC",),
+    "GET /v1/flows": ("ACO",),
+    "GET /v1/flows/{flowgate}": ("ACO",),
     "GET /v1/unit-outages": ("ACO",),
     "GET /v1/alarms": ("ACOPNE",),
     "POST /v1/alarms/{alarm}/acknowledgement": ("ACO!",),
@@ -165,6 +171,8 @@ RULES = {
     "GET /v1/tlr-log.csv": ("AC", None, DAY),
 }
 NEEDS_MORE = {
+    "POST /v1/telemetry/retirement",
+    "POST /v1/snapshot/withdrawal",
     route
     for route in RULES
     if any(

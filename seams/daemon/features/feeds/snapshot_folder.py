@@ -39,7 +39,7 @@ def _take(daemon: Daemon, path: Path) -> bool:
     try:
         with daemon.work(DAEMON, "take a snapshot from the folder") as work:
             at = _written_at(path).replace(microsecond=0)
-            receipt = take_snapshot(work, open_source(path), at)
+            receipt = take_snapshot(work, open_source(path, daemon.config.conventions), at)
     except InputError as error:
         report_feed(daemon, _FEED, f"The snapshot {path.name} is refused: {error.faults[0].cause}.")
         refuse(path, error)

@@ -13,18 +13,35 @@ from seams.daemon.features.grid.packing import pack_estimate, unpack_estimate
 from seams.daemon.runtime.inputs import BlobInput, JsonInput
 from seams.formats.market.baselines import MarginalUnit
 from seams.formats.models import read_model
-from seams.formats.source import Source
+from seams.formats.source import Conventions, Duplicates, MissingBuses, Source
+from seams.store.codec import decode, encode
+
+_MODEL_MARK = b"\0Seams model 2 "  # no model's file starts so
+
+
+@dataclass(frozen=True)
+class ModelReading:
+    revision: int | None = None
+    duplicates: Duplicates | None = None
+    missing_buses: MissingBuses | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class ModelInput(BlobInput[Network | None]):
-    """The model is stored as the user's own file, so a later release can read more from it."""
+    """The model is stored as the user's own file, after a line that says how it is to be read.
+
+    The first release stored no such line.
+    """
 
     def to_bytes(self, value: Network | None, source: Source) -> bytes:
-        return source.content
+        reading = ModelReading(**source.conventions.model_options)
+        return _MODEL_MARK + encode(ModelReading, reading).encode() + b"\n" + source.content
 
     def from_bytes(self, content: bytes, file_name: str) -> Network:
-        return read_model(Source(file_name, content))
+        if not content.startswith(_MODEL_MARK):
+            return read_model(Source(file_name, content, Conventions(is_first_edition=True)))
+        line, _, file = content.removeprefix(_MODEL_MARK).partition(b"\n")
+        return read_model(Source(file_name, file, Conventions(**vars(decode(ModelReading, line)))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,7 +98,7 @@ def store_readings(
         after = with_statuses(before, latest_readings([*earlier, *uploaded]), overrides, source)
 
     connected = metered_points(grid_of(after))
-    kept = _still_in_the_grid(points_of(after), connected, earlier, uploaded)
+    kept = _still_in_the_grid(points_of(after), connected, earlier)
     screened = screen_readings(
         grid_of(after),
         overridden(kept, overrides),
@@ -156,15 +156,14 @@ def save_statuses(work: UnitOfWork, before: InputSet, after: InputSet) -> None:
 
 
 def _still_in_the_grid(
-    points: Points, connected: _Connected, earlier: Sequence[Reading], uploaded: Sequence[Reading]
+    points: Points, connected: _Connected, earlier: Sequence[Reading]
 ) -> list[Reading]:
     """Leave out the readings of points that have been disconnected, or have left the model."""
-    just_checked = {reading.point for reading in uploaded}
 
     def is_kept(reading: Reading) -> bool:
         if reading.kind in connected:
             return reading.name in connected[reading.kind]
-        return reading.point in just_checked or points.exists(reading.kind, reading.name)
+        return points.exists(reading.kind, reading.name)
 
     return list(filter(is_kept, earlier))
 

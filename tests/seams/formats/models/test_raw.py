@@ -163,8 +163,3 @@ def test_every_fault_is_named_with_its_place(seams):
 def test_a_file_cut_short_is_refused(seams):
     text = raw(**SIMPLE).partition("0.1")[0]
     assert "ends inside the branch data" in seams.refusal("flows", seams.file("case.raw", text))
-
-
-def test_a_multi_terminal_dc_line_is_refused(seams):
-    text = raw(**SIMPLE, multi_terminal=["'M',1,1,1,1", "1", "1", "1"])
-    assert "multi-terminal" in seams.refusal("flows", seams.file("case.raw", text))

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from flowgates.network import BusType
-from seams.formats.models.raw_records import split_fields
+from seams.formats.models.psse.raw import split_fields
 from tests.seams.formats.models.ac_equations import (
     admittance_matrix,
     mismatch_mva,
@@ -181,25 +181,25 @@ def test_a_solved_case_balances_at_its_stored_voltages(model, tolerance_mva):
 
 
 def test_a_solved_case_with_every_kind_of_record_balances():
-    """It has all CW, CZ and CM codes but CW 3, correction tables, and both kinds of DC line."""
-    text = shared("models/v35_every_record.raw").read_text(errors="replace")
-    # Seams refuses the multi-terminal line and the series FACTS device unless they are blocked.
-    text = text.replace("4,    5,    4,    1,   212", "4,5,4,0,212")
-    network = read("case.raw", text.replace("153,   155,1,", "153,155,0,"))
+    """It has all CW, CZ and CM codes but CW 3, correction tables, and every kind of DC line."""
+    network = read_file(shared("models/v35_every_record.raw"))
     mismatch = dict(zip(network.buses.number.tolist(), mismatch_mva(network), strict=True))
 
-    at_blocked_devices = (153, 155, 212, 213, 401, 402)
     at_induction_machines = (3010, 9154, 9204, 93002)
-    behind_a_closed_switch = (3006,)  # from bus 153
-    for bus in at_blocked_devices + at_induction_machines + behind_a_closed_switch:
+    for bus in at_induction_machines:
         del mismatch[bus]
     # PSS/E solves the two ends of a closed switch as one bus.
     mismatch[151] += mismatch.pop(201)
+    mismatch[153] += mismatch.pop(3006)
     # The file has no Mvar for converters that regulate voltage, and the test's equations leave
     # out the commutating capacitors of the first DC line.
-    for bus in (203, 205, 3008, 301, 3021):
+    for bus in (153, 203, 205, 3008, 301, 3021):
+        mismatch[bus] = mismatch[bus].real
+    # The multi-terminal line's converters take 100 Mvar or more each, which is only estimated.
+    for bus in (212, 213, 401, 402):
+        assert abs(mismatch[bus].imag) < 6
         mismatch[bus] = mismatch[bus].real
 
-    assert len(mismatch) == 40
+    assert len(mismatch) == 46
     assert {bus: mva for bus, mva in mismatch.items() if not abs(mva) < 0.5} == {}
     assert "shunt FACTS device" in network.ac_warnings[0]
