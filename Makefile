@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 snapshots: .venv/installed-dev
 	$(BIN)/python -m tests.support.snapshots
 
-BENCHMARKS ?= peers impacts cycle commands week api meters sced settlement coordination interchange
+BENCHMARKS ?= peers impacts cycle commands week api limits hostile meters sced settlement coordination interchange
 
 bench: export PYTHONDONTWRITEBYTECODE =
 bench: .venv/installed-dev
@@ -31,6 +31,7 @@ bench: .venv/installed-dev
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.survival
+	$(BIN)/python -m benchmarks.fuzz
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seams needs Python 3.11 or later: make PYTHON=python3.11")'

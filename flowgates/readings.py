@@ -21,6 +21,7 @@ ReadingKind = Literal[
 STATE_KINDS: tuple[StateKind, ...] = get_args(StateKind)
 STATUS_KINDS = "branch_status", "unit_status"
 ReadingQuality = Literal["good", "suspect", "bad", "manual"]
+_BELIEVED = "an operator has had its meter believed"
 _USABLE = "good", "manual"
 Point = tuple[ReadingKind, str]  # a kind and a name
 
@@ -44,6 +45,10 @@ class Reading:
     @property
     def is_usable(self) -> bool:
         return self.quality in _USABLE
+
+    @property
+    def is_overridden(self) -> bool:
+        return self.quality == "manual" or self.cause == _BELIEVED
 
     def is_stale(self, stale_before: datetime) -> bool:
         """A value entered by hand stands until it is released."""
@@ -94,7 +99,7 @@ def overridden(readings: Sequence[Reading], overrides: Sequence[Override]) -> Se
         if override is None:
             kept.append(reading)
         elif override.value is None:
-            kept.append(replace(reading, quality="good", cause=None))
+            kept.append(replace(reading, quality="good", cause=_BELIEVED))
     by_hand = [
         Reading(override.kind, override.name, override.value, override.at, "manual")
         for override in overrides

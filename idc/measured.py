@@ -75,6 +75,9 @@ class MeasuredFlows:
     suspect: frozenset[int] = frozenset()  # the columns with a meter that is set aside
     branches: BranchDifferences = field(default_factory=BranchDifferences)
     last: LastDifferences = field(default_factory=LastDifferences)
+    overridden: frozenset[int] = (
+        frozenset()
+    )  # the columns with a meter that an operator has overridden
 
     @classmethod
     def none(cls, flowgates: int) -> "MeasuredFlows":
@@ -160,7 +163,26 @@ def measure_flows(
         flowgate_mw={names[column]: difference.mw for column, difference in direct.items()},
         filtered_mw={names[column]: float(filtered_mw[column]) for column in measured},
     )
-    return MeasuredFlows(unexplained_mw, filtered_mw, source, frozenset(suspect), branches, to_keep)
+    return MeasuredFlows(
+        unexplained_mw=unexplained_mw,
+        filtered_mw=filtered_mw,
+        source=source,
+        suspect=frozenset(suspect),
+        branches=branches,
+        last=to_keep,
+        overridden=_columns_metered_by(factors, [item for item in meters if item.is_overridden]),
+    )
+
+
+def _columns_metered_by(factors: Factors, meters: Sequence[Reading]) -> frozenset[int]:
+    columns = {factors.column.get(item.name, -1) for item in meters if item.kind == "flowgate"}
+    for reading in meters:
+        if reading.kind == "branch" and (
+            found := find_named_branch(factors.grid.network, reading.name)
+        ):
+            for view in factors.views:
+                columns.update(view.members[view.weights[:, [found[0]]].nonzero()[0]].tolist())
+    return frozenset(columns)
 
 
 def _difference(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,16 +32,72 @@ def loading_of(factors: Factors, point: OperatingPoint, transfers: Sequence[Tran
     return Loading(factors.status, factors.flow_mw(point), find_impacts(factors, point, transfers))
 
 
-def without_branch(
-    factors: Factors, branch: int, point: OperatingPoint, transfers: Sequence[Transfer]
-) -> Loading | None:
-    """Return the loading after a branch is lost, or None if that needs a topology of its own.
+@dataclass(frozen=True, eq=False)
+class BranchLoss:
+    """Each flowgate's factors gain its LODF times the factors on the lost branch.
+
+    That is inexact where the outage interacts with a flowgate's own contingency, so those few
+    are recomputed.
+    """
+
+    before: Factors
+    lodf: Floats
+    recomputed: Ints
+    exact: Factors  # the lost branch itself, and then each of those that are recomputed
+
+    @cached_property
+    def status(self) -> tuple[Status, ...]:
+        status = list(self.before.status)
+        for column, new_status in zip(self.recomputed.tolist(), self.exact.status[1:], strict=True):
+            status[column] = new_status
+        return tuple(status)
+
+    def flow_mw(self, point: OperatingPoint) -> Floats:
+        exact_mw = self.exact.flow_mw(point)
+        flow_mw: Floats = self.before.flow_mw(point) + self.lodf * exact_mw[0]
+        flow_mw[self.recomputed] = exact_mw[1:]
+        return flow_mw
+
+    def factors(self, columns: Ints) -> Factors:
+        """Return the tables of some flowgates after the loss. They allow no further solve."""
+        (changed,) = np.nonzero(np.isin(columns, self.recomputed))
+        exact_columns = np.append(0, 1 + np.searchsorted(self.recomputed, columns[changed]))
+        is_every_column = np.array_equal(columns, np.arange(len(self.lodf)))
+
+        def after_loss(old: Floats, exact: Floats) -> Floats:
+            out = np.empty((len(old), len(columns)))
+            if not is_every_column:
+                old, exact = old.take(columns, axis=1), exact.take(exact_columns, axis=1)
+            kernels.apply_outage(old, exact, self.lodf[columns], changed, out)
+            return out
+
+        before, exact = self.before, self.exact
+        locations = list(before.location_gsf)
+        location_gsf = after_loss(
+            np.array([before.location_gsf[location] for location in locations]),
+            np.array([exact.location_gsf[location] for location in locations]),
+        )
+        return replace(
+            before,
+            flowgates=tuple(before.flowgates[column] for column in columns.tolist()),
+            status=tuple(self.status[column] for column in columns.tolist()),
+            views=(),
+            unit_gsf=after_loss(before.unit_gsf, exact.unit_gsf),
+            zone_load_flow_mw=after_loss(before.zone_load_flow_mw, exact.zone_load_flow_mw),
+            dc_from_gsf=after_loss(before.dc_from_gsf, exact.dc_from_gsf),
+            dc_to_gsf=after_loss(before.dc_to_gsf, exact.dc_to_gsf),
+            shifter_mw_per_degree=after_loss(
+                before.shifter_mw_per_degree, exact.shifter_mw_per_degree
+            ),
+            location_gsf=dict(zip(locations, location_gsf, strict=True)),
+        )
+
+
+def lose_branch(factors: Factors, branch: int) -> BranchLoss | None:
+    """Return None if the loss needs a topology of its own.
 
     It does if the branch is not live, or has almost no parallel path. `factors` must be unchanged
     from `compute_factors`.
-
-    Each flowgate's factors gain its LODF times the factors on the lost branch. That is inexact
-    where the outage interacts with a flowgate's own contingency, so those few are recomputed.
     """
     grid = factors.grid
     ptdf = factors.power_flow.across(branch)
@@ -50,40 +107,24 @@ def without_branch(
     lodf = factors.views[0].weights @ ptdf / detour_share
     recomputed = _interacting_flowgates(factors, branch, ptdf, lodf)
 
-    # The first column of `exact` is the lost branch itself, and the rest are those recomputed.
     lost = Element(*grid.network.branch_key(branch))
     definitions = [FlowgateDefinition("", grid.authorities.markets[0], monitored=(lost,))]
     for column in recomputed.tolist():
         flowgate = factors.flowgates[column]
         definitions.append(replace(flowgate, contingent=(*flowgate.contingent, lost)))
-    exact = compute_factors(grid, definitions, factors.power_flow)
-
-    def after_outage(old: Floats, new: Floats) -> Floats:
-        out = np.empty(old.shape)
-        kernels.apply_outage(old, new, lodf, recomputed, out)
-        return out
-
-    status = list(factors.status)
-    for column, new_status in zip(recomputed.tolist(), exact.status[1:], strict=True):
-        status[column] = new_status
-    locations = list(factors.location_gsf)
-    location_gsf = after_outage(
-        np.array([factors.location_gsf[location] for location in locations]),
-        np.array([exact.location_gsf[location] for location in locations]),
+    return BranchLoss(
+        factors, lodf, recomputed, compute_factors(grid, definitions, factors.power_flow)
     )
-    after = replace(
-        factors,
-        status=tuple(status),
-        unit_gsf=after_outage(factors.unit_gsf, exact.unit_gsf),
-        zone_load_flow_mw=after_outage(factors.zone_load_flow_mw, exact.zone_load_flow_mw),
-        dc_from_gsf=after_outage(factors.dc_from_gsf, exact.dc_from_gsf),
-        dc_to_gsf=after_outage(factors.dc_to_gsf, exact.dc_to_gsf),
-        shifter_mw_per_degree=after_outage(
-            factors.shifter_mw_per_degree, exact.shifter_mw_per_degree
-        ),
-        location_gsf=dict(zip(locations, location_gsf, strict=True)),
-    )
-    return loading_of(after, point, transfers)
+
+
+def without_branch(
+    factors: Factors, branch: int, point: OperatingPoint, transfers: Sequence[Transfer]
+) -> Loading | None:
+    """Return the loading of every flowgate after a loss, or None where `lose_branch` does."""
+    loss = lose_branch(factors, branch)
+    if loss is None:
+        return None
+    return loading_of(loss.factors(np.arange(len(factors.flowgates))), point, transfers)
 
 
 def _interacting_flowgates(factors: Factors, branch: int, ptdf: Floats, lodf: Floats) -> Ints:

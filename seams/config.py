@@ -18,6 +18,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PositiveFloat,
+    PositiveInt,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -81,6 +83,7 @@ class Server(Section):
     stale_seconds: int = Field(default=600, gt=0, le=10**7)
     retention_days: int = Field(default=90, gt=0, le=36500)
     telemetry_days: int = Field(default=7, gt=0, le=36500)
+    query_seconds: int = Field(default=15, ge=1, le=3600)
     requests_per_second: int = Field(default=1000, gt=0)
 
     @model_validator(mode="after")
@@ -93,6 +96,35 @@ class Server(Section):
                 "or set behind_tls_proxy = true if a proxy provides TLS"
             )
         return self
+
+
+class FileLimits(Section):
+    """What one file may hold, for an operator, a coordinator, an analyst or the administrator."""
+
+    rows: PositiveInt = 1_000_000
+    tags: PositiveInt = 5_000
+    xml_items: PositiveInt = 1_000_000
+    file_mib: PositiveInt = 64
+    unpacked_mib: PositiveInt = 128
+
+
+class ParticipantFileLimits(FileLimits):
+    rows: PositiveInt = 10_000
+    tags: PositiveInt = 500
+    xml_items: PositiveInt = 100_000
+    file_mib: PositiveInt = 4
+    unpacked_mib: PositiveInt = 16
+
+
+class RequestLimits(Section):
+    staff: FileLimits = FileLimits()
+    participant: ParticipantFileLimits = ParticipantFileLimits()
+    # What one trader may have that has not ended.
+    live_tags: PositiveInt = 5_000
+    live_mb: PositiveFloat = 10
+    live_bids: PositiveInt = 20_000
+    live_positions: PositiveInt = 20_000
+    history_mb: PositiveFloat = 1.5  # of the tags that one of its requests is about
 
 
 class InputFiles(Section):
@@ -275,6 +307,7 @@ _RULES = {
 class Config(Section):
     timezone: Zone = ZoneInfo("UTC")
     server: Server = Field(default_factory=dict)  # type: ignore[assignment]
+    limits: RequestLimits = RequestLimits()
     inputs: InputFiles = InputFiles()
     markets: dict[str, list[Code]] = {}
     points: dict[str, int] = {}

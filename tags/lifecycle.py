@@ -4,10 +4,12 @@ Messages are applied in order of their own time stamps, so repeats and the order
 arrived make no difference.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import StrEnum
+from itertools import groupby
 
 from tags.elections import ElectionState, elections_of
 from tags.messages import (
@@ -20,7 +22,7 @@ from tags.messages import (
     Verdict,
     Watch,
 )
-from tags.profile import Block, Profile, apply_limits, overlay, rises, without_period
+from tags.profile import Block, Profile, apply_limits, overlay, rises, within, without_period
 from tags.tag import Election, Tag, TagType
 from tags.timing import Timeliness, Timing
 
@@ -99,11 +101,14 @@ def record_of(messages: Iterable[Message], now: datetime, timing: Timing) -> Rec
     if new is None:
         return None
     terms = new.terms
-    resolutions = [message for message in ordered if isinstance(message, Resolution)]
+    resolutions = defaultdict(list)
+    for message in ordered:
+        if isinstance(message, Resolution):
+            resolutions[message.request].append(message)
 
     def request_of(number: int, action: Action | None, at: datetime, start: datetime) -> Request:
         expires_at = timing.expires_at(at, start)
-        verdict, reason = _verdict(number, resolutions, expires_at, now)
+        verdict, reason = _verdict(resolutions[number], expires_at, now)
         return Request(
             request=number,
             action=action,
@@ -116,11 +121,17 @@ def record_of(messages: Iterable[Message], now: datetime, timing: Timing) -> Rec
 
     creation = request_of(NEW_TAG_REQUEST, None, new.at, _ramp_start(terms.profile[0]))
     requests = [creation]
-    draft = _Draft(terms, profile=terms.unactivated, raised_at=new.at)
+    profile = terms.unactivated
+    withheld = within(profile, terms.start, new.at) if new.withholds_past else ()
+    profile = overlay(profile, (replace(block, mw=0.0) for block in withheld))
+    draft = _Draft(terms, profile, raised_at=new.at)
     changes = [message for message in ordered if isinstance(message, Change)]
     for change in changes:
         request = request_of(change.request, change.action, change.at, _start_of(change, terms))
-        if reason := _broken_rule(change, draft, creation.verdict, timing):
+        asks_for_withheld = change.at == new.at and change.blocks == withheld != ()
+        if not asks_for_withheld and (
+            reason := _broken_rule(change, draft, creation.verdict, timing)
+        ):
             request = replace(request, verdict=Verdict.DENIED, reason=reason, breaks_rule=True)
         elif request.verdict is Verdict.APPROVED:
             _apply(change, draft)
@@ -140,12 +151,24 @@ def record_of(messages: Iterable[Message], now: datetime, timing: Timing) -> Rec
     )
 
 
+def withdrawal_fault(record: Record, number: int) -> str | None:
+    """Return why a tag's author cannot withdraw a request, or None if it can."""
+    request = next((request for request in record.requests if request.request == number), None)
+    if request is None:
+        return f"tag {record.terms.name} has no request {number}"
+    if request.action in (Action.LIMIT, Action.RELOAD):
+        return "only a coordinator withdraws a reliability limit"
+    is_open = request.verdict in (None, Verdict.WITHDRAWN)
+    return None if is_open else f"the request is already {request.verdict}"
+
+
 def _in_time_order(messages: Iterable[Message]) -> list[Message]:
     """Return the distinct messages, in an order that does not depend on how they arrived."""
-    ordered = sorted(set(messages), key=_sort_key)
-    has_ties = len({_sort_key(message) for message in ordered}) < len(ordered)
-    if has_ties:  # `repr` is slow, so it is used only when it is needed
-        ordered.sort(key=lambda message: (_sort_key(message), repr(message)))
+    ordered = []
+    for _, group in groupby(sorted(messages, key=_sort_key), key=_sort_key):
+        tied = list(group)
+        # Hashing and `repr` are slow, so they are used only where they are needed.
+        ordered += tied if len(tied) == 1 else sorted(set(tied), key=repr)
     return ordered
 
 
@@ -165,14 +188,10 @@ def _start_of(change: Change, terms: Tag) -> datetime:
 
 
 def _verdict(
-    request: int, resolutions: Sequence[Resolution], expires_at: datetime, now: datetime
+    resolutions: Sequence[Resolution], expires_at: datetime, now: datetime
 ) -> tuple[Verdict | None, str]:
     """Return a request's verdict and the reason for it. The first resolution in time is final."""
-    in_time = [
-        resolution
-        for resolution in resolutions
-        if resolution.request == request and resolution.at <= expires_at
-    ]
+    in_time = [resolution for resolution in resolutions if resolution.at <= expires_at]
     if in_time:
         first = min(in_time, key=_precedence)
         return first.verdict, first.reason

@@ -42,6 +42,8 @@ class NewTag:
     at: datetime
     terms: Tag
     kind: Literal["new"] = "new"
+    # Approving the tag leaves out the time before `at`, which a request of its own asks for.
+    withholds_past: bool = False
 
 
 @dataclass(frozen=True)

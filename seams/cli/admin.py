@@ -28,7 +28,8 @@ def opened(config_file: Path) -> Iterator["Database"]:
     from sqlalchemy.exc import DBAPIError
 
     from seams.config import read_config
-    from seams.store.database import Database, StoreError
+    from seams.store.database import Database
+    from seams.store.engines import StoreError
 
     try:
         with closing(Database(read_config(config_file).server.database)) as database:

@@ -1,6 +1,7 @@
 """Commands that set up and run the daemon."""
 
 import shlex
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ from seams.cli.model_file import ModelFile, reads_model
 from seams.formats.faults import input_error
 
 commands = typer.Typer()
+
+_TRY_AGAIN = 75  # the conventional status of a passing failure; 2 would stop systemd restarting
 
 
 @commands.command()
@@ -59,12 +62,15 @@ def serve(
     import time
     from contextlib import closing
 
+    from sqlalchemy.exc import DBAPIError
+
     from seams.config import read_config
     from seams.daemon import server
     from seams.daemon.app import create_daemon
     from seams.daemon.runtime.errors import ConflictError
     from seams.daemon.runtime.logs import start_logging
-    from seams.store.database import Database, StoreError, UnreachableError
+    from seams.store.database import Database, NotLeaderError
+    from seams.store.engines import DiskError, StoreError, UnreachableError
 
     config = read_config(config_file)
     database = None
@@ -73,7 +79,9 @@ def serve(
     try:
         while database is None:
             try:
-                database = Database(config.server.database)
+                database = Database(
+                    config.server.database, query_seconds=config.server.query_seconds
+                )
             except UnreachableError as error:
                 logging.getLogger("seams").warning("%s; trying again", error)
                 time.sleep(2)
@@ -83,6 +91,9 @@ def serve(
                     create_daemon(config, database), config.server.port if port is None else port
                 )
             )
+    except (DiskError, DBAPIError, NotLeaderError) as error:
+        print(f"error: the database failed: {getattr(error, 'orig', error)}", file=sys.stderr)
+        raise typer.Exit(_TRY_AGAIN) from None
     except (StoreError, ConflictError) as error:
         raise input_error(str(config_file), str(error)) from None
 
@@ -98,7 +109,8 @@ def check(config_file: ConfigFile) -> None:
     from seams.daemon.app import create_daemon
     from seams.daemon.runtime.errors import ConflictError
     from seams.daemon.runtime.seeding import seed
-    from seams.store.database import Database, StoreError, probe
+    from seams.store.database import Database
+    from seams.store.engines import StoreError, probe
 
     config = read_config(config_file)
     server.tls_context(config.server)

@@ -109,7 +109,7 @@ def send(
 ) -> None:
     """Send a model, a snapshot or a table to a running daemon."""
     content = open_source(file.path).content
-    options = {
+    options: dict[str, object] = {
         "name": file.path.name,
         "timezone": timezone,
         **file.conventions.model_options,
@@ -141,5 +141,6 @@ def bills(
     with connected() as client:
         settlement = client.settlement(*parse_period(start, end, client))
     warn(str(gap) for gap in settlement.gaps)
+    warn(f"{bill.tag} was changed {note}" for bill in settlement.buy_through for note in bill.notes)
     columns = ("flowgate", "monitor", "tag", "party", "amount", "telemetry")
     show_attributes(columns, settlement.buy_through, form)

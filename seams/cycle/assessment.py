@@ -13,7 +13,7 @@ from idc.measured import MeasuredFlows
 from seams.cycle.quality import Quality, worst
 from seams.cycle.snapshot import Snapshot
 
-_DOUBTS = Quality.STALE, Quality.MISSING, Quality.SUSPECT
+_DOUBTS = Quality.MANUAL, Quality.STALE, Quality.MISSING, Quality.SUSPECT
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
                 quality = Quality.SUSPECT
             elif reading is not None and reading.is_stale(stale_before):
                 quality = Quality.STALE
+            elif reading is not None and reading.is_overridden:
+                quality = Quality.MANUAL
             else:
                 continue
             doubtful_names[quality].append(f"{kind} {name}")
@@ -82,4 +84,6 @@ def meter_quality(measured: MeasuredFlows, column: int) -> Quality:
     """Return the quality of one flowgate's own meters."""
     if column in measured.suspect:
         return Quality.SUSPECT
-    return Quality.STALE if measured.source[column] == "held" else Quality.GOOD
+    if measured.source[column] == "held":
+        return Quality.STALE
+    return Quality.MANUAL if column in measured.overridden else Quality.GOOD

@@ -7,6 +7,7 @@ class Quality(StrEnum):
     """How far telemetry can be trusted, in order from best to worst."""
 
     GOOD = "good"
+    MANUAL = "manual"  # an operator entered a value, or had a meter believed without checks
     STALE = "stale"  # an old reading was used
     MISSING = "missing"  # there was no reading, so the model's own value was used
     SUSPECT = "suspect"  # a reading was set aside, so the last good value was used

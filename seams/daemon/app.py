@@ -133,6 +133,7 @@ APPLICATION = Application(
         Job("deadlines", run_before_cycle, every_seconds=15),
         Job("folder", take_folder, every_seconds=1),
         Job("snapshots", take_snapshot_folder, every_seconds=1),
+        Job("writes", lambda daemon: daemon.database.retry_writing(), every_seconds=5),
         Job("records", copy_from_peers, every_seconds=2),
         Job("purge", purge_settled_intervals, every_seconds=3600),
         Job("roll-up", roll_up_old_rows, every_seconds=3600),
@@ -165,7 +166,7 @@ def build_web_app(daemon: Daemon) -> WebApp:
     router.add_routes(page_routes(app.authenticator))
     router.add_get("/v1/events/stream", EventStreams(app).respond, allow_head=False)
     if isinstance(daemon, DemoDaemon):
-        router.add_routes(demo_routes(daemon, app.authenticator))
+        router.add_routes(demo_routes(daemon, app.authenticator, app.traffic))
     return app
 
 

@@ -19,7 +19,7 @@ from sqlalchemy.exc import DBAPIError
 
 from seams.config import Server
 from seams.daemon.app import build_web_app
-from seams.daemon.runtime.application import Job
+from seams.daemon.runtime.application import WAITING_TO_RETRY, Job
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.seeding import seed
@@ -49,7 +49,10 @@ async def listening(daemon: Daemon, port: int) -> AsyncIterator[str]:
     host = daemon.config.server.host
     tls = tls_context(daemon.config.server)
     app = build_web_app(daemon)
-    runner = web.AppRunner(app.aiohttp, access_log=None)
+    with suppress(DBAPIError):
+        await asyncio.to_thread(app.authenticator.learn_tokens)
+    # Requests have been drained by the time that the runner stops, so it need not wait for any.
+    runner = web.AppRunner(app.aiohttp, access_log=None, shutdown_timeout=0.5)
     await runner.setup()
     try:
         try:
@@ -67,13 +70,17 @@ async def listening(daemon: Daemon, port: int) -> AsyncIterator[str]:
 def contending(daemon: Daemon) -> Iterator[None]:
     """Keep or seek the lead every second, on a thread that no long job can delay."""
     stop = threading.Event()
+    led = False
 
     def contend() -> None:
-        led = daemon.database.leads
+        nonlocal led
         leads = daemon.database.contend()
         daemon.metrics.leader.set(leads)
+        if led and not leads:
+            daemon.metrics.failures.labels("lead").inc()
         if leads != led:
             _log.info("this daemon now leads" if leads else "this daemon has lost the lead")
+        led = leads
 
     def contend_until_stopped() -> None:
         while not stop.wait(1):
@@ -117,8 +124,12 @@ class _JobRunner:
     def seed_once(self) -> None:
         if not self._seeded:
             self._seeded = True
-            for warning in seed(self._daemon):
-                _log.warning("%s", warning)
+            try:
+                for warning in seed(self._daemon):
+                    _log.warning("%s", warning)
+            except (DBAPIError, NotLeaderError):
+                self._seeded = False  # the files are not at fault, so they are tried again
+                raise
 
     def run(self, job: Job) -> None:
         """A job that fails is tried again at its next turn."""
@@ -128,13 +139,18 @@ class _JobRunner:
         try:
             if job.name == "cycle":
                 self.seed_once()  # a daemon that started as the standby has not done so yet
-            job.run(daemon)
+            if job.run(daemon) is not WAITING_TO_RETRY:
+                daemon.failing_jobs.discard(job.name)
         except (DBAPIError, NotLeaderError, ConflictError, InputError) as error:
-            daemon.metrics.failures.labels(job.name).inc()
+            self._count_failure(job)
             _log.warning("%s failed: %s", job.name, getattr(error, "orig", error))
         except Exception:
-            daemon.metrics.failures.labels(job.name).inc()
+            self._count_failure(job)
             _log.exception("%s failed", job.name)
+
+    def _count_failure(self, job: Job) -> None:
+        self._daemon.metrics.failures.labels(job.name).inc()
+        self._daemon.failing_jobs.add(job.name)
 
 
 async def serve(daemon: Daemon, port: int) -> None:

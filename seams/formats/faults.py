@@ -38,12 +38,16 @@ def input_error(
 class Faults:
     """Collects the faults of one file, so that they can all be reported together."""
 
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, most: int | None = None) -> None:
+        """Adding the fault that makes `most` raises them all, since nobody will read more."""
         self.file = file
+        self._most = most
         self.found: list[Fault] = []
 
     def add(self, cause: str, row: int | None = None, column: str | None = None) -> None:
         self.found.append(Fault(self.file, cause, row, column))
+        if len(self.found) == self._most:
+            self.check()
 
     def check(self) -> None:
         """Raise InputError if any fault has been added."""

@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from seams.formats.faults import Fault, input_error
+from seams.formats.limits import Limits
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -93,6 +94,9 @@ class Source:
     conventions: Conventions = field(default_factory=Conventions)
     warnings: list[str] = field(default_factory=list)
     progress: Callable[[int], None] = field(default=lambda _row: None, compare=False)
+    limits: Limits = field(default_factory=Limits)
+    # What was slow to work out from the content. Copies of the source share it.
+    memo: dict[str, Any] = field(default_factory=dict, compare=False)
 
     def published_in(self, zone: str, order: DateOrder | None = None) -> "Source":
         """Return this source with the time zone and date order of the operator that publishes it.
@@ -109,7 +113,7 @@ class Source:
     def warn(self, cause: str, row: int | None = None) -> None:
         """Add a warning, unless it repeats one of the last few."""
         warning = str(Fault(self.name, cause, row))
-        if warning not in self.warnings[-5:]:
+        if warning not in self.warnings[-5:] and len(self.warnings) < self.limits.faults:
             self.warnings.append(warning)
 
     def text(self) -> str:

@@ -32,6 +32,7 @@ class Bill:
     party: str | None
     amount: Decimal  # positive is paid by the participant
     telemetry: Quality  # the worst quality of the telemetry behind its prices
+    notes: tuple[str, ...] = ()  # what was changed of the tag after the fact
 
 
 class Viewer(Protocol):

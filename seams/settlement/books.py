@@ -1,7 +1,7 @@
 """The books of a settlement period: all of its inputs, and the lines and gaps that they give."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
@@ -17,13 +17,21 @@ from seams.settlement.buy_through import Usage, settle_buy_through
 from seams.settlement.choices import Figure, Pricing
 from seams.settlement.correcting import apply_corrections
 from seams.settlement.corrections import Correction
+from seams.settlement.late_changes import LateChange, with_notes
 from seams.settlement.ledger import NO_AUTHOR, Line, LineKind, Terms, tax_lines
 from seams.settlement.m2m import CoordinatedInterval, Method, hourly_totals
-from seams.settlement.money import SECONDS_PER_HOUR, exact_arithmetic, seconds_between, to_cents
+from seams.settlement.money import (
+    SECONDS_PER_HOUR,
+    ZERO,
+    exact_arithmetic,
+    seconds_between,
+    to_cents,
+)
 from seams.settlement.par import Deviation, owed_for_pars
 from seams.settlement.periods import Period, split_period
 from seams.settlement.trade_books import LineKey, TradeBooks, TradeCharge, Unpriced
 from seams.settlement.trading import Failure, Position, Prices
+from tags.profile import Block
 from tags.tag import Tag
 from tags.timing import HOUR
 
@@ -84,10 +92,15 @@ class Books:
     day_ahead: Sequence[Prices] = ()
     positions: Sequence[Position] = ()
     failures: Sequence[Failure] = ()
+    late_changes: Sequence[LateChange] = ()  # these only add notes
 
     def lines(self) -> list[Line]:
         """Return every statement line of the period, in statement order."""
-        lines = [*self.buy_through_lines(), *self._trade_lines(), *self._hourly_lines()]
+        lines = [
+            *self.buy_through_lines(),
+            *self._noted(self._trade_lines()),
+            *self._hourly_lines(),
+        ]
         lines += tax_lines(lines, self.rules.terms, self.start, self.end)
         return sorted(lines, key=lambda line: line.key)
 
@@ -141,7 +154,29 @@ class Books:
         return books.entries(self.start, self.end, self.tags.values(), list(self.orders.values()))
 
     def buy_through_lines(self) -> Iterator[Line]:
-        """Yield a line for each flowgate and tag that has a buy-through charge or credit."""
+        """Yield a line for each flowgate and tag that has a buy-through charge or credit.
+
+        A charge that a late change has taken away altogether still gets a line, to show that.
+        """
+        lines = list(self._charged_lines())
+        return self._noted([*lines, *self._erased_lines({line.item for line in lines})])
+
+    def _noted(self, lines: Iterable[Line]) -> Iterator[Line]:
+        return with_notes(lines, self.late_changes, ZoneInfo(self.rules.timezone))
+
+    def _erased_lines(self, charged: Collection[str]) -> Iterator[Line]:
+        """A tag has such a line if it would have been charged for a MW where it was changed."""
+        tags = {tag.name: tag for tag in self.tags.values() if tag.buy_through}
+        changed = {
+            number: replace(tags[change.name], profile=(Block(change.start, change.end, 1.0),))
+            for number, change in enumerate(self.late_changes)
+            if change.input == "tag" and change.name in tags and change.name not in charged
+        }
+        if changed:
+            lines = replace(self, tags=changed)._charged_lines()
+            yield from (replace(line, amount=ZERO) for line in lines)
+
+    def _charged_lines(self) -> Iterator[Line]:
         authors = {tag.name: tag.author or NO_AUTHOR for tag in self.tags.values()}
         telemetry = _worst_telemetry(self.billables)
         for market in dict.fromkeys(monitor for monitor, _ in telemetry):

@@ -62,6 +62,7 @@ class Line:
     number: int = 0
     previous: Decimal | None = None  # in a corrected run, what was billed before `amount`
     causes: tuple[ChangeCause, ...] = ()
+    notes: tuple[str, ...] = ()  # what was changed of its inputs after the fact
 
     @property
     def account(self) -> tuple[str, bool, str, str]:

@@ -4,12 +4,16 @@ import json
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlmodel import Session, col, insert, select
+from sqlmodel import Session, col, select
 
 from seams.store.codec import digest
+from seams.store.prepared import Prepared
+from seams.store.rows import insert_rows
 from seams.store.tables import AuditEntry
 
-_LAST = select(AuditEntry.id, AuditEntry.sha256).order_by(col(AuditEntry.id).desc()).limit(1)
+_LAST = Prepared(
+    select(AuditEntry.id, AuditEntry.sha256).order_by(col(AuditEntry.id).desc()).limit(1)
+)
 
 
 def _hash(before: str, number: int, at: datetime, actor: str, action: str, detail: str) -> str:
@@ -18,11 +22,11 @@ def _hash(before: str, number: int, at: datetime, actor: str, action: str, detai
 
 def record(session: Session, at: datetime, actor: str, action: str, detail: str = "") -> None:
     """Add an entry in the action's own transaction, so that neither exists without the other."""
-    last, before = session.exec(_LAST).first() or (0, "")
+    ((last, before),) = _LAST.rows(session) or [(0, "")]
     number = (last or 0) + 1
     sha256 = _hash(before, number, at, actor, action, detail)
     entry = {"id": number, "at": at, "actor": actor, "action": action, "detail": detail}
-    session.connection().execute(insert(AuditEntry), entry | {"sha256": sha256})
+    insert_rows(session, AuditEntry, [entry | {"sha256": sha256}])
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 from sqlalchemy import Connection, MetaData, Table, text
 
-from seams.store.database import Database, StoreError
+from seams.store.database import Database
+from seams.store.engines import StoreError
 
 _ROWS_AT_ONCE = 200
 

@@ -28,5 +28,9 @@ def decode(shape: type[Value], content: str | bytes) -> Value:
     return value
 
 
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def digest(*parts: bytes) -> str:
+    """The SHA-256 of the parts joined together."""
+    sha256 = hashlib.sha256()
+    for part in parts:
+        sha256.update(part)
+    return sha256.hexdigest()

@@ -2,11 +2,11 @@
 
 import os
 import sqlite3
-import threading
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 from alembic import command
@@ -14,47 +14,67 @@ from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from alembic.util import CommandError
-from sqlalchemy import URL, Connection, Engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
-from sqlmodel import Session, create_engine
+from sqlalchemy import Connection, Transaction, text
+from sqlalchemy.exc import DataError, DBAPIError, IntegrityError, OperationalError, SQLAlchemyError
+from sqlmodel import Session
+
+from seams.store.blobs import put_blob
+from seams.store.engines import StoreError, open_engine, opening_error
+from seams.store.locks import WriteLock
+from seams.store.tables import Blob
 
 # PostgreSQL advisory locks, which are separate for each database.
 _LEADER_LOCK, _WRITE_LOCK = 0x5EA0_0001, 0x5EA0_0002
+_LARGEST_GROUP = 32
+_TRIAL_BYTES = 2**20  # so that a disk with room for only a few rows still counts as full
 # A leader that hangs or is cut off loses its session, and so its lock, after this long.
 _SILENT_LEADER = "SET idle_session_timeout = '6s'; SET idle_in_transaction_session_timeout = '120s'"
-
-
-class StoreError(RuntimeError):
-    """The database cannot be used."""
-
-
-class UnreachableError(StoreError):
-    """The database does not answer now, and may later."""
 
 
 class NotLeaderError(RuntimeError):
     """A standby was asked to write, which only the leader may do."""
 
 
+@dataclass(eq=False)
+class _Group:
+    """Writes that are in one transaction."""
+
+    transaction: Transaction
+    members: int = 0
+    committed: Future[None] = field(default_factory=Future)
+
+
+def _as_failed_commit(error: SQLAlchemyError) -> DBAPIError:
+    """A transaction that an earlier error ended fails with an error that is not the driver's."""
+    return error if isinstance(error, DBAPIError) else OperationalError("COMMIT", None, error)
+
+
 class Database:
-    def __init__(self, where: str, *, migrate: bool = True) -> None:
-        """`where` is a file's path or a postgresql:// URL."""
+    def __init__(
+        self, where: str, *, migrate: bool = True, query_seconds: float | None = None
+    ) -> None:
+        """`where` is a file's path or a postgresql:// URL. A migration has no deadline."""
         self.is_postgres = "://" in where
         self._where = where
-        self.engine = _engine(where)
+        self.engine = open_engine(where)
         self.name = f"PostgreSQL database {self.engine.url.database}" if self.is_postgres else where
-        self._reading = self.engine.execution_options(
-            **({"isolation_level": "REPEATABLE READ"} if self.is_postgres else {})
-        )
         self._writer: Connection | None = None
         self._file_lock: sqlite3.Connection | None = None
-        self._write_lock = threading.RLock()
+        self._write_lock = WriteLock()
+        self._group: _Group | None = None
+        self.write_fault: str | None = None  # why the last write failed, until one succeeds
         try:
             if migrate:
                 self._migrate()
         except BaseException:
             self.engine.dispose()
             raise
+        if query_seconds and self.is_postgres:
+            self.engine.dispose()
+            self.engine = open_engine(where, query_seconds)
+        self._reading = self.engine
+        if self.is_postgres:
+            self._reading = self.engine.execution_options(isolation_level="REPEATABLE READ")
 
     def _migrate(self) -> None:
         config = Config()
@@ -74,8 +94,7 @@ class Database:
                         f"was; some of its data is damaged: {type(error).__name__}: {error}"
                     ) from error
         except DBAPIError as error:
-            problem = UnreachableError if self.is_postgres else StoreError
-            raise problem(f"{self.name} cannot be opened: {error.orig}") from None
+            raise opening_error(self._where, self.name, error) from None
         except CommandError:
             raise StoreError(f"{self.name} was written by a later version of Seams") from None
 
@@ -103,34 +122,99 @@ class Database:
     @contextmanager
     def writing_without_lead(self) -> Iterator[Session]:
         """A write that any process may make, such as a new token or a TLR preview."""
-        with self.engine.connect() as connection, self._writing_on(connection) as session:
-            yield session
+        with self._write_lock.held():
+            self._commit_group()
+            with (
+                self.engine.connect() as connection,
+                self._begin(connection),
+                Session(connection, expire_on_commit=False) as session,
+            ):
+                yield session
+                session.flush()
 
     @contextmanager
-    def writing(self) -> Iterator[Session]:
+    def writing(self, *, is_bulk: bool = False) -> Iterator[Session]:
         """The leader's write. All of it is durable when the block ends, or none of it is.
 
         On PostgreSQL this is the very session that holds the leader's lock, so a daemon that has
         lost the lock has nothing left to write with.
+
+        Bulk writes wait for all others. Those that queue together share one commit.
         """
-        with self._write_lock:
-            if self._writer is None:
-                raise NotLeaderError("this daemon is the standby; send writes to the leader")
+        with self._write_lock.held(is_bulk=is_bulk):
+            if not is_bulk:
+                self._commit_group()
             try:
-                with self._writing_on(self._writer) as session:
+                with self._joining_group() as (group, session):
                     yield session
+            except DBAPIError as error:
+                self._note_failure(error)
+                raise
             finally:
-                if self._writer.invalidated:
-                    self.step_down()
+                has_room = self._group is not None and self._group.members < _LARGEST_GROUP
+                if not (is_bulk and has_room and self._write_lock.is_bulk_next):
+                    self._commit_group()
+        group.committed.result()
 
     @contextmanager
-    def _writing_on(self, connection: Connection) -> Iterator[Session]:
-        connection = connection.execution_options(writes=True)
-        with connection.begin(), Session(connection, expire_on_commit=False) as session:
+    def _joining_group(self) -> Iterator[tuple[_Group, Session]]:
+        """If a write fails, the others of its group are kept by a savepoint."""
+        if self._writer is None:
+            raise NotLeaderError("this daemon is the standby; send writes to the leader")
+        group = self._group = self._group or _Group(self._begin(self._writer))
+        mode: Any = "create_savepoint" if group.members else "rollback_only"
+        with Session(self._writer, expire_on_commit=False, join_transaction_mode=mode) as session:
+            yield group, session
+            session.commit()
+        group.members += 1
+
+    def _begin(self, connection: Connection) -> Transaction:
+        transaction = connection.execution_options(writes=True).begin()
+        try:
             if self.is_postgres:
-                connection.execute(text(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"))
-            yield session
-            session.flush()
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
+        except DBAPIError:
+            transaction.rollback()
+            raise
+        return transaction
+
+    def _commit_group(self) -> None:
+        """Commit the writes that are waiting for it, and tell each of them how that went."""
+        group, self._group = self._group, None
+        if group is not None:
+            try:
+                if group.members:
+                    group.transaction.commit()
+                    self.write_fault = None
+                else:
+                    group.transaction.rollback()
+                group.committed.set_result(None)
+            except SQLAlchemyError as error:
+                self._note_failure(error)
+                group.committed.set_exception(_as_failed_commit(error))
+                self._abandon(group.transaction)
+        if self._writer is not None and self._writer.invalidated:
+            self.step_down()
+
+    def _abandon(self, transaction: Transaction) -> None:
+        try:
+            transaction.rollback()
+            if self._writer is not None and not self._writer.invalidated:
+                self._writer.connection.rollback()  # SQLAlchemy does not, after a failed commit
+        except Exception:  # the driver's own errors, too
+            self.step_down()
+
+    def _note_failure(self, error: SQLAlchemyError) -> None:
+        if not isinstance(error, IntegrityError | DataError):  # those are of one request alone
+            self.write_fault = str(getattr(error, "orig", error)).splitlines()[0]
+
+    def retry_writing(self) -> None:
+        """After a failure, find out whether the database takes writes again."""
+        if self.write_fault:
+            with self.writing() as session:
+                sha256 = put_blob(session, os.urandom(_TRIAL_BYTES))
+            with self.writing() as session:
+                session.delete(session.get_one(Blob, sha256))
 
     @property
     def leads(self) -> bool:
@@ -141,12 +225,13 @@ class Database:
         if not self._write_lock.acquire(timeout=0.2):
             return self.leads  # a write is under way, which keeps the session alive
         try:
+            self._commit_group()
             if self._writer is None:
                 self._writer = self._lead_postgres() if self.is_postgres else self._lead_sqlite()
             elif self.is_postgres:
                 with self._writer.begin():
                     self._writer.execute(text("SELECT 1"))
-        except SQLAlchemyError:
+        except (SQLAlchemyError, sqlite3.Error):
             self.step_down()
         finally:
             self._write_lock.release()
@@ -182,7 +267,9 @@ class Database:
         return lock
 
     def step_down(self) -> None:
-        with self._write_lock:
+        with self._write_lock.held():
+            if self._group is not None:
+                self._commit_group()
             if self._writer is not None:
                 with suppress(SQLAlchemyError):
                     self._writer.invalidate()  # back in the pool it would keep the lock
@@ -194,50 +281,3 @@ class Database:
     def close(self) -> None:
         self.step_down()
         self.engine.dispose()
-
-
-def _engine(where: str) -> Engine:
-    if "://" not in where:
-        url = URL.create("sqlite", database=where)
-        engine = create_engine(
-            url, connect_args={"timeout": 30}, pool_size=20, hide_parameters=True
-        )
-        event.listen(engine, "connect", _prepare_sqlite)
-        event.listen(engine, "begin", _begin_sqlite)
-        return engine
-    try:
-        url = make_url(where).set(drivername="postgresql+psycopg")
-    except (ArgumentError, ValueError):
-        raise StoreError("the database's URL cannot be read") from None
-    options = {"connect_timeout": 3, "tcp_user_timeout": 10_000}
-    return create_engine(
-        url, connect_args=options, pool_pre_ping=True, pool_size=20, hide_parameters=True
-    )
-
-
-def probe(where: str) -> str:
-    """Describe a database's condition, without making or migrating it."""
-    if "://" not in where and not Path(where).exists():
-        if not os.access(Path(where).parent, os.W_OK):
-            raise StoreError(f"{where} cannot be made: its folder is missing or read-only")
-        return "will be made at the first start"
-    engine = _engine(where)
-    try:
-        with engine.connect() as connection:
-            version = MigrationContext.configure(connection).get_current_revision()
-    except DBAPIError as error:
-        raise StoreError(f"the database cannot be opened: {error.orig}") from None
-    finally:
-        engine.dispose()
-    return f"answers, and has format {version}" if version else "answers, and is empty"
-
-
-def _prepare_sqlite(connection: Any, _record: Any) -> None:
-    connection.isolation_level = None  # the driver's own BEGIN leaves out reads and schema changes
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
-        connection.execute(f"PRAGMA {pragma}")
-
-
-def _begin_sqlite(connection: Connection) -> None:
-    writes = connection.get_execution_options().get("writes")
-    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")

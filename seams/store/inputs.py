@@ -10,6 +10,7 @@ from sqlalchemy import bindparam
 from sqlmodel import Session, col, func, select
 
 from seams.store.blobs import put_blob
+from seams.store.prepared import Prepared
 from seams.store.tables import Input, UtcDateTime
 
 
@@ -71,7 +72,7 @@ def add_arrival(session: Session, kind: str, now: datetime) -> int:
 def versions_in_force(
     session: Session, kinds: tuple[str, ...], at: datetime
 ) -> dict[str, InputVersion]:
-    return _by_kind(session.connection().execute(_in_force_query(kinds), {"at": at}))
+    return _by_kind(_in_force_query(kinds).rows(session, at=at))
 
 
 def versions_by_id(session: Session, ids: Collection[int]) -> dict[str, InputVersion]:
@@ -83,7 +84,7 @@ def _by_kind(rows: Iterable[Sequence[Any]]) -> dict[str, InputVersion]:
 
 
 @cache
-def _in_force_query(kinds: tuple[str, ...]) -> Any:
+def _in_force_query(kinds: tuple[str, ...]) -> Prepared:
     effective_at = col(Input.effective_at)
     has_begun = effective_at <= bindparam("at", type_=UtcDateTime)
     # What took effect as it arrived is in force even if the clock has since been set back.
@@ -97,7 +98,7 @@ def _in_force_query(kinds: tuple[str, ...]) -> Any:
         .scalar_subquery()
         for kind in kinds
     ]
-    return _VERSION.where(col(Input.id).in_(newest_ids))
+    return Prepared(_VERSION.where(col(Input.id).in_(newest_ids)))
 
 
 def last_seed(session: Session, kind: str) -> str | None:

@@ -1,12 +1,12 @@
 """Reads and writes many rows at once, on either database."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import UTC
+from datetime import UTC, datetime
 from itertools import compress
 from typing import Any
 
 from sqlalchemy import Connection, DateTime, Table
-from sqlmodel import Session, SQLModel, func, insert, select
+from sqlmodel import Session, SQLModel, func, select
 
 from seams.store.tables import Numbered, UtcDateTime
 
@@ -26,25 +26,28 @@ def in_batches(names: Collection[str]) -> Iterator[list[str]]:
 
 
 def insert_rows(session: Session, table: type[SQLModel], rows: list[dict[str, Any]]) -> None:
+    """Each row must give the same columns. They have no defaults here but the database's own."""
     if rows:
-        session.connection().execute(insert(table), rows)
+        insert_columns(session, table, **{name: [row[name] for row in rows] for name in rows[0]})
 
 
 def insert_columns(session: Session, table: type[SQLModel], **columns: Sequence[object]) -> None:
-    """Insert thousands of rows, given as columns of equal length.
-
-    This hands the values straight to the driver, which is several times faster than `insert_rows`.
-    """
+    """Insert rows, given as columns of equal length. The values go straight to the driver."""
     insert_into(session.connection(), table.__table__, columns)  # type: ignore[attr-defined]
 
 
 def insert_into(
-    connection: Connection, definition: Table, columns: Mapping[str, Sequence[object]]
+    connection: Connection,
+    definition: Table,
+    columns: Mapping[str, Sequence[object]],
+    *,
+    unless_present: bool = False,
 ) -> None:
     if not any(len(values) for values in columns.values()):
         return
     quote = connection.dialect.identifier_preparer.quote
     into = f"INSERT INTO {quote(definition.name)} ({', '.join(map(quote, columns))})"
+    conflict = " ON CONFLICT DO NOTHING" if unless_present else ""
     values = [
         _as_text(column)
         if isinstance(definition.c[name].type, UtcDateTime | DateTime)
@@ -56,14 +59,20 @@ def insert_into(
         is_bound = [any(value is not None for value in column) for column in values]
         marks = ", ".join("?" if bound else "NULL" for bound in is_bound)
         rows = list(zip(*compress(values, is_bound), strict=True))
-        connection.exec_driver_sql(f"{into} VALUES ({marks})", rows)
+        connection.exec_driver_sql(f"{into} VALUES ({marks}){conflict}", rows)
     else:
         types = (definition.c[name].type.compile(connection.dialect) for name in columns)
         arrays = ", ".join(f"CAST(%s AS {name}[])" for name in types)
-        connection.exec_driver_sql(f"{into} SELECT * FROM unnest({arrays})", tuple(values))
+        connection.exec_driver_sql(
+            f"{into} SELECT * FROM unnest({arrays}){conflict}", tuple(values)
+        )
+
+
+def as_stored_time(value: Any) -> Any:
+    """A time as SQLAlchemy writes it to SQLite, which PostgreSQL also reads; or else the value."""
+    return f"{value.astimezone(UTC):%Y-%m-%d %H:%M:%S.%f}" if isinstance(value, datetime) else value
 
 
 def _as_text(instants: Sequence[Any]) -> list[str | None]:
-    """Times as SQLAlchemy writes them to SQLite. PostgreSQL reads the same text."""
-    text = {at: f"{at.astimezone(UTC):%Y-%m-%d %H:%M:%S.%f}" for at in set(instants) if at}
+    text = {at: as_stored_time(at) for at in set(instants)}
     return list(map(text.get, instants))

@@ -12,12 +12,15 @@ An idle DC line makes WEST and EAST adjacent, and their TDF is 3/4.
 With no tags the flow is 200/4 + 100/4 = 75 MW.
 """
 
+from functools import partial
+
 from tests.support.networks import raw
 
 _BUSES = {1: 1, 2: 1, 3: 2, 4: 1, 11: 2, 14: 2, 21: 3, 32: 4}
 _UNITS = {1: 200, 2: 0, 11: 100, 3: 0, 21: 0, 32: 200}
 
-MODEL = raw(
+model = partial(
+    raw,
     bus=[f"{bus},'B{bus}',230,{3 if bus == 4 else 1},{area}" for bus, area in _BUSES.items()],
     load=["4,'1',1,1,1,200", "14,'1',1,2,1,100", "32,'1',1,4,1,200"],
     unit=[f"{bus},'1',{mw},0,0,0,1,0,100,0,1,0,0,1,1,100,300,0" for bus, mw in _UNITS.items()],
@@ -28,6 +31,7 @@ MODEL = raw(
     dc=["'IDLE',1,0,0,500", "21,1", "32,1"],
     area=[f"{n},0,0,0,'{name}'" for n, name in enumerate(["MON", "NEXT", "WEST", "EAST"], 1)],
 )
+MODEL = model()
 OFFERS = """unit,from_mw,to_mw,price
 1_1,0,300,20
 2_1,0,100,50

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from aiohttp import web
 
-from seams.daemon.http.admission import Authenticator, read_body
+from seams.daemon.http.admission import Authenticator, Traffic, read_body
 from seams.daemon.http.calls import json_reply
 from seams.daemon.http.problems import validated
 from seams.daemon.http.routing import EVERYONE
@@ -52,13 +52,15 @@ class _Switch(RequestModel):
     role: Role
 
 
-def demo_routes(daemon: DemoDaemon, authenticator: Authenticator) -> web.RouteTableDef:
+def demo_routes(
+    daemon: DemoDaemon, authenticator: Authenticator, traffic: Traffic
+) -> web.RouteTableDef:
     table = web.RouteTableDef()
     moving = asyncio.Lock()
 
     async def admit(request: web.Request) -> bytes:
         await asyncio.to_thread(authenticator.admit, request, EVERYONE)
-        return await read_body(request, _LARGEST_BODY_BYTES)
+        return await read_body(request, _LARGEST_BODY_BYTES, traffic)
 
     def position() -> web.Response:
         return json_reply(encode(DemoPosition, daemon.player.position).encode())

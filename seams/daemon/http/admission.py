@@ -1,11 +1,13 @@
 """What a request must pass before any work is done for it: a token, a role, a rate and a size."""
 
 import asyncio
+import io
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from prometheus_client import Gauge
 
 from seams.daemon.runtime.access import Caller
@@ -16,11 +18,15 @@ from seams.store import tokens
 
 COOKIE = "seams_token"
 _DRAIN_SECONDS = 60
+_SILENCE_SECONDS = 10
+_LEAST_BYTES_A_SECOND = 10_000
+_CHECK_SECONDS = 1
 
 
 class Authenticator:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
+        self._known: dict[str, Caller] = {}  # by the hash of each token, as it was last found
         self._allowances: dict[int, tuple[float, float]] = {}  # requests left, and as of when
 
     def caller(self, secret: str) -> Caller:
@@ -28,18 +34,22 @@ class Authenticator:
         with self._daemon.database.reading() as session:
             token = tokens.find(session, secret) if secret else None
         if token is None:
+            self._known.pop(tokens.hash_of(secret), None)
             advice = "send `Authorization: Bearer TOKEN`; `seams token create` makes one"
             raise web.HTTPUnauthorized(text=f"no valid token; {advice}")
-        return Caller(Role(token.role), token.organisation, token.number, token.label)
+        self._known[token.sha256] = caller = _caller_of(token)
+        return caller
+
+    def learn_tokens(self) -> None:
+        with self._daemon.database.reading() as session:
+            self._known = {token.sha256: _caller_of(token) for token in tokens.holders(session)}
+
+    def last_known(self, request: web.Request) -> Caller | None:
+        """Who the request's token stood for when it was last looked up. It may be revoked since."""
+        return self._known.get(tokens.hash_of(_secret_of(request)))
 
     def admit(self, request: web.Request, roles: Collection[Role]) -> Caller:
-        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            secret = request.cookies.get(COOKIE, "")
-            # A browser adds the cookie to any site's request, but only ours can add a header.
-            if secret and request.method != "GET" and "X-Seams-Console" not in request.headers:
-                raise ForbiddenError("a write by cookie needs the X-Seams-Console header")
-        caller = self.caller(secret.strip())
+        caller = self.caller(_secret_of(request))
         if caller.role not in roles:
             raise ForbiddenError(f"this is for: {', '.join(roles)}")
         self._limit_rate(caller)
@@ -61,6 +71,20 @@ class Authenticator:
         self._allowances[caller.token] = left - 1, now
 
 
+def _caller_of(token: tokens.Holder) -> Caller:
+    return Caller(Role(token.role), token.organisation, token.id, token.label)
+
+
+def _secret_of(request: web.Request) -> str:
+    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        secret = request.cookies.get(COOKIE, "")
+        # A browser adds the cookie to any site's request, but only ours can add a header.
+        if secret and request.method != "GET" and "X-Seams-Console" not in request.headers:
+            raise ForbiddenError("a write by cookie needs the X-Seams-Console header")
+    return secret.strip()
+
+
 class Traffic:
     """Counts the requests under way, so that the daemon can let them finish before it stops."""
 
@@ -69,10 +93,13 @@ class Traffic:
         self._open = 0
         gauge.set_function(lambda: self._open)
 
-    @contextmanager
-    def under_way(self) -> Iterator[None]:
+    def check_not_draining(self) -> None:
         if self.draining:
             raise web.HTTPServiceUnavailable(text="the daemon is stopping")
+
+    @contextmanager
+    def under_way(self) -> Iterator[None]:
+        self.check_not_draining()
         self._open += 1
         try:
             yield
@@ -86,7 +113,7 @@ class Traffic:
             await asyncio.sleep(0.02)
 
 
-async def read_body(request: web.Request, largest_bytes: int) -> bytes:
+async def read_body(request: web.Request, largest_bytes: int, traffic: Traffic) -> bytes:
     """A stated length past the limit is refused before any of the body is read."""
 
     def check(size: int) -> None:
@@ -95,10 +122,25 @@ async def read_body(request: web.Request, largest_bytes: int) -> bytes:
             raise web.HTTPRequestEntityTooLarge(largest_bytes, size, text=text)
 
     check(request.content_length or 0)
-    chunks = []
-    size = 0
-    async for chunk in request.content.iter_any():
-        chunks.append(chunk)
-        size += len(chunk)
-        check(size)
-    return b"".join(chunks)
+    body = io.BytesIO()
+    began = last_heard = time.monotonic()
+    while not request.content.at_eof():
+        now = time.monotonic()
+        is_too_slow = now - began > _SILENCE_SECONDS + body.tell() / _LEAST_BYTES_A_SECOND
+        if is_too_slow or now - last_heard > _SILENCE_SECONDS:
+            raise web.HTTPRequestTimeout(text="the body has stalled, or is coming too slowly")
+        try:
+            async with asyncio.timeout(_CHECK_SECONDS):
+                body.write(await request.content.readany())
+        except TimeoutError:
+            traffic.check_not_draining()
+        except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
+            raise web.HTTPBadRequest(
+                text="the body is cut short, or its encoding is corrupt"
+            ) from None
+        else:
+            last_heard = time.monotonic()
+            check(body.tell())
+            if not request.content.at_eof() and now - began > _CHECK_SECONDS:
+                traffic.check_not_draining()
+    return body.getvalue()

@@ -3,21 +3,37 @@
 import threading
 from contextlib import nullcontext
 from typing import Any
+from weakref import WeakValueDictionary
 
 from aiohttp import web
 
-from seams.daemon.http.problems import validated
-from seams.daemon.http.routing import Route
+from seams.config import FileLimits
+from seams.daemon.http.problems import MOST_FAULTS, validated
+from seams.daemon.http.routing import MIB, Route
 from seams.daemon.runtime import replies
 from seams.daemon.runtime.access import Caller
 from seams.daemon.runtime.daemon import Daemon
+from seams.formats.limits import Limits
 from seams.formats.source import Source
 from seams.schemas.common import Download, FileOptions, Text
+from seams.schemas.roles import Role
 from seams.store.codec import adapter, digest
 from seams.store.database import NotLeaderError
 
-# Two requests with one idempotency key take turns, so that the second finds the first's reply.
-_KEY_LOCKS = [threading.Lock() for _ in range(64)]
+
+class _KeyLocks:
+    """Two requests with one idempotency key take turns, so the second finds the first's reply."""
+
+    def __init__(self) -> None:
+        self._guard = threading.Lock()
+        self._locks: WeakValueDictionary[tuple[int, str], threading.Lock] = WeakValueDictionary()
+
+    def of(self, caller: Caller, key: str) -> threading.Lock:
+        with self._guard:
+            return self._locks.setdefault((caller.token, key), threading.Lock())
+
+
+_KEY_LOCKS = _KeyLocks()
 
 
 def json_reply(body: bytes, status: int = 200) -> web.Response:
@@ -27,16 +43,21 @@ def json_reply(body: bytes, status: int = 200) -> web.Response:
 def call_route(
     daemon: Daemon, route: Route, caller: Caller, request: web.Request, content: bytes
 ) -> web.Response:
-    arguments = _arguments(route, request, content)
+    arguments = _arguments(
+        route, request, content, _read_limits(route, caller.file_limits(daemon.config))
+    )
     if route.writes and not daemon.database.leads:
         raise NotLeaderError("this daemon is the standby; send writes to the leader")
     key = request.headers.get("Idempotency-Key") if route.writes else None
     key = key and validated("Idempotency-Key", adapter(Text).validate_python, key)
-    request_hash = digest(f"{route.method} {request.rel_url}\n".encode() + content) if key else ""
-    with _KEY_LOCKS[hash(key) % len(_KEY_LOCKS)] if key else nullcontext():
+    request_hash = digest(f"{route.method} {request.rel_url}\n".encode(), content) if key else ""
+    turn = _KEY_LOCKS.of(caller, key) if key else nullcontext()
+    with turn:
         if key and (earlier := replies.find_reply(daemon, caller, key, request_hash)):
             return json_reply(earlier)
-        with daemon.work(caller, f"{route.method} {request.rel_url.raw_path}") as work:
+        action = f"{route.method} {request.rel_url.raw_path}"
+        is_bulk = route.is_bulk or caller.role is Role.PARTICIPANT
+        with daemon.work(caller, action, is_bulk=is_bulk) as work:
             result = route.handler(work, **arguments)
             if isinstance(result, Download):
                 return _download(result)
@@ -46,7 +67,19 @@ def call_route(
     return json_reply(body)
 
 
-def _arguments(route: Route, request: web.Request, content: bytes) -> dict[str, Any]:
+def _read_limits(route: Route, limits: FileLimits) -> Limits:
+    return Limits(
+        rows=limits.rows,
+        tags=limits.tags,
+        xml_items=limits.xml_items,
+        unpacked_bytes=route.largest_file_bytes or limits.unpacked_mib * MIB,
+        faults=MOST_FAULTS,
+    )
+
+
+def _arguments(
+    route: Route, request: web.Request, content: bytes, limits: Limits
+) -> dict[str, Any]:
     query = validated("query", route.query.model_validate, dict(request.query))
     arguments = {
         name: validated(name, adapter(kind).validate_python, request.match_info[name])
@@ -58,7 +91,7 @@ def _arguments(route: Route, request: web.Request, content: bytes) -> dict[str, 
         parse = adapter(route.parameters["body"]).validate_json
         arguments["body"] = validated("body", parse, content)
     if isinstance(query, FileOptions):
-        arguments["file"] = Source(query.name, content, query.conventions)
+        arguments["file"] = Source(query.name, content, query.conventions, limits=limits)
     return arguments
 
 

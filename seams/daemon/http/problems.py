@@ -20,14 +20,16 @@ from seams.store.database import NotLeaderError
 
 _log = logging.getLogger("seams.api")
 
-_MOST_FAULTS = 1000
+MOST_FAULTS = 1000
 _STATUSES = {ForbiddenError: 403, NotFoundError: 404, ConflictError: 409, NotLeaderError: 503}
 
 
 def problem_of(error: Exception) -> tuple[int, Problem]:
     if isinstance(error, InputError):
-        summary = f"the input has {len(error.faults)} fault(s); nothing was stored"
-        return 422, Problem(summary, error.faults[:_MOST_FAULTS])
+        count = len(error.faults)
+        at_least = "at least " if count == MOST_FAULTS else ""
+        summary = f"the input has {at_least}{count} fault(s); nothing was stored"
+        return 422, Problem(summary, error.faults[:MOST_FAULTS])
     if isinstance(error, StalePreviewError):
         return 409, Problem(str(error), differences=error.differences)
     if isinstance(error, web.HTTPException):
@@ -36,6 +38,9 @@ def problem_of(error: Exception) -> tuple[int, Problem]:
         _log.warning("the database failed: %s", getattr(error, "orig", error))
         advice = "send this again, with its idempotency key"
         return 503, Problem(f"the database is not answering; {advice}")
+    if isinstance(error, MemoryError):
+        _log.error("a request ran out of memory")
+        return 503, Problem("the daemon has too little memory for this; send it in parts")
     for kind, status in _STATUSES.items():
         if isinstance(error, kind):
             return status, Problem(str(error))
@@ -54,5 +59,5 @@ def validated(place: str, validate: Callable[[Any], Any], given: Any) -> Any:
                 detail["msg"].removeprefix("Value error, "),
                 column=".".join(map(str, detail["loc"])) or None,
             )
-            for detail in error.errors()
+            for detail in error.errors(include_url=False, include_input=False)[:MOST_FAULTS]
         ) from None

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, get_type_hints
 
 from pydantic import BaseModel
 
+from seams.config import FileLimits
 from seams.schemas.common import FileOptions, RequestModel
 from seams.schemas.roles import Role
 
@@ -39,7 +40,8 @@ class Route:
     handler: Callable[..., Any]
     roles: tuple[Role, ...]  # the service narrows this to the caller's own organisation
     writes: bool  # so it is for the leader only, and takes an idempotency key
-    largest_file_bytes: int
+    largest_file_bytes: int | None  # none for the limit of the caller's role
+    is_bulk: bool = False  # it lets other work go first, as all of a participant's requests do
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -60,9 +62,10 @@ class Route:
     def path_parameters(self) -> dict[str, Any]:
         return {name: kind for name, kind in self.parameters.items() if f"{{{name}}}" in self.path}
 
-    @property
-    def largest_body_bytes(self) -> int:
-        return self.largest_file_bytes if "file" in self.parameters else 4 * MIB
+    def largest_body_bytes(self, limits: FileLimits) -> int:
+        if "file" not in self.parameters:
+            return 4 * MIB
+        return self.largest_file_bytes or limits.file_mib * MIB
 
 
 class Routes(list[Route]):
@@ -73,7 +76,8 @@ class Routes(list[Route]):
         role: Role,
         *more_roles: Role,
         writes: bool | None = None,
-        largest_file_bytes: int = 64 * MIB,
+        largest_file_bytes: int | None = None,
+        is_bulk: bool = False,
     ) -> Callable[[Handler], Handler]:
         """Decorate a handler. Every route names at least one role, and all but a GET write."""
 
@@ -85,6 +89,7 @@ class Routes(list[Route]):
                 roles=(role, *more_roles),
                 writes=method != "GET" if writes is None else writes,
                 largest_file_bytes=largest_file_bytes,
+                is_bulk=is_bulk,
             )
             self.append(route)
             return handler

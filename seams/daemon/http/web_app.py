@@ -1,21 +1,25 @@
-"""Serves the routes with aiohttp. Reads and writes have threads of their own, so neither waits."""
+"""Serves the routes with aiohttp. Reads, writes and bulk work have threads of their own."""
 
 import asyncio
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractAsyncContextManager, nullcontext
 
 from aiohttp import web
 from aiohttp.typedefs import Middleware
 
 from seams.daemon.http.admission import Authenticator, Traffic, read_body
 from seams.daemon.http.calls import call_route, json_reply
+from seams.daemon.http.lanes import Lane
 from seams.daemon.http.problems import problem_of
 from seams.daemon.http.routing import Route
 from seams.daemon.runtime.access import Caller
 from seams.daemon.runtime.daemon import Daemon
 from seams.schemas.common import Problem
+from seams.schemas.roles import Role
 from seams.store.codec import encode
 
 Responder = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -26,7 +30,8 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
 }
-_SMALL_BODY_BYTES = 2**16
+_SMALL_BODY_BYTES = 2**12
+_QUEUED_ROLES = Role.PARTICIPANT, Role.ANALYST
 _CALLER = web.RequestKey("caller", Caller)
 
 _log = logging.getLogger("seams.api")
@@ -40,31 +45,55 @@ class WebApp:
         self.authenticator = Authenticator(daemon)
         self.traffic = Traffic(daemon.metrics.open)
         self.readers: Executor = ThreadPoolExecutor(8)
-        self._writers: Executor = ThreadPoolExecutor(4)
+        self._writers: Executor = ThreadPoolExecutor(6)
+        self._bulk_workers: Executor = ThreadPoolExecutor(8)
+        self._lanes: dict[str, Lane] = defaultdict(Lane)
         self.aiohttp = web.Application(middlewares=[self._middleware()])
         self.aiohttp.on_response_prepare.append(_add_headers)
         self.aiohttp.on_cleanup.append(self._close)
         for route in routes:
             self.aiohttp.router.add_route(route.method, route.path, self._responder(route))
 
+    def turn_of(
+        self, caller: Caller, *, is_small_write: bool = False
+    ) -> AbstractAsyncContextManager[None]:
+        """Traders and analysts wait their turn. Those who run the grid do not."""
+        if caller.role not in _QUEUED_ROLES:
+            return nullcontext()
+        return self._lanes[caller.organisation].turn(is_small_write=is_small_write)
+
     def _responder(self, route: Route) -> Responder:
         async def respond(request: web.Request) -> web.Response:
-            def admit() -> None:
+            def admit() -> Caller:
                 if _CALLER not in request:
                     request[_CALLER] = self.authenticator.admit(request, route.roles)
+                return request[_CALLER]
 
             def answer(content: bytes) -> web.Response:
-                admit()
-                return call_route(self.daemon, route, request[_CALLER], request, content)
+                began = time.thread_time()
+                try:
+                    return call_route(self.daemon, route, admit(), request, content)
+                finally:
+                    if caller.role in _QUEUED_ROLES:
+                        self._lanes[caller.organisation].charge(time.thread_time() - began)
 
             loop = asyncio.get_running_loop()
-            # A body that may be large is read only from a caller with a valid token.
-            size = request.content_length or _SMALL_BODY_BYTES
-            if request.can_read_body and size >= _SMALL_BODY_BYTES:
-                await loop.run_in_executor(self.readers, admit)
-            content = await read_body(request, route.largest_body_bytes)
-            pool = self._writers if route.writes else self.readers
-            return await loop.run_in_executor(pool, answer, content)
+            # No body is read from a stranger, and no large one before its token is checked afresh.
+            is_small = (
+                not request.can_read_body or 0 < (request.content_length or 0) <= _SMALL_BODY_BYTES
+            )
+            is_small &= "Content-Encoding" not in request.headers
+            known = self.authenticator.last_known(request) if is_small else None
+            caller = known or await loop.run_in_executor(self.readers, admit)
+            if route.is_bulk or caller.role in _QUEUED_ROLES:
+                pool = self._bulk_workers
+            else:
+                pool = self._writers if route.writes else self.readers
+            async with self.turn_of(caller, is_small_write=is_small and route.writes):
+                self.traffic.check_not_draining()
+                largest_bytes = route.largest_body_bytes(caller.file_limits(self.daemon.config))
+                content = await read_body(request, largest_bytes, self.traffic)
+                return await loop.run_in_executor(pool, answer, content)
 
         return respond
 
@@ -96,7 +125,7 @@ class WebApp:
             _log.info("a request", extra={"fields": fields})
 
     async def _close(self, _app: web.Application) -> None:
-        for pool in (self._writers, self.readers):
+        for pool in (self._bulk_workers, self._writers, self.readers):
             await asyncio.to_thread(pool.shutdown)
 
 
@@ -105,6 +134,8 @@ def _error_reply(error: Exception) -> web.Response:
     response = json_reply(encode(Problem, problem).encode(), status)
     if status in (429, 503):
         response.headers["Retry-After"] = "1"
+    if status in (400, 408):
+        response.force_close()  # the rest of its body will not come
     if status == 401:
         response.headers["WWW-Authenticate"] = "Bearer"
     if isinstance(error, web.HTTPMethodNotAllowed):

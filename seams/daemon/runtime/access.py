@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from seams.config import Config
+from seams.config import Config, FileLimits
 from seams.schemas.roles import Role
 
 
@@ -41,6 +41,9 @@ class Caller:
     def sending_market(self) -> str | None:
         """The market whose own data is all that the caller may upload, if it is so restricted."""
         return self.organisation if self.role in (Role.OPERATOR, Role.PEER) else None
+
+    def file_limits(self, config: Config) -> FileLimits:
+        return config.limits.participant if self.role is Role.PARTICIPANT else config.limits.staff
 
     def acts_for(self, market: str) -> bool:
         return self.is_administrator or self.market == market

@@ -15,6 +15,8 @@ from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.source import Source
 from seams.markets.m2m.events import M2MEvent
 
+WAITING_TO_RETRY = object()  # what a job returns if it failed before, and has not tried again
+
 
 @dataclass(frozen=True)
 class Job:

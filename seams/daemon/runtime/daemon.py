@@ -46,16 +46,24 @@ class Daemon:
         # An upload and a cycle each read, work for a long time and then write, so they take turns.
         self.upload_lock = threading.Lock()
         self.cycle_lock = threading.Lock()
+        # Telemetry waits only for uploads that change the grid. They take this lock second.
+        self.grid_lock = threading.Lock()
+        self.failing_jobs: set[str] = set()  # those whose last attempt failed
         self._memories: dict[type, Any] = {}
 
     def now(self) -> datetime:
         return self.clock().astimezone(UTC)
 
     @contextmanager
-    def work(self, caller: Caller, action: str = "") -> Iterator[UnitOfWork]:
-        """If anything is written, it is committed with its audit entry as the block ends."""
+    def work(
+        self, caller: Caller, action: str = "", *, is_bulk: bool = False
+    ) -> Iterator[UnitOfWork]:
+        """If anything is written, it is committed with its audit entry as the block ends.
+
+        Bulk work lets all other writers go first. It must not change an input.
+        """
         with ExitStack() as resources:
-            work = UnitOfWork(self, caller, resources)
+            work = UnitOfWork(self, caller, resources, is_bulk=is_bulk)
             yield work
             work.finish(action)
 

@@ -18,6 +18,9 @@ class Metrics:
         self.peers = Gauge(
             "seams_peer_up", "1 while a peer answers properly.", ["market"], registry=registry
         )
+        self.database_up = Gauge(
+            "seams_database_up", "1 while the database answers and takes writes.", registry=registry
+        )
         self.leader = Gauge("seams_leader", "1 on the leader, 0 on a standby.", registry=registry)
         self.interval_end = Gauge(
             "seams_interval_end_timestamp_seconds",

@@ -46,6 +46,8 @@ class Upload(Generic[Value]):
     ) -> int:
         """Read and check the file before taking the write lock. Returns the new version's id."""
         work.lock(work.daemon.upload_lock)
+        if self.check:
+            work.lock(work.daemon.grid_lock)
         if effective_at and effective_at < work.now:
             raise input_error("query", "it cannot take effect in the past", column="effective_at")
         before = work.inputs_at(effective_at or work.now)

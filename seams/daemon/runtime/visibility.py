@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple
 from urllib.parse import unquote
 
 from sqlalchemy import ColumnElement
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, and_, col, false, or_, select, true
 
 from seams.daemon.runtime.tables import AudienceMember
+from seams.store.rows import insert_into
 from tags.tag import Tag
 
 
@@ -49,21 +49,11 @@ class Audience:
         return "|" + "".join(name.replace("%", "%25").replace("|", "%7C") + "|" for name in names)
 
 
-_INSERT_NEW_MEMBERS = {
-    "sqlite": sqlite.insert(AudienceMember).on_conflict_do_nothing(),
-    "postgresql": postgresql.insert(AudienceMember).on_conflict_do_nothing(),
-}
-
-
 def store_audiences(session: Session, audiences: Iterable[Audience]) -> None:
-    rows = [
-        {"kind": member.kind, "name": member.name, "audience": audience.key}
-        for audience in audiences
-        for member in audience.members
-    ]
-    if rows:
-        connection = session.connection()
-        connection.execute(_INSERT_NEW_MEMBERS[connection.dialect.name], rows)
+    members = [(*member, audience.key) for audience in audiences for member in audience.members]
+    columns = dict(zip(("kind", "name", "audience"), zip(*members, strict=True), strict=False))
+    table = AudienceMember.__table__  # type: ignore[attr-defined]
+    insert_into(session.connection(), table, columns, unless_present=True)
 
 
 @dataclass(frozen=True)

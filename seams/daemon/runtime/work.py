@@ -30,13 +30,16 @@ class UnitOfWork:
     Whatever is written is committed together with its events and its audit entry.
     """
 
-    def __init__(self, daemon: "Daemon", caller: Caller, resources: ExitStack) -> None:
+    def __init__(
+        self, daemon: "Daemon", caller: Caller, resources: ExitStack, *, is_bulk: bool = False
+    ) -> None:
         self.daemon = daemon
         self.config = daemon.config
         self.caller = caller
         self.now = daemon.now()
         self.audit_detail = ""
         self._resources = resources
+        self._is_bulk = is_bulk
         self._session: Session | None = None
         self._is_writing = False
         self._inputs: InputSet | None = None
@@ -55,7 +58,8 @@ class UnitOfWork:
         if not self._is_writing:
             if self._session is not None:
                 self._session.close()
-            self._session = self._resources.enter_context(self.daemon.database.writing())
+            writing = self.daemon.database.writing(is_bulk=self._is_bulk)
+            self._session = self._resources.enter_context(writing)
             self._is_writing = True
             self._inputs = None
             self.now = self.daemon.now()

@@ -51,7 +51,9 @@ def line_rows(lines: Iterable[Line], zone: tzinfo) -> Iterator[Sequence[Cell]]:
             line.previous,
             line.amount,
             str(line.telemetry),
-            "; ".join(f"{cause.detail} ({cause.amount:+,})" for cause in line.causes),
+            "; ".join(
+                [*(f"{cause.detail} ({cause.amount:+,})" for cause in line.causes), *line.notes]
+            ),
         )
 
 

@@ -162,7 +162,13 @@ class Block:
             self._columns = chunk.columns
         else:
             self.row_numbers = [row for row, _ in chunk]
-            self._columns = list(zip_longest(*[cells for _, cells in chunk], fillvalue=""))
+            # Whatever is beyond the header becomes one cell, so that a wide row widens no other.
+            width = self._table.width
+            rows = (
+                cells if len(cells) <= width else [*cells[:width], "".join(cells[width:])]
+                for _, cells in chunk
+            )
+            self._columns = list(zip_longest(*rows, fillvalue=""))
 
     def _may_have_misshapen_rows(self) -> bool:
         """Test whole columns for what `Table.check_shape` would find row by row."""

@@ -35,7 +35,7 @@ class Table:
     ) -> None:
         """Pass `header` if the headings span several rows and have been combined already."""
         self.source = source
-        self.faults = Faults(source.name)
+        self.faults = Faults(source.name, source.limits.faults)
         self._layout = layout
         sheet, (self._header_row, self._headings) = header or find_header(source, layout)
         self._sheet = sheet
@@ -90,6 +90,15 @@ class Table:
                     self._drop_footers(chunk)
             if chunk:
                 yield chunk
+
+    def count_distinct(self, column: str, most: int) -> int:
+        """Count the different cells of a column, and stop once there are more than `most`."""
+        seen: set[str] = set()
+        for cell in self._cells_in([column]):
+            seen.add(cell)
+            if len(seen) > most:
+                break
+        return len(seen)
 
     def check_shape(self, row: int, cells: list[str]) -> bool:
         """Return whether a row's cells line up with the header. If they do not, add a fault."""

@@ -4,18 +4,17 @@ import csv
 import io
 import json
 import re
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, time
 from itertools import chain
 from typing import Any
 
 from seams.formats.faults import input_error
+from seams.formats.limits import MOST_COLUMNS
 from seams.formats.source import Source
+from seams.formats.tables.workbook import read_worksheets
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and xls
-_LARGEST_UNPACKED_BYTES = 2**30
 _CHUNK_CHARACTERS = 2**18
 _DELIMITERS = ",;\t|"
 _JSON_START = re.compile(r"\s*(\[\s*[{\]]|\{)")
@@ -68,8 +67,10 @@ def candidate_sheets(source: Source) -> Iterator[Sheet]:
         return
     text = source.text()
     if _JSON_START.match(text):
+        source.limits.check_table(source.name, text.count("{"), text.count(",") + text.count("["))
         yield Sheet(_json_lines(source, text), has_footers=False)
         return
+    source.limits.check_table(source.name, text.count("\n"), max(map(text.count, _DELIMITERS)))
     for delimiter in _DELIMITERS:
         yield Sheet(_delimited_lines(source, text, delimiter), delimiter, text=text)
 
@@ -153,28 +154,26 @@ def _delimited_lines(
     row = first_row
     try:
         for cells in reader:
-            yield row, list(map(trim, cells))
+            yield row, _narrowed(source, row, list(map(trim, cells)))
             row = first_row + reader.line_num
     except csv.Error as error:
         raise input_error(source.name, f"{error}; is a quote left open?", row) from None
 
 
 def _worksheets(source: Source) -> Iterator[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    if "worksheets" not in source.memo:
+        source.memo["worksheets"] = read_worksheets(source)
+    for name, rows in source.memo["worksheets"]:
+        lines = ((row, _narrowed(source, row, list(map(_as_text, cells)))) for row, cells in rows)
+        yield Sheet(lines, name=name)
 
-    try:
-        if source.content.startswith(b"PK"):
-            members = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
-            if sum(member.file_size for member in members) > _LARGEST_UNPACKED_BYTES:
-                cause = "the workbook unpacks to more than 1 GB; send it as CSV"
-                raise input_error(source.name, cause)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
-        for name in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            lines = ((number, list(map(_as_text, row))) for number, row in enumerate(rows, 1))
-            yield Sheet(lines, name=name)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise input_error(source.name, f"not a readable spreadsheet: {error}") from None
+
+def _narrowed(source: Source, row: int, cells: list[str]) -> list[str]:
+    if len(cells) <= MOST_COLUMNS:
+        return cells
+    if any(cells[MOST_COLUMNS:]):
+        raise input_error(source.name, f"a table may have at most {MOST_COLUMNS:,} columns", row)
+    return cells[:MOST_COLUMNS]
 
 
 def _json_lines(source: Source, text: str) -> Iterator[Line]:
@@ -192,6 +191,9 @@ def _json_lines(source: Source, text: str) -> Iterator[Line]:
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise input_error(source.name, "a JSON table must be a list of objects")
     keys = list(dict.fromkeys(key for record in records for key in record))
+    if len(keys) > MOST_COLUMNS:
+        raise input_error(source.name, f"a table may have at most {MOST_COLUMNS:,} columns")
+    source.limits.check_table(source.name, len(records), len(records) * len(keys))
     yield 0, keys
     for number, record in enumerate(records, 1):
         yield number, [_as_text(record.get(key)) for key in keys]
@@ -209,8 +211,6 @@ def _as_text(value: Any) -> str:
         case int() | float():
             # A spreadsheet shows 15 digits; the rest is binary round-off.
             return NumericCell(f"{value:.15g}")
-        case datetime() | date() | time():
-            return value.isoformat()
         case list():
             return "; ".join(str(item) for item in value)
         case _:

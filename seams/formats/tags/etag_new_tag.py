@@ -9,13 +9,14 @@ from datetime import datetime
 from typing import TypeVar
 
 from seams.formats.tags.etag_values import (
+    Namer,
     build_profile,
     choice_parser,
     parse_duration,
     parse_mw,
     parse_ramp_seconds,
     parse_utc_time,
-    read_tag_name,
+    read_tag_id,
 )
 from seams.formats.tags.registry import Registry
 from seams.formats.tags.xml_nodes import Node
@@ -28,7 +29,9 @@ Value = TypeVar("Value")
 _TAG_TYPES = {tag_type.name.replace("_", ""): tag_type for tag_type in TagType}
 
 
-def read_new_tag(message: Node, registry: Registry, sent_at: datetime) -> NewTag | None:
+def read_new_tag(
+    message: Node, registry: Registry, sent_at: datetime, name_of: Namer
+) -> NewTag | None:
     """Return the new tag, or None if faults in the message prevent building it."""
     tag_nodes = message.require_all("Tag")
     if not tag_nodes:
@@ -49,7 +52,7 @@ def read_new_tag(message: Node, registry: Registry, sent_at: datetime) -> NewTag
     providers = _read_transmission_providers(data, segments, registry)
     market_segments = data.require_all("MarketSegmentList/MarketSegment")
     pses = [segment.value("PSECode", str) for segment in market_segments]
-    name = read_tag_name(tag_node)
+    name = name_of(read_tag_id(tag_node))
     tag_type = tag_node.value("TransactionType", choice_parser(_TAG_TYPES))
     if not (source_ba and sink_ba and source and sink and base_profile and providers and tag_type):
         return None
@@ -174,6 +177,7 @@ def _complete_path(providers: list[Segment], source_ba: str, sink_ba: str) -> tu
 
 def _read_relative_blocks(base_profile: Node) -> Iterator[tuple[Block, Node]]:
     """Yield the market-level blocks. Each is given as offsets, and repeats from several times."""
+    count = 0
     for profile in base_profile.require_all("RelativeProfileList/RelativeProfile"):
         type_nodes = profile.find_all("ProfileTypeList/ProfileType")
         types = {(node.element.text or "").strip().upper() for node in type_nodes}
@@ -182,7 +186,9 @@ def _read_relative_blocks(base_profile: Node) -> Iterator[tuple[Block, Node]]:
         origin_nodes = profile.require_all("DateTimeList/DateTime")
         origins = [node.parsed(parse_utc_time) for node in origin_nodes]
         block_nodes = profile.require_all("RelativeBlockList/RelativeBlock")
-        if len(origins) * len(block_nodes) > MOST_BLOCKS:
+        count += len(origins) * len(block_nodes)
+        if count > MOST_BLOCKS:
+            profile.fault(f"a profile must have from 1 to {MOST_BLOCKS:,} usable blocks")
             return
         for node in block_nodes:
             start = node.value("RelativeStart/TimeOffset", parse_duration)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from seams.formats.source import Conventions
@@ -16,6 +16,8 @@ from seams.formats.tags.xml_nodes import Node
 from tags.profile import MOST_BLOCKS, MOST_MW, MOST_RAMP_SECONDS, Block, Profile
 
 Value = TypeVar("Value")
+
+LONGEST_TAG_CODE = 7
 
 _DURATION = re.compile(
     r"P(?:(\d{1,4})D)?(?:T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,8})(?:\.0+)?S)?)?"
@@ -60,19 +62,35 @@ def parse_mw(text: str) -> float:
     return float(text)
 
 
+class TagId(NamedTuple):
+    gca: str
+    pse: str
+    code: str
+    lca: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.gca}_{self.pse}{self.code}_{self.lca}"
+
+
+# Gives the name under which a tag is kept.
+Namer = Callable[[TagId], str]
+
+
 def _parse_tag_code(text: str) -> str:
-    if len(text) > 7:
-        raise ValueError(f"{text!r} is longer than 7 characters")
+    if len(text) > LONGEST_TAG_CODE:
+        raise ValueError(f"{text!r} is longer than {LONGEST_TAG_CODE} characters")
     return text
 
 
-def read_tag_name(parent: Node) -> str:
-    """Build a tag's name from the `TagID` element below `parent`."""
-    gca = parent.value("TagID/GCACode", str)
-    pse = parent.value("TagID/PSECode", str)
-    lca = parent.value("TagID/LCACode", str)
-    tag_code = parent.value("TagID/TagCode", _parse_tag_code)
-    return f"{gca}_{pse}{tag_code}_{lca}"
+def read_tag_id(parent: Node) -> TagId:
+    """Read the `TagID` element below `parent`."""
+    return TagId(
+        gca=parent.value("TagID/GCACode", str) or "",
+        pse=parent.value("TagID/PSECode", str) or "",
+        lca=parent.value("TagID/LCACode", str) or "",
+        code=parent.value("TagID/TagCode", _parse_tag_code) or "",
+    )
 
 
 def build_profile(blocks: list[tuple[Block, Node]], profile_node: Node) -> Profile:

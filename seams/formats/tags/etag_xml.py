@@ -2,23 +2,28 @@
 
 import re
 from datetime import datetime
+from itertools import islice
+from operator import attrgetter
 
+from seams.formats.limits import too_many
 from seams.formats.source import Source
 from seams.formats.tags.etag_new_tag import read_new_tag
 from seams.formats.tags.etag_values import (
+    Namer,
     build_profile,
     choice_parser,
     parse_mw,
     parse_ramp_seconds,
     parse_utc_time,
-    read_tag_name,
+    read_tag_id,
 )
 from seams.formats.tags.registry import Registry
 from seams.formats.tags.xml_nodes import Node, parse_xml
-from tags.messages import FIRST_LOCAL_REQUEST, Action, Change, Message, Resolution, Verdict
+from tags.messages import FIRST_LOCAL_REQUEST, Action, Change, Message, NewTag, Resolution, Verdict
 from tags.profile import Block
 
 _MESSAGE_NAMES = ("DistributeNewTag", "DistributeProfileChange", "DistributeResolution")
+_MESSAGE_START = re.compile(r"<(?:[\w.-]{1,50}:)?Distribute")  # each counts as a tag
 _BYTE_ORDER_MARKS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"
 
 _parse_boolean = choice_parser({"TRUE": True, "1": True, "FALSE": False, "0": False})
@@ -33,35 +38,49 @@ def is_xml(source: Source) -> bool:
     return source.content.lstrip(_BYTE_ORDER_MARKS_AND_SPACE).startswith(b"<")
 
 
-def read_etag_xml(source: Source, registry: Registry, now: datetime) -> list[Message]:
+def read_etag_xml(
+    source: Source, registry: Registry, now: datetime, name_of: Namer = attrgetter("name")
+) -> list[Message]:
     """Read every message in a document. One that has no time stamp gets the time `now`."""
+    starts = _MESSAGE_START.finditer(source.text())
+    source.limits.check_tags(source.name, sum(1 for _ in islice(starts, source.limits.tags + 1)))
     document = parse_xml(source)
     nodes = list(document.descendants(*_MESSAGE_NAMES))
     if not nodes:
         root = next(document.children())
         root.fault(f"holds none of {', '.join(_MESSAGE_NAMES)}")
     messages = []
+    blocks = 0
     for node in nodes:
         sent_at = node.value("RequestTimeStamp", parse_utc_time, required=False) or now
         if any(flag.parsed(_parse_boolean) for flag in node.find_all("Tag/TestFlag")):
             source.warn(f"element {node.path}: a test tag is ignored")
-        elif message := _read_message(node, registry, sent_at):
+        elif message := _read_message(node, registry, sent_at, name_of):
             messages.append(message)
+            blocks += len(
+                message.terms.profile
+                if isinstance(message, NewTag)
+                else getattr(message, "blocks", ())
+            )
+            if blocks > source.limits.rows:
+                raise too_many(source.name, "blocks", source.limits.rows)
     document.faults.check()
     return messages
 
 
-def _read_message(node: Node, registry: Registry, sent_at: datetime) -> Message | None:
+def _read_message(
+    node: Node, registry: Registry, sent_at: datetime, name_of: Namer
+) -> Message | None:
     if node.name == "DistributeNewTag":
-        return read_new_tag(node, registry, sent_at)
+        return read_new_tag(node, registry, sent_at, name_of)
     if node.name == "DistributeProfileChange":
-        return _read_profile_change(node, sent_at)
-    return _read_resolution(node, sent_at)
+        return _read_profile_change(node, sent_at, name_of)
+    return _read_resolution(node, sent_at, name_of)
 
 
-def _read_profile_change(message: Node, sent_at: datetime) -> Change | None:
+def _read_profile_change(message: Node, sent_at: datetime, name_of: Namer) -> Change | None:
     """Read an adjustment of the market level, a reliability limit, or a reload."""
-    name = read_tag_name(message)
+    name = name_of(read_tag_id(message))
     request = message.value("RequestID", _parse_request_number)
     profiles = message.require_all("ExceptionProfileChangeList/ExceptionProfile")
     if len(profiles) > 1:
@@ -96,9 +115,9 @@ def _read_profile_change(message: Node, sent_at: datetime) -> Change | None:
     )
 
 
-def _read_resolution(message: Node, sent_at: datetime) -> Resolution | None:
+def _read_resolution(message: Node, sent_at: datetime, name_of: Namer) -> Resolution | None:
     """Read the approval, denial or withdrawal of an earlier request."""
-    name = read_tag_name(message)
+    name = name_of(read_tag_id(message))
     request = message.value("RequestRef", _parse_request_number)
     verdict = message.value("RequestStatus", _parse_verdict)
     reason = message.value("Notes", str, required=False) or ""

@@ -54,6 +54,7 @@ def read_tags(source: Source, registry: Registry) -> list[Tag]:
 def read_parsed_tags(source: Source, registry: Registry) -> list[ParsedTag]:
     """Read the tags in a table. A tag's rows may differ only in their period, MW and ramp."""
     table = Table(source, _LAYOUT)
+    source.limits.check_tags(source.name, table.count_distinct("tag", source.limits.tags))
     overlaps = OverlapCheck()
     first_rows: dict[str, ParsedTag] = {}
     blocks: dict[str, list[Block]] = {}

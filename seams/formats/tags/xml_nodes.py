@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException, ElementTree
 
 from seams.formats.faults import Faults, input_error
+from seams.formats.limits import too_many
 from seams.formats.source import Source
 
 Value = TypeVar("Value")
@@ -96,11 +97,15 @@ class Node:
 def parse_xml(source: Source) -> Node:
     """Return a node for the whole document, whose only child is the root element."""
     # The text is decoded first, so the parser ignores the encoding that the document declares.
-    text = io.StringIO(source.text().lstrip())
+    whole = source.text().lstrip()
+    if whole.count("<") - whole.count("</") + whole.count("=") > source.limits.xml_items:
+        raise too_many(source.name, "XML elements and attributes", source.limits.xml_items)
+    text = io.BytesIO(whole.encode(errors="replace"))
+    parser = ElementTree.DefusedXMLParser(target=TreeBuilder(), encoding="utf-8", forbid_dtd=True)
     document = Element("document")
     open_names: list[str] = []
     try:
-        for event, element in ElementTree.iterparse(text, ("start", "end"), forbid_dtd=True):
+        for event, element in ElementTree.iterparse(text, ("start", "end"), parser):
             if event == "end":
                 open_names.pop()
                 continue
@@ -116,7 +121,7 @@ def parse_xml(source: Source) -> Node:
     except ParseError as error:
         cause = f"element {'/'.join(open_names) or 'root'}: not well-formed XML: {error}"
         raise input_error(source.name, cause, row=error.position[0]) from None
-    return Node(document, "", Faults(source.name))
+    return Node(document, "", Faults(source.name, source.limits.faults))
 
 
 def _local_name(element: Element) -> str:

@@ -171,8 +171,6 @@ RULES = {
     "GET /v1/tlr-log.csv": ("AC", None, DAY),
 }
 NEEDS_MORE = {
-    "POST /v1/telemetry/retirement",
-    "POST /v1/snapshot/withdrawal",
     route
     for route in RULES
     if any(
@@ -187,6 +185,8 @@ NEEDS_MORE = {
             "-disputes/",
             "/interfaces/",
             "/release",
+            "/retirement",
+            "/withdrawal",
         )
     )
 }

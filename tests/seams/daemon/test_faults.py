@@ -73,6 +73,25 @@ def test_one_bad_flowgate_or_failed_solve_does_not_stop_the_others(api, monkeypa
     assert "FG" in [gap["flowgate"] for gap in api.get("/settlement", **DAY)["gaps"]]
 
 
+def test_a_solve_that_stops_short_is_tried_again_from_a_fresh_basis(api, monkeypatch):
+    """75 MW on a limit of 60. NEXT relieves it first, at $20 a MW."""
+    run, clear, fresh, statuses = highspy.Highs.run, highspy.Highs.clearSolver, [], []
+
+    def run_short_unless_fresh(highs):
+        most = highspy.kHighsIInf if fresh and fresh.pop() else 0
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("simplex_iteration_limit", most)
+        run(highs)
+        statuses.append(highs.getModelStatus())
+
+    monkeypatch.setattr(highspy.Highs, "run", run_short_unless_fresh)
+    monkeypatch.setattr(highspy.Highs, "clearSolver", lambda highs: fresh.append(1) or clear(highs))
+    api.put("/flowgates", ring.flowgates(60))
+    (flowgate,) = api.run("14:00")["flowgates"]
+    assert (flowgate["dispatched_mw"], flowgate["shadow_price"]) == approx((60, 20))
+    assert highspy.HighsModelStatus.kIterationLimit in statuses
+
+
 def test_missed_intervals_are_a_gap_and_are_not_invented(api):
     api.run("14:00")
     api.run("14:22")

@@ -10,7 +10,8 @@ from sqlmodel import SQLModel
 
 import seams.daemon.app  # noqa: F401  (it loads every feature's tables)
 from seams.store import audit
-from seams.store.database import Database, NotLeaderError, StoreError
+from seams.store.database import Database, NotLeaderError
+from seams.store.engines import StoreError
 from tests.support.daemon import eventually, write_config
 from tests.support.times import at
 

@@ -15,7 +15,8 @@ from alembic.config import Config
 from pytest import approx
 
 from seams.store.backup import copy_database
-from seams.store.database import Database, StoreError
+from seams.store.database import Database
+from seams.store.engines import StoreError
 from tests.support import ring, samples
 from tests.support.daemon import daemon_thread, write_config
 from tests.support.files import CASES

@@ -169,7 +169,7 @@ function selfCurtail(tag) {
   ];
   ask(
     `Self-curtail ${tag.tag}`,
-    [note("Lowering a tag is approved at once."), fields],
+    [note("Lowering a tag is approved at once, except for time that has passed."), fields],
     "Self-curtail",
     async ({ most, from, until }) => {
       const blocks = tag.profile

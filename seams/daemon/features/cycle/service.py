@@ -20,7 +20,7 @@ from seams.daemon.features.intervals.archive import (
 from seams.daemon.features.offers.service import offers_of
 from seams.daemon.features.telemetry.readings import TELEMETRY, store_checkpoint
 from seams.daemon.runtime.access import DAEMON
-from seams.daemon.runtime.application import NewInterval
+from seams.daemon.runtime.application import WAITING_TO_RETRY, NewInterval
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.work import UnitOfWork
 from seams.markets.dispatch.prices import Price, market_prices
@@ -110,17 +110,17 @@ class _LastFailure:
     at: datetime | None = None
 
 
-def run_when_due(daemon: Daemon) -> None:
+def run_when_due(daemon: Daemon) -> object:
     """Run the cycle if no interval covers the present: at each boundary, and on taking the lead."""
     with daemon.work(DAEMON) as work:
         now = work.now
         latest = latest_interval(work)
         if (latest and now < latest.results.end) or not work.inputs.has(MODEL):
-            return
+            return None
     failure = daemon.memory(_LastFailure)
     retry_seconds = min(_RETRY_SECONDS, daemon.config.server.cycle_seconds)
     if failure.at and (now - failure.at).total_seconds() < retry_seconds:
-        return
+        return WAITING_TO_RETRY
     failure.at = now  # until the run has succeeded
     run_before_cycle(daemon)
     with daemon.work(DAEMON, "run the cycle") as work:
@@ -133,6 +133,7 @@ def run_when_due(daemon: Daemon) -> None:
         "warnings": stored.results.warnings[:_WARNINGS_LOGGED],
     }
     _log.info("an interval ran", extra={"fields": logged})
+    return None
 
 
 def keep_ready(daemon: Daemon) -> None:

@@ -1,14 +1,20 @@
 """Reads events and the audit trail."""
 
+from collections.abc import Iterable
+
 from sqlmodel import col, select
 
 from seams.daemon.features.grid.access import viewer_of
+from seams.daemon.runtime.access import Caller
 from seams.daemon.runtime.tables import Event
+from seams.daemon.runtime.visibility import Audience
 from seams.daemon.runtime.work import UnitOfWork
 from seams.schemas.common import Page, Paging
 from seams.schemas.events import AuditView, EventQuery, EventView
 from seams.store.rows import last_id
 from seams.store.tables import AuditEntry
+
+_MOST_STREAMED_AT_ONCE = 2000
 
 
 def find_events(work: UnitOfWork, query: EventQuery) -> Page[EventView]:
@@ -23,11 +29,29 @@ def find_events(work: UnitOfWork, query: EventQuery) -> Page[EventView]:
     if query.since:
         conditions.append(col(Event.at) >= query.since)
     found = select(Event).where(*conditions).order_by(col(Event.id)).limit(query.limit + 1)
-    events = [
-        EventView(row.number, row.at, row.kind, row.text, row.flowgate, row.tag)
-        for row in work.session.exec(found)
-    ]
-    return query.page_by_key(events, lambda event: event.id)
+    return query.page_by_key(list(map(_view, work.session.exec(found))), lambda event: event.id)
+
+
+def _view(row: Event) -> EventView:
+    return EventView(row.number, row.at, row.kind, row.text, row.flowgate, row.tag)
+
+
+def events_for_each(
+    work: UnitOfWork, callers: Iterable[Caller], after: int
+) -> tuple[int, dict[Caller, list[EventView]]]:
+    """The id of the last of the next events, and those of them that each caller may see."""
+    later = select(Event).where(col(Event.id) > after).order_by(col(Event.id))
+    rows = work.session.exec(later.limit(_MOST_STREAMED_AT_ONCE)).all()
+    if not rows:
+        return after, {}
+    audiences = {row.audience: Audience.from_key(row.audience) for row in rows if row.audience}
+    views = [(row.audience, _view(row)) for row in rows]
+    events = {}
+    for caller in callers:
+        viewer = viewer_of(work, caller)
+        seen = {key for key, audience in audiences.items() if viewer.is_in(audience)}
+        events[caller] = [view for key, view in views if key is None or key in seen]
+    return rows[-1].number, events
 
 
 def last_event_id(work: UnitOfWork) -> int:

@@ -131,7 +131,7 @@ def _store_scan(
 ) -> None:
     """A point that the server or the model lacks is alarmed, and does not keep out the rest."""
     with daemon.work(DAEMON, f"take a scan from {feed.name}") as work:
-        work.lock(daemon.upload_lock)
+        work.lock(daemon.grid_lock)
         before = work.inputs_at(work.now)
         names, unknown = _names_in_model(before, feed)
         known = [

@@ -2,14 +2,15 @@
 
 from seams.daemon.features.grid.inputs import MODEL
 from seams.daemon.features.grid.topology import authorities_of, bas_of_markets
+from seams.daemon.runtime.access import Caller
 from seams.daemon.runtime.errors import ForbiddenError, NotFoundError
 from seams.daemon.runtime.visibility import Audience, Viewer
 from seams.daemon.runtime.work import UnitOfWork
 from tags.tag import Tag
 
 
-def own_bas(work: UnitOfWork) -> frozenset[str]:
-    market = work.caller.market
+def own_bas(work: UnitOfWork, caller: Caller | None = None) -> frozenset[str]:
+    market = (caller or work.caller).market
     if market is None or not work.inputs.has(MODEL):
         return frozenset()
     return authorities_of(work.inputs).members(market)
@@ -23,9 +24,10 @@ def operates_on_path(work: UnitOfWork, tag: Tag) -> bool:
     return not own_bas(work).isdisjoint(tag.bas)
 
 
-def viewer_of(work: UnitOfWork) -> Viewer:
-    members = Audience.of(work.caller.party, own_bas(work)).members
-    return Viewer(work.caller.sees_every_tag, frozenset(members))
+def viewer_of(work: UnitOfWork, caller: Caller | None = None) -> Viewer:
+    caller = caller or work.caller
+    members = Audience.of(caller.party, own_bas(work, caller)).members
+    return Viewer(caller.sees_every_tag, frozenset(members))
 
 
 def audience_of_markets(work: UnitOfWork, *markets: str) -> Audience:

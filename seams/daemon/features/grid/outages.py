@@ -18,6 +18,7 @@ from seams.store.codec import digest
 def take_outages(work: UnitOfWork, source: Source) -> int:
     """Check the file before taking the write lock. Returns the id of the new version."""
     work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     before = work.inputs_at(work.now).for_study()
     forgotten_before = work.now - KEPT_AFTER_END
     branches, units = read_outages(

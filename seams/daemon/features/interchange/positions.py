@@ -1,11 +1,14 @@
 """Day-ahead schedules, hedges and congestion rights."""
 
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
 from seams.daemon.features.case.service import factors_of
 from seams.daemon.features.grid.flowgates import flowgate_ratings_of, table_context
 from seams.daemon.features.interchange import storage
+from seams.daemon.features.interchange.tables import PositionRow
 from seams.daemon.runtime.errors import ForbiddenError
 from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.work import UnitOfWork
@@ -15,33 +18,55 @@ from seams.formats.source import Source
 from seams.markets.interchange.rights import Right, Shortfall, infeasibilities
 from seams.schemas.interchange import Feasibility
 from seams.schemas.roles import Role
-from seams.settlement.trading import RIGHTS, Position
+from seams.settlement.trading import RIGHTS, Position, Prices
 
 
 def take_positions(work: UnitOfWork, source: Source) -> list[Position]:
-    input_id = storage.new_arrival(work, "position")
     context = table_context(work.inputs, work.caller.sending_market)
     positions = read_positions(source, context, work.caller.party)
+    input_id = storage.new_arrival(work, "position")
+    if not positions:
+        return positions
+    storage.check_quota(
+        work, PositionRow, len(positions), work.config.limits.live_positions, "positions"
+    )
+    start, end = min(item.start for item in positions), max(item.end for item in positions)
+    stored = defaultdict(list)
+    for other in storage.positions_between(work, start, end, party=work.caller.party):
+        stored[other.party, other.market, other.name].append(other)
+    for blocks in stored.values():
+        blocks.sort(key=lambda block: block.start)
+    to_come = max(start, work.now), end + storage.LONGEST_POSITION
+    published = storage.prices_between(work, "day-ahead", *to_come)
+    restated = {(item.party, item.market, item.name, item.start) for item in positions}
+
     for position in positions:
         name = position.name
         if position.end - position.start > storage.LONGEST_POSITION:
             raise input_error(source.name, f"{name} covers more than 400 days", column="end")
-        replaced = [
-            other
-            for other in storage.positions_between(work, position.start, position.end)
-            if (other.party, other.market, other.name) == (position.party, position.market, name)
-        ]
-        if any(other.start != position.start for other in replaced):
+        key = position.party, position.market, name
+        replaced = _overlapping(stored[key], position)
+        if any((*key, other.start) not in restated for other in replaced):
             cause = f"{name} already covers some of that time"
             raise input_error(source.name, cause, column="start")
         if work.caller.role is Role.PARTICIPANT:
-            _check_traders_change(work, source, position, replaced)
-        storage.add_position(work, input_id, position)
+            _check_traders_change(work, source, position, replaced, published)
+    storage.add_positions(work, input_id, positions)
     return positions
 
 
+def _overlapping(blocks: Sequence[Position], position: Position) -> Sequence[Position]:
+    """One position's blocks are in order of time, and never overlap each other."""
+    first = bisect_right(blocks, position.start, key=lambda block: block.end)
+    return blocks[first : bisect_left(blocks, position.end, key=lambda block: block.start)]
+
+
 def _check_traders_change(
-    work: UnitOfWork, source: Source, position: Position, replaced: Sequence[Position]
+    work: UnitOfWork,
+    source: Source,
+    position: Position,
+    replaced: Sequence[Position],
+    published: Sequence[Prices],
 ) -> None:
     """A trader cannot grant itself a right, or take a position once it could know the prices."""
     versions = [position, *replaced]
@@ -49,8 +74,10 @@ def _check_traders_change(
     if any(version.kind in RIGHTS for version in versions):
         raise ForbiddenError(f"{name} is a right, which only {position.market} can grant or change")
     end = max(version.end for version in versions)
-    published = storage.prices_between(work, "day-ahead", position.start, end)
-    if position.start <= work.now or any(prices.market == position.market for prices in published):
+    if position.start <= work.now or any(
+        prices.market == position.market and prices.start < end and position.start < prices.end
+        for prices in published
+    ):
         cause = f"{name} is too late: its time has begun, or its day-ahead prices are out"
         raise input_error(source.name, cause, column="start")
 
@@ -58,7 +85,7 @@ def _check_traders_change(
 def visible_positions(work: UnitOfWork, start: datetime, end: datetime) -> list[Position]:
     return [
         position
-        for position in storage.positions_between(work, start, end)
+        for position in storage.positions_between(work, start, end, party=work.caller.party)
         if work.caller.is_author(position.party) or work.caller.acts_for(position.market)
     ]
 

@@ -1,5 +1,6 @@
 """Scheduled interfaces, and the bids to move power over them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -11,6 +12,7 @@ from seams.daemon.features.grid.inputs import MODEL
 from seams.daemon.features.grid.service import table_upload
 from seams.daemon.features.grid.topology import authorities_of, grid_of, path_rules_of
 from seams.daemon.features.interchange import storage
+from seams.daemon.features.interchange.tables import BidRow
 from seams.daemon.runtime.errors import ForbiddenError, NotFoundError
 from seams.daemon.runtime.inputs import InputSet, JsonInput, derived
 from seams.daemon.runtime.visibility import Audience
@@ -69,21 +71,46 @@ def set_hourly_fallback(work: UnitOfWork, name: str, hourly_fallback: bool) -> I
 
 
 def take_bids(work: UnitOfWork, source: Source) -> list[Bid]:
-    input_id = storage.new_arrival(work, "bid")
     bids = read_bids(source, grid_of(work.inputs), work.caller.party, partial(_bid_fault, work))
+    input_id = storage.new_arrival(work, "bid")
+    if not bids:
+        return bids
+    start, end = min(bid.start for bid in bids), max(bid.end for bid in bids)
+    stored = defaultdict(list)
+    for other in storage.bids_between(work, start, end, party=work.caller.party):
+        stored[other.name].append(other)
     for bid in bids:
-        overlapping = storage.bids_between(work, bid.start, bid.end)
-        if any(other.name == bid.name and other.start != bid.start for other in overlapping):
+        # A period may have closed while the file was being read.
+        if fault := _lateness(work, bid):
+            raise input_error(source.name, fault, column="start")
+        others = (other for other in stored[bid.name] if other.start != bid.start)
+        if any(other.start < bid.end and bid.start < other.end for other in others):
             raise input_error(source.name, f"bid {bid.name} already covers some of that time")
-        storage.add_bid(work, input_id, bid)
+    storage.check_quota(work, BidRow, len(bids), work.config.limits.live_bids, "bids")
+    storage.add_bids(work, input_id, bids)
     return bids
+
+
+@derived()
+def _interface_of_border(inputs: InputSet) -> dict[frozenset[str], Interface]:
+    return {frozenset(item.border): item for item in scheduled_interfaces_of(inputs)}
+
+
+def _crossed(inputs: InputSet, bid: Bid) -> list[Interface]:
+    by_border = _interface_of_border(inputs)
+    return [by_border[leg] for leg in map(frozenset, pairwise(bid.path)) if leg in by_border]
+
+
+def _lateness(work: UnitOfWork, bid: Bid) -> str | None:
+    minutes = max((item.deadline_minutes for item in _crossed(work.inputs, bid)), default=0)
+    closes = bid.start - timedelta(minutes=minutes)
+    return f"bids for that period closed at {closes.isoformat()}" if work.now >= closes else None
 
 
 def _bid_fault(work: UnitOfWork, bid: Bid) -> tuple[str, str] | None:
     """Why a bid cannot be taken, and the column to blame."""
     inputs = work.inputs
-    by_border = {frozenset(item.border): item for item in scheduled_interfaces_of(inputs)}
-    crossed = [by_border[leg] for leg in map(frozenset, pairwise(bid.path)) if leg in by_border]
+    crossed = _crossed(inputs, bid)
     if len(crossed) != len(bid.path) - 1:
         return "the path crosses a border that is not a scheduled interface", "path"
     if len({(interface.method, interface.minutes) for interface in crossed}) > 1:
@@ -99,16 +126,17 @@ def _bid_fault(work: UnitOfWork, bid: Bid) -> tuple[str, str] | None:
         return f"it must start and end on a {minutes}-minute boundary", "start"
     if bid.end - bid.start > storage.LONGEST_BID:
         return "a bid covers at most a day", "end"
-    notice = timedelta(minutes=max(interface.deadline_minutes for interface in crossed))
-    if work.now >= bid.start - notice:
-        return f"bids for that period closed at {(bid.start - notice).isoformat()}", "start"
+    if lateness := _lateness(work, bid):
+        return lateness, "start"
     cause = path_rules_of(inputs).fault(bid.path)
     return (cause, "path") if cause else None
 
 
 def visible_bids(work: UnitOfWork, start: datetime, end: datetime) -> list[Bid]:
     return [
-        bid for bid in storage.bids_between(work, start, end) if work.caller.is_author(bid.party)
+        bid
+        for bid in storage.bids_between(work, start, end, party=work.caller.party)
+        if work.caller.is_author(bid.party)
     ]
 
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, TypeVar, cast
 
 from sqlalchemy import ColumnElement
-from sqlmodel import col, select
+from sqlmodel import col, func, select
 
 from seams.daemon.features.interchange.tables import (
     BidRow,
@@ -18,9 +18,11 @@ from seams.daemon.features.interchange.tables import (
     PositionRow,
     ProxyPriceRow,
 )
+from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.work import UnitOfWork
 from seams.markets.interchange.terms import Bid, Clearing
 from seams.schemas.interchange import Checkout
+from seams.schemas.roles import Role
 from seams.settlement.trading import Failure, Position, PositionKind, Prices, Stage
 from seams.store.codec import decode, encode
 from seams.store.inputs import add_arrival
@@ -56,14 +58,35 @@ def new_arrival(work: UnitOfWork, kind: str) -> int:
     return add_arrival(session, kind, work.now)
 
 
-def add_bid(work: UnitOfWork, input_id: int, bid: Bid) -> None:
-    terms = {**asdict(bid), "path": encode(list[str], list(bid.path))}
-    work.session.add(BidRow(input_id=input_id, **terms))
+def check_quota(
+    work: UnitOfWork, table: type[BidRow | PositionRow], more: int, most: int, things: str
+) -> None:
+    """Every row costs its readers time until it ends, so those that were replaced count too."""
+    if work.caller.role is Role.PARTICIPANT:
+        live = select(func.count()).where(
+            col(table.party) == work.caller.party, col(table.end) > work.now
+        )
+        if work.session.exec(live).one() + more > most:
+            raise ConflictError(
+                f"a trader may have sent at most {most:,} {things} that have not ended; "
+                "ask the administrator for more"
+            )
 
 
-def bids_between(work: UnitOfWork, start: datetime, end: datetime) -> list[Bid]:
-    """The bids that have been neither replaced nor withdrawn."""
-    rows = _starting_near(work, BidRow, start, end, LONGEST_BID)
+def add_bids(work: UnitOfWork, input_id: int, bids: Sequence[Bid]) -> None:
+    rows = [
+        {**vars(bid), "input_id": input_id, "path": encode(list[str], list(bid.path))}
+        for bid in bids
+    ]
+    insert_rows(work.session, BidRow, rows)
+
+
+def bids_between(
+    work: UnitOfWork, start: datetime, end: datetime, *, party: str | None = None
+) -> list[Bid]:
+    """The bids that have been neither replaced nor withdrawn: one party's, or else all."""
+    own = [col(BidRow.party) == party] if party else []
+    rows = _starting_near(work, BidRow, start, end, LONGEST_BID, None, *own)
     latest = {(row.name, row.start): row for row in rows}
     return [
         Bid(
@@ -174,16 +197,29 @@ def prices_between(
     return [decode(Prices, row.content) for row in rows]
 
 
-def add_position(work: UnitOfWork, input_id: int, position: Position) -> None:
-    price = None if position.price is None else str(position.price)
-    terms = {**asdict(position), "mw": str(position.mw), "price": price}
-    work.session.add(PositionRow(input_id=input_id, **terms))
+def add_positions(work: UnitOfWork, input_id: int, positions: Sequence[Position]) -> None:
+    rows = [
+        {
+            **vars(position),
+            "input_id": input_id,
+            "mw": str(position.mw),
+            "price": None if position.price is None else str(position.price),
+        }
+        for position in positions
+    ]
+    insert_rows(work.session, PositionRow, rows)
 
 
 def positions_between(
-    work: UnitOfWork, start: datetime, end: datetime, up_to: int | None = None
+    work: UnitOfWork,
+    start: datetime,
+    end: datetime,
+    up_to: int | None = None,
+    *,
+    party: str | None = None,
 ) -> list[Position]:
-    """The positions that have been neither replaced nor withdrawn."""
+    """The positions that have been neither replaced nor withdrawn: one party's, or else all."""
+    own = [col(PositionRow.party) == party] if party else []
     positions = [
         Position(
             name=row.name,
@@ -198,7 +234,7 @@ def positions_between(
             flowgate=row.flowgate,
             price=None if row.price is None else Decimal(row.price),
         )
-        for row in _starting_near(work, PositionRow, start, end, LONGEST_POSITION, up_to)
+        for row in _starting_near(work, PositionRow, start, end, LONGEST_POSITION, up_to, *own)
     ]
     # Replace first, so that a position which a later row cuts short does not outlast that row.
     return [position for position in latest_positions(positions) if position.end > start]

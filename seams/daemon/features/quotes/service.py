@@ -25,6 +25,7 @@ from seams.daemon.features.tags.intake import read_submission
 from seams.daemon.features.tlr.orders import orders_between
 from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.work import UnitOfWork
+from seams.formats.limits import TooManyTagsError
 from seams.formats.source import Source
 from seams.schemas.quotes import BorderShare, FlowgateQuote, Quote, UsageQuote
 from seams.settlement import billing
@@ -58,9 +59,11 @@ class _Congestion:
 
 
 def quote_file(work: UnitOfWork, source: Source) -> list[Quote]:
-    tags = read_submission(work, source).tags
-    if len(tags) > _MOST_TAGS:
-        raise ConflictError(f"a quote is for at most {_MOST_TAGS} tags")
+    limits = replace(source.limits, tags=_MOST_TAGS)
+    try:
+        tags = read_submission(work, replace(source, limits=limits)).tags
+    except TooManyTagsError:
+        raise ConflictError(f"a quote is for at most {_MOST_TAGS} tags") from None
     congestion = _congestion(work)
     proxy_prices = latest_real_time_prices(work)
     return [_quote(work, tag, congestion, proxy_prices) for tag in tags]
@@ -91,8 +94,9 @@ def _quote(
     factors = factors_of(work.inputs)
     tdf = factors.tdf(tag.source, tag.sink, tag.borders)
     loaded = np.flatnonzero(np.abs(tdf) >= work.config.tlr.threshold - ROUND_OFF)
+    size = energy_mwh(tag.profile), max(block.mw for block in tag.profile)
     flowgates = [
-        _quote_flowgate(work, tag, factors.flowgates[column], float(tdf[column]), congestion)
+        _quote_flowgate(work, tag, size, factors.flowgates[column], float(tdf[column]), congestion)
         for column in loaded[np.argsort(-tdf[loaded])].tolist()
     ]
     by_monitor = defaultdict(list)
@@ -128,8 +132,14 @@ def _is_billed(work: UnitOfWork, tag: Tag, quote: FlowgateQuote) -> bool:
 
 
 def _quote_flowgate(
-    work: UnitOfWork, tag: Tag, flowgate: FlowgateDefinition, tdf: float, congestion: _Congestion
+    work: UnitOfWork,
+    tag: Tag,
+    size: tuple[float, float],
+    flowgate: FlowgateDefinition,
+    tdf: float,
+    congestion: _Congestion,
 ) -> FlowgateQuote:
+    mwh, peak_mw = size
     name = flowgate.name
     monitor_bas = authorities_of(work.inputs).members(flowgate.monitor)
     may_buy = not ineligibility(tag, flowgate.monitor, monitor_bas)
@@ -142,8 +152,8 @@ def _quote_flowgate(
         for hours, priced in past_charges
         if abs(past_tdf := tdf_of(tag, priced.gsf)) >= work.config.tlr.threshold - ROUND_OFF
     )
-    past_cost = max(block.mw for block in tag.profile) * past_cost_per_mw
-    cost_now = energy_mwh(tag.profile) * tdf * (price or 0.0)
+    past_cost = peak_mw * past_cost_per_mw
+    cost_now = mwh * tdf * (price or 0.0)
     return FlowgateQuote(
         flowgate=name,
         monitor=flowgate.monitor,

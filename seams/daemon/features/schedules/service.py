@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from sqlalchemy import ColumnElement
 from sqlmodel import Session, col, func, select
 
 from seams.daemon.features.schedules.tables import TagVersion
@@ -39,13 +40,17 @@ def add_versions(session: Session, changes: Iterable[ScheduleChange], now: datet
 
 
 def versions_between(
-    session: Session, start: datetime, end: datetime, up_to: int | None = None
+    session: Session,
+    start: datetime,
+    end: datetime,
+    up_to: int | None = None,
+    *conditions: ColumnElement[bool],
 ) -> dict[int, Tag]:
     """The latest version of each tag that runs in the period, by version id, in order of name."""
     number = col(TagVersion.id)
     in_period = (col(TagVersion.end) > start) & (col(TagVersion.start) < end)
     latest = select(func.max(number)).where(
-        col(TagVersion.tag).in_(select(TagVersion.tag).where(in_period))
+        col(TagVersion.tag).in_(select(TagVersion.tag).where(in_period, *conditions))
     )
     if up_to is not None:
         latest = latest.where(number <= up_to)
@@ -117,3 +122,16 @@ def tags_and_version(daemon: Daemon, start: datetime, end: datetime) -> tuple[li
 def tags_between(work: UnitOfWork, start: datetime, end: datetime) -> list[Tag]:
     tags, _ = tags_and_version(work.daemon, start, end)
     return tags
+
+
+def tags_as_of(work: UnitOfWork, start: datetime, end: datetime, up_to: int) -> list[Tag]:
+    """The tags of a period as they were at a version. Only those changed since are read back."""
+    tags, last_version = tags_and_version(work.daemon, start, end)
+    if last_version == up_to:
+        return tags
+    later = select(TagVersion.tag).where(col(TagVersion.id) > up_to)
+    with work.daemon.database.reading() as session:
+        changed = set(session.exec(later))
+        earlier = versions_between(session, start, end, up_to, col(TagVersion.tag).in_(later))
+    unchanged = (tag for tag in tags if tag.name not in changed)
+    return sorted([*unchanged, *earlier.values()], key=lambda tag: tag.name)

@@ -14,6 +14,7 @@ from seams.daemon.features.peers.records import agreed_billables
 from seams.daemon.features.schedules.service import versions_between
 from seams.daemon.features.schedules.tables import TagVersion
 from seams.daemon.features.settlement.corrections import corrections_between
+from seams.daemon.features.settlement.late_changes import late_tag_changes, late_trade_changes
 from seams.daemon.features.settlement.tables import InputCorrection
 from seams.daemon.features.tlr.orders import orders_by_id
 from seams.daemon.features.tlr.tables import TlrOrder
@@ -75,6 +76,7 @@ def open_books(
         orders=orders_by_id(work, start, end, known.tlr),
         tags=versions_between(session, start, end, known.tag_version),
         corrections=[item for item in corrections if item.id <= known.correction],
+        late_changes=list(late_tag_changes(session, start, end, known.tag_version)),
     )
 
 
@@ -88,4 +90,8 @@ def with_trades(work: UnitOfWork, books: Books, known: RunInputs) -> Books:
         day_ahead=interchange.prices_between(work, "day-ahead", start, end, known.input),
         positions=interchange.positions_between(work, start, end, known.input),
         failures=interchange.failures_between(work, start, end, known.input),
+        late_changes=[
+            *books.late_changes,
+            *late_trade_changes(work.session, start, end, known.input),
+        ],
     )

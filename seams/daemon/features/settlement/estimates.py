@@ -28,6 +28,7 @@ def settle_so_far(
             party=authors[line.item],
             amount=line.amount,
             telemetry=Quality(line.telemetry),
+            notes=line.notes,
         )
         for line in books.buy_through_lines()
     ]
@@ -38,6 +39,7 @@ def settle_so_far(
 
 def charges_so_far(work: UnitOfWork, tag: str) -> Accrual:
     record = find_record(work, tag)
+    tag = record.terms.name
     start = record.terms.start
     end = min(work.now, record.market_profile[-1].end)
     if end <= start:

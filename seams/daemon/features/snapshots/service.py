@@ -35,7 +35,7 @@ from seams.store.codec import digest
 def take_snapshot(work: UnitOfWork, source: Source, at: datetime | None) -> SnapshotReceipt:
     case = read_model(source)  # before any lock, so that telemetry does not wait for it
     at = at or work.now
-    work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     before = work.inputs_at(work.now)
     _check_time(before, at, source)
     solved = SolvedCase(case, network_of(before), at)
@@ -113,7 +113,7 @@ def _snapshot_in_force(inputs: InputSet) -> StateEstimate:
 
 
 def withdraw_snapshot(work: UnitOfWork) -> int:
-    work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     _snapshot_in_force(work.inputs)
     check_grid(work.inputs.with_value(ESTIMATE, None, digest(b"")), Source("the model", b""))
     return work.add_version(ESTIMATE, None, content=ESTIMATE.to_bytes(None)).id

@@ -13,10 +13,23 @@ from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.visibility import Audience
 from seams.daemon.runtime.work import UnitOfWork
+from seams.schemas.roles import Role
 from seams.store.rows import in_batches, insert_rows
 from tags.elections import ElectionState
 from tags.lifecycle import Record, Request, record_of
-from tags.messages import FIRST_LOCAL_REQUEST, Answer, Change, Message, Resolution, Verdict
+from tags.messages import (
+    FIRST_LOCAL_REQUEST,
+    NEW_TAG_REQUEST,
+    Action,
+    Answer,
+    Change,
+    Message,
+    NewTag,
+    Resolution,
+    Verdict,
+)
+from tags.profile import changes_of_level, energy_mwh, within
+from tags.tag import Tag
 
 
 class TagEditor:
@@ -29,12 +42,19 @@ class TagEditor:
         self._stored_count = {name: len(messages) for name, messages in self.messages.items()}
         self._records: dict[str, Record | None] = {}
         self._before = {name: self.record(name) for name in names}
+        self._first = dict(self._before)
 
     def record(self, name: str) -> Record | None:
         """A tag's state with the messages added so far, or None if the tag itself has not come."""
         if name not in self._records:
             self._records[name] = self._record_with(name)
         return self._records[name]
+
+    def first_record(self, name: str) -> Record | None:
+        """The tag as it was when first found here. This is quick, however many messages follow."""
+        if not self._first.get(name):
+            self._first[name] = self.record(name)
+        return self._first[name]
 
     def _record_with(self, name: str, *more: Message) -> Record | None:
         return record_of([*self.messages[name], *more], self.work.now, self.work.config.timing)
@@ -56,10 +76,40 @@ class TagEditor:
         cause = self.credit.shortfall_of_change(before, after) if before and after else None
         if cause is None:
             self.add(approval)
+            self._records[name] = after
         return cause
 
     def request_change(self, change: Change, *, approve: bool) -> str | None:
-        """Add a change to a tag, and perhaps approve it. Returns the cause of a refusal."""
+        """Add a change to a tag, and perhaps approve it. Returns the cause of a refusal.
+
+        What a participant changes of the past is a request of its own, which waits for a verdict.
+        """
+        record = self.record(change.tag)
+        assert record is not None
+        has_past = bool(change.blocks) and change.blocks[0].start < change.at
+        if not has_past or self.work.caller.role is not Role.PARTICIPANT:
+            return self._request(change, approve=approve)
+        past = within(change.blocks, change.blocks[0].start, change.at)
+        past = changes_of_level(record.market_profile, past)
+        ahead = within(change.blocks, change.at, change.blocks[-1].end)
+        if ahead and (cause := self._request(replace(change, blocks=ahead), approve=approve)):
+            return cause
+        after_the_fact = replace(change, request=self.next_request(change.tag), blocks=past)
+        return self._request(after_the_fact, approve=False) if past else None
+
+    def add_approved_tag(self, tag: Tag) -> None:
+        """Add a new tag and approve it, except for any time of a participant's that has passed."""
+        now = self.work.now
+        past = within(tag.unactivated, tag.start, now)
+        must_wait = self.work.caller.role is Role.PARTICIPANT and energy_mwh(past) > 0
+        has_time_ahead = tag.end > now
+        self.add(NewTag(tag.name, now, tag, withholds_past=must_wait and has_time_ahead))
+        if has_time_ahead or not must_wait:
+            self.approve(tag.name, NEW_TAG_REQUEST)
+        if has_time_ahead and must_wait:
+            self.add(Change(tag.name, now, self.next_request(tag.name), Action.ADJUST, past))
+
+    def _request(self, change: Change, *, approve: bool) -> str | None:
         self.add(change)
         record = self.record(change.tag)
         assert record is not None
@@ -143,10 +193,11 @@ class TagEditor:
     def _announce_requests(self, record: Record) -> None:
         name = record.terms.name
         before = self._before[name]
+        known = set(before.requests if before else ())
         for request in record.requests:
             # Time alone expires a request, so the record from before shows that already.
             is_expired = request.verdict is Verdict.EXPIRED
-            if is_expired or before is None or request not in before.requests:
+            if is_expired or request not in known:
                 once = f"expired {request.request} {name}" if is_expired else None
                 text = _describe_request(name, request)
                 self.work.publish("tag", text, audience_of(record), tag=name, once=once)

@@ -18,7 +18,7 @@ def take_folder(daemon: Daemon) -> None:
         return
     for path in complete_files(folder):
         try:
-            with daemon.work(DAEMON, "take tags from the folder") as work:
+            with daemon.work(DAEMON, "take tags from the folder", is_bulk=True) as work:
                 take_tags(work, open_source(path, daemon.config.conventions))
         except InputError as error:
             refuse(path, error)

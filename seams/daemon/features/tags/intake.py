@@ -2,23 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import islice
 
 from seams.daemon.features.grid.access import operates_on_path
 from seams.daemon.features.grid.topology import path_rules_of, registry_of
 from seams.daemon.features.tags.editor import TagEditor
+from seams.daemon.features.tags.names import name_of_xml_tag, own_name
+from seams.daemon.features.tags.quotas import check_history, check_holding
 from seams.daemon.runtime.errors import ForbiddenError
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import Faults
+from seams.formats.limits import too_many
 from seams.formats.source import Source
 from seams.formats.tags.etag_xml import is_xml, read_etag_xml
 from seams.formats.tags.tag_table import ParsedTag, first_differing_column, read_parsed_tags
 from seams.schemas.roles import Role
 from seams.store.codec import digest
 from seams.store.inputs import add_input
-from tags.lifecycle import Record
+from tags.lifecycle import Record, withdrawal_fault
 from tags.messages import (
-    NEW_TAG_REQUEST,
     Action,
     Change,
     Elect,
@@ -32,6 +35,7 @@ from tags.profile import differences, overlay, rises
 from tags.tag import Tag
 
 _TAGS_NAMED_IN_AUDIT = 20
+_ELECTIONS_FOR_EACH_TAG = 5  # on average, in a file of as many tags as are allowed
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ def read_submission(work: UnitOfWork, source: Source) -> Submission:
     faults = Faults(source.name)
     registry = registry_of(work.inputs)
     if is_xml(source):
-        sent = read_etag_xml(source, registry, work.now)
+        sent = read_etag_xml(
+            source, registry, work.now, cache(partial(name_of_xml_tag, work.session))
+        )
         messages = [_vet_message(work, message) for message in sent]
         for message in messages:
             if isinstance(message, NewTag) and (cause := _path_fault(work, message.terms)):
@@ -76,7 +82,7 @@ def _as_callers_own(work: UnitOfWork, tag: Tag) -> Tag:
     party = work.caller.organisation
     if tag.author not in (None, party):
         raise ForbiddenError(f"{party} cannot send a tag as {tag.author}")
-    return replace(tag, author=party, name=f"{party}:{tag.name.removeprefix(f'{party}:')}")
+    return replace(tag, author=party, name=own_name(party, tag.name))
 
 
 def _vet_message(work: UnitOfWork, message: Message) -> Message:
@@ -106,7 +112,9 @@ def take_tags(work: UnitOfWork, source: Source) -> list[Record]:
     submission = read_submission(work, source)
     names = [message.tag for message in submission.messages]
     names += [rows.tag.name for rows in submission.rows]
-    editor = TagEditor(work, dict.fromkeys(names))
+    names = list(dict.fromkeys(names))
+    _check_quotas(work, source, submission, names)
+    editor = TagEditor(work, names)
     faults = Faults(source.name)
     for message in submission.messages:
         _take_message(editor, message, faults)
@@ -119,6 +127,20 @@ def take_tags(work: UnitOfWork, source: Source) -> list[Record]:
     named = ", ".join(islice(editor.messages, _TAGS_NAMED_IN_AUDIT))
     work.audit_detail = f"{source.name}, SHA-256 {digest(source.content)}: {named}"
     return editor.save()
+
+
+def _check_quotas(
+    work: UnitOfWork, source: Source, submission: Submission, names: list[str]
+) -> None:
+    most_elections = _ELECTIONS_FOR_EACH_TAG * source.limits.tags
+    if sum(len(tag.buy_through) for tag in submission.tags) > most_elections:
+        raise too_many(source.name, "elections", most_elections)
+    changes = (message for message in submission.messages if isinstance(message, Change))
+    blocks = sum(len(tag.profile) for tag in submission.tags) + sum(
+        len(item.blocks) for item in changes
+    )
+    new_tags = check_history(work, names)
+    check_holding(work, new_tags, blocks)
 
 
 def seed_tags(work: UnitOfWork, source: Source) -> None:
@@ -137,21 +159,34 @@ def _may_change(work: UnitOfWork, record: Record | None) -> bool:
 
 
 def _take_message(editor: TagEditor, message: Message, faults: Faults) -> None:
-    record = editor.record(message.tag)
+    record = editor.first_record(message.tag)
     is_new_tag = record is None and isinstance(message, NewTag)
     if not (is_new_tag or _may_change(editor.work, record)):
         faults.add(f"element TagID: you have no tag {message.tag}")
         return
+    request = getattr(message, "request", None)
     for earlier in editor.messages[message.tag]:
-        same_request = getattr(earlier, "request", None) == getattr(message, "request", None)
-        if type(earlier) is not type(message) or not same_request:
+        if type(earlier) is not type(message) or getattr(earlier, "request", None) != request:
             continue
         # A repeat with no time stamp of its own has been given a new one.
         if replace(earlier, at=message.at) == message:
             return
         if not isinstance(message, Resolution):
             faults.add(f"element TagID: {message.tag} already has this request, with other terms")
+    is_trusted = editor.work.caller.sees_every_tag
+    if record and not is_trusted and (cause := _forestalls(editor, record, message)):
+        faults.add(f"element TagID: {cause}")
     editor.add(message)
+
+
+def _forestalls(editor: TagEditor, record: Record, message: Message) -> str | None:
+    """Messages count whatever their order, so a party could otherwise decide its own request."""
+    if isinstance(message, Resolution):
+        return withdrawal_fault(editor.record(message.tag) or record, message.request)
+    earlier = (item for item in editor.messages[message.tag] if isinstance(item, Resolution))
+    if isinstance(message, Change) and any(item.request == message.request for item in earlier):
+        return f"request {message.request} already has a verdict; give this one another number"
+    return None
 
 
 def _take_rows(editor: TagEditor, rows: ParsedTag, faults: Faults) -> None:
@@ -159,10 +194,10 @@ def _take_rows(editor: TagEditor, rows: ParsedTag, faults: Faults) -> None:
     work = editor.work
     tag = rows.tag
     record = editor.record(tag.name)
-    if record is None:
+    if record is None and work.config.tags.approval == "automatic":
+        editor.add_approved_tag(tag)
+    elif record is None:
         editor.add(NewTag(tag.name, work.now, tag))
-        if work.config.tags.approval == "automatic":
-            editor.approve(tag.name, NEW_TAG_REQUEST)
     elif not _may_change(work, record):
         faults.add("the name is taken; choose another", rows.row, "tag")
         return

@@ -11,24 +11,27 @@ from seams.daemon.features.tags.tables import TagMessage
 from seams.daemon.runtime.visibility import Audience
 from seams.daemon.runtime.work import UnitOfWork
 from seams.store.codec import adapter
+from seams.store.prepared import Prepared
 from seams.store.rows import in_batches, insert_rows
 from tags.lifecycle import Record, record_of
 from tags.messages import Message
 
 StoredMessage = Annotated[Message, Field(discriminator="kind")]
 
-_MESSAGES_OF_TAGS = (
-    select(TagMessage.tag, TagMessage.content)
-    .where(col(TagMessage.tag).in_(bindparam("names", expanding=True)))
-    .order_by(col(TagMessage.id))
-)
+_MESSAGES = select(TagMessage.tag, TagMessage.content).order_by(col(TagMessage.id))
+_MESSAGES_OF_TAGS = _MESSAGES.where(col(TagMessage.tag).in_(bindparam("names", expanding=True)))
+_MESSAGES_OF_TAG = Prepared(_MESSAGES.where(TagMessage.tag == bindparam("name")))
 _CODEC = adapter(StoredMessage)
 
 
 def messages_of(session: Session, names: Collection[str]) -> dict[str, list[Message]]:
     found: dict[str, list[Message]] = {name: [] for name in names}
     for batch in in_batches(names):
-        for name, content in session.exec(_MESSAGES_OF_TAGS, params={"names": batch}):
+        if len(batch) == 1:
+            rows = _MESSAGES_OF_TAG.rows(session, name=batch[0])
+        else:
+            rows = session.exec(_MESSAGES_OF_TAGS, params={"names": batch}).all()
+        for name, content in rows:
             found[name].append(_CODEC.validate_json(content))
     return found
 

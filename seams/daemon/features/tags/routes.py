@@ -34,7 +34,7 @@ _SENDERS = ADMINISTRATOR, COORDINATOR, OPERATOR, PARTICIPANT
 RequestNumber = Annotated[int, Field(ge=0, lt=2**31)]
 
 
-@routes("POST", "/tags", *_SENDERS)
+@routes("POST", "/tags", *_SENDERS, is_bulk=True)
 def post_tags(work: UnitOfWork, file: Source) -> TagReceipt:
     """Send e-Tag XML or a table of tags. Sending the same again changes nothing."""
     return TagReceipt(view_tags(work, take_tags(work, file)), file.warnings)
@@ -62,7 +62,8 @@ def list_versions(work: UnitOfWork, tag: Text) -> list[TagVersionView]:
 def change_tag(work: UnitOfWork, tag: Text, body: ChangeRequest) -> TagView:
     """Adjust, extend, cancel or terminate a tag; or as a coordinator, limit or reload it.
 
-    A change that only lowers a tag, such as self-curtailment, is approved at once.
+    A change that only lowers a tag, such as self-curtailment, is approved at once. What a
+    participant changes of the past waits for an operator's or a coordinator's verdict.
     """
     return service.request_change(work, tag, body)
 

@@ -9,6 +9,8 @@ from seams.daemon.features.grid.access import operates_on_path
 from seams.daemon.features.grid.topology import path_rules_of
 from seams.daemon.features.schedules.service import tags_between, versions_of
 from seams.daemon.features.tags.editor import TagEditor
+from seams.daemon.features.tags.names import stored_name
+from seams.daemon.features.tags.quotas import check_history, check_holding
 from seams.daemon.features.tags.views import find_record, view_tags, visible_record
 from seams.daemon.runtime.errors import ConflictError, ForbiddenError, NotFoundError
 from seams.daemon.runtime.work import UnitOfWork
@@ -21,13 +23,16 @@ from seams.schemas.tags import (
     TagView,
     WatchRequest,
 )
-from tags.lifecycle import Record
+from tags.lifecycle import Record, withdrawal_fault
 from tags.messages import Action, Change, Resolution, Verdict, Watch
 from tags.profile import Block, rises
 from tags.tag import Tag
 
 
-def edit_tag(work: UnitOfWork, name: str) -> tuple[TagEditor, Record]:
+def edit_tag(work: UnitOfWork, name: str, *, is_ending: bool = False) -> tuple[TagEditor, Record]:
+    name = stored_name(work, name)
+    if not is_ending:
+        check_history(work, [name])
     editor = TagEditor(work, [name])
     return editor, visible_record(work, name, editor.record(name))
 
@@ -50,12 +55,14 @@ def _oversees(work: UnitOfWork, tag: Tag) -> bool:
 
 
 def tag_versions(work: UnitOfWork, name: str) -> list[TagVersionView]:
-    find_record(work, name)  # which checks that the caller may see it
-    return versions_of(work.session, name)
+    return versions_of(work.session, find_record(work, name).terms.name)
 
 
 def request_change(work: UnitOfWork, name: str, request: ChangeRequest) -> TagView:
-    editor, record = edit_tag(work, name)
+    if request.blocks:  # a tag can always be ended
+        check_holding(work, new_tags=0, blocks=len(request.blocks) + 2)
+    editor, record = edit_tag(work, name, is_ending=not request.blocks)
+    name = record.terms.name
     is_for_reliability = request.action in (Action.LIMIT, Action.RELOAD)
     if not is_for_reliability:
         require_author(work, record)
@@ -79,6 +86,7 @@ def request_change(work: UnitOfWork, name: str, request: ChangeRequest) -> TagVi
 
 def resolve(work: UnitOfWork, name: str, number: int, resolution: ResolutionRequest) -> TagView:
     editor, record = edit_tag(work, name)
+    name = record.terms.name
     verdict = Verdict(resolution.verdict)
     if verdict is Verdict.WITHDRAWN:
         require_author(work, record)
@@ -89,6 +97,9 @@ def resolve(work: UnitOfWork, name: str, number: int, resolution: ResolutionRequ
         raise NotFoundError(f"tag {name} has no request {number}")
     if asked.verdict not in (None, verdict):
         raise ConflictError(f"the request is already {asked.verdict}")
+    is_authors = verdict is Verdict.WITHDRAWN and not work.caller.sees_every_tag
+    if is_authors and (cause := withdrawal_fault(record, number)):
+        raise ForbiddenError(cause)
 
     if asked.verdict is None and verdict is Verdict.APPROVED:
         path_fault = path_rules_of(work.inputs).fault(record.terms.bas)
@@ -102,6 +113,7 @@ def resolve(work: UnitOfWork, name: str, number: int, resolution: ResolutionRequ
 
 def set_watch(work: UnitOfWork, name: str, request: WatchRequest) -> TagView:
     editor, record = edit_tag(work, name)
+    name = record.terms.name
     require_author(work, record)
     # The latest time stamp wins, so a second change within one second needs a later one.
     at = max(work.now, record.watch.at + timedelta(seconds=1)) if record.watch else work.now

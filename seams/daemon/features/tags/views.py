@@ -8,6 +8,7 @@ from sqlmodel import col, select
 from idc.tlr.order import Order, flowing_mw, in_force
 from seams.daemon.features.grid.access import acts_for_ba, viewer_of
 from seams.daemon.features.tags.messages import audience_of, records_of
+from seams.daemon.features.tags.names import stored_name
 from seams.daemon.features.tags.tables import TagEntry
 from seams.daemon.features.tlr.orders import orders_between
 from seams.daemon.runtime.errors import NotFoundError
@@ -28,7 +29,7 @@ def visible_record(work: UnitOfWork, name: str, record: Record | None) -> Record
 
 
 def find_record(work: UnitOfWork, name: str) -> Record:
-    records = records_of(work, [name])
+    records = records_of(work, [stored_name(work, name)])
     return visible_record(work, name, records[0] if records else None)
 
 

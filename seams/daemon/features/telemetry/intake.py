@@ -49,7 +49,7 @@ def points_of(inputs: InputSet) -> Points:
 
 def take_telemetry(work: UnitOfWork, source: Source) -> int:
     """Store a file's readings, and return the id of the upload."""
-    work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     before = work.inputs_at(work.now)
     if is_nyiso_report(source):
         version = _take_nyiso_report(work, before, source)
@@ -87,7 +87,7 @@ def store_readings(
     *,
     is_snapshot: bool = False,
 ) -> InputVersion:
-    """The caller holds the upload lock. A snapshot's readings are too many to keep as rows."""
+    """The caller holds the grid's lock. A snapshot's readings are too many to keep as rows."""
     earlier = before.get(TELEMETRY)
     overrides = before.get(OVERRIDES)
     # Statuses come first, as they decide which units and loads are connected.

@@ -25,7 +25,7 @@ def telemetry_state(work: UnitOfWork) -> TelemetryState:
 
 
 def set_override(work: UnitOfWork, request: OverrideRequest) -> Override:
-    work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     kind, name = _own_point(work, request)
     if request.value is not None:
         cause = impossible_value(kind, request.value)
@@ -42,7 +42,7 @@ def set_override(work: UnitOfWork, request: OverrideRequest) -> Override:
 
 def release_override(work: UnitOfWork, request: PointRequest) -> Override:
     """A point that has left the model can still be released, by its stored name."""
-    work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     by_point = {(item.kind, item.name): item for item in work.inputs.get(OVERRIDES)}
     point = request.kind, request.name
     if point not in by_point or not _is_own(work, by_point[point]):
@@ -56,7 +56,7 @@ def release_override(work: UnitOfWork, request: PointRequest) -> Override:
 
 def retire_meter(work: UnitOfWork, request: PointRequest) -> int:
     """Forget a point's readings, so that a meter that has gone for good does not stay stale."""
-    work.lock(work.daemon.upload_lock)
+    work.lock(work.daemon.grid_lock)
     point = _own_point(work, request)
     before = work.inputs
     kept = [reading for reading in before.get(TELEMETRY) if reading.point != point]

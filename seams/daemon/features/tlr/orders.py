@@ -4,7 +4,7 @@ import threading
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cachetools
 from sqlalchemy import bindparam
@@ -15,14 +15,16 @@ from idc.transfers import Transfer, transfer_of
 from seams.cycle.quality import Quality
 from seams.daemon.features.grid.topology import grid_of
 from seams.daemon.features.intervals.archive import StoredInterval
-from seams.daemon.features.schedules.service import versions_between
+from seams.daemon.features.schedules.service import tags_as_of
 from seams.daemon.features.telemetry.service import input_window
 from seams.daemon.features.tlr.tables import TlrCurtailment, TlrOrder
+from seams.daemon.runtime.caches import Cache
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.errors import NotFoundError
 from seams.daemon.runtime.work import UnitOfWork
 from seams.schemas.common import LARGEST_ID
 from seams.store.codec import decode, encode
+from seams.store.prepared import Prepared
 from seams.store.rows import insert_columns
 from seams.store.tables import UtcDateTime
 
@@ -102,7 +104,7 @@ def _committed_order(daemon: Daemon, number: int) -> Order:
 
 
 @cache
-def _ids_query() -> Any:
+def _ids_query() -> Prepared:
     number = col(TlrOrder.id)
     effective_at = col(TlrOrder.effective_at)
     start = bindparam("start", type_=UtcDateTime)
@@ -114,7 +116,8 @@ def _ids_query() -> Any:
         .group_by(col(TlrOrder.flowgate))
     )
     in_period = (effective_at >= start) & (effective_at < end)
-    return select(number).where(number.in_(last_before) | in_period, is_known).order_by(number)
+    query = select(number).where(number.in_(last_before) | in_period, is_known)
+    return Prepared(query.order_by(number))
 
 
 def order_ids_between(
@@ -122,7 +125,7 @@ def order_ids_between(
 ) -> list[int]:
     """Every order that could be in force in the period, in order of issue."""
     period = {"start": start, "end": end, "up_to": LARGEST_ID if up_to is None else up_to}
-    return list(session.exec(_ids_query(), params=period))
+    return [number for (number,) in _ids_query().rows(session, **period)]
 
 
 def orders_by_id(
@@ -142,7 +145,7 @@ def curtailed_transfers(work: UnitOfWork, stored: StoredInterval, at: datetime) 
     """The tags that an interval knew of, as curtailed at a time near to it."""
     inputs = stored.inputs(work)
     start, end = input_window(inputs, stored.results.start)
-    tags = versions_between(work.session, start, end, stored.input_ids["tags"]).values()
+    tags = tags_as_of(work, start, end, stored.input_ids["tags"])
     known_orders = orders_between(work, start, end, stored.input_ids["tlrs"])
     orders = list(in_force(known_orders, at).values())
     locations = grid_of(inputs).zone_of_location
@@ -152,4 +155,11 @@ def curtailed_transfers(work: UnitOfWork, stored: StoredInterval, at: datetime) 
 
 def metered_transfers(work: UnitOfWork, stored: StoredInterval) -> list[Transfer]:
     """The tags as they were flowing when an interval's units were metered."""
-    return curtailed_transfers(work, stored, stored.results.metered_at)
+    at = stored.results.metered_at
+    key = stored.id, at, tuple(stored.input_ids.items())
+    cache = work.daemon.memory(_MeteredTransfers)
+    return list(cache.get("transfers", key, lambda: curtailed_transfers(work, stored, at)))
+
+
+class _MeteredTransfers(Cache):
+    """A stored interval's never change, and reading them back takes a while."""

@@ -1,25 +1,28 @@
 """Every flowgate's flow, and its causes, if one more branch were lost."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from flowgates.arrays import Floats
-from flowgates.flowgate import Element
+from flowgates.arrays import Floats, Ints
+from flowgates.flowgate import Element, Status
 from flowgates.grid import Grid
+from flowgates.operating_point import OperatingPoint
 from flowgates.outages import Outage
 from idc.case import Case
+from idc.factors import Factors
 from idc.impacts import scheduled_mw
 from idc.measured import unexplained_after_outage
 from idc.transfers import Transfer, net_exports, reversed_border
-from idc.what_if import Loading, loading_of, without_branch
+from idc.what_if import Loading, loading_of, lose_branch
 from seams.daemon.features.case.service import case_of, measured_flows_of
 from seams.daemon.features.grid.factors import marginal_units_of
 from seams.daemon.features.grid.inputs import OUTAGES
 from seams.daemon.features.intervals.archive import latest_interval
 from seams.daemon.features.tlr.orders import metered_transfers
 from seams.daemon.features.what_if.present import share_of_limit
+from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import input_error
 from seams.schemas.what_if import Effect, WhatIf, WhatIfQuery
@@ -35,23 +38,28 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
     found = factors.grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)
     if found is None or not factors.grid.topology.live_branch[found[0]]:
         raise input_error("query", f"the model has no branch {element} in service")
-    after, warnings = _loading_without(work, case, found[0])
+    after = _after_loss(inputs, case, found[0])
     measured = measured_flows_of(inputs)
     unexplained_mw = unexplained_after_outage(factors, measured, found[0])
-    after = replace(after, flow_mw=after.flow_mw + unexplained_mw)
+    flow_after_mw = after.flow_mw + unexplained_mw
 
     # Flowgates that would lose their numbers come first, and then the most loaded.
     has_numbers = np.array([status == "ok" for status in after.status], dtype=bool)
-    rank = np.where(has_numbers, share_of_limit(case, after.flow_mw), -np.inf)
+    rank = np.where(has_numbers, share_of_limit(case, flow_after_mw), -np.inf)
     rank[factors.usable & ~has_numbers] = np.inf
     page = query.page_of(np.argsort(-rank, kind="stable").tolist())
-    tagged_mw = _tagged_mw(after)
 
-    def effect(column: int) -> Effect:
+    page_factors, places = after.factors_of(np.array(page.items, dtype=np.int64))
+    latest = latest_interval(work)
+    transfers = _possible(page_factors.grid, metered_transfers(work, latest) if latest else [])
+    loading = loading_of(page_factors, after.state, transfers)
+    tagged_mw = _tagged_mw(loading)
+
+    def effect(column: int, place: int) -> Effect:
         name = factors.flowgates[column].name
-        flow_mw = float(after.flow_mw[column])
-        causes = {market: mw for market, mw, *_ in after.impacts.market_flows.rows(column)}
-        causes["all tags"] = float(tagged_mw[column])
+        flow_mw = float(flow_after_mw[column])
+        causes = {market: mw for market, mw, *_ in loading.impacts.market_flows.rows(place)}
+        causes["all tags"] = float(tagged_mw[place])
         if unexplained_mw[column]:
             causes["unexplained"] = float(unexplained_mw[column])
         causes["all the rest"] = flow_mw - sum(causes.values())
@@ -65,26 +73,37 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
             flow_source=measured.source[column],
         )
 
-    return WhatIf([effect(column) for column in page.items], page.next, warnings)
+    warnings = [text for text in page_factors.grid.warnings if text not in factors.grid.warnings]
+    return WhatIf(list(map(effect, page.items, places.tolist())), page.next, warnings)
 
 
-def _loading_without(work: UnitOfWork, case: Case, branch: int) -> tuple[Loading, list[str]]:
+@dataclass(frozen=True, eq=False)
+class _AfterLoss:
+    """Every flowgate's flow is needed to rank them, but only one page of them needs its causes."""
+
+    status: tuple[Status, ...]
+    flow_mw: Floats
+    state: OperatingPoint
+    factors_of: Callable[[Ints], tuple[Factors, Ints]]  # with the place of each column in them
+
+
+def _after_loss(inputs: InputSet, case: Case, branch: int) -> _AfterLoss:
     """By outage distribution factors where they apply, and otherwise on a topology of its own."""
-    inputs = work.inputs
-    grid = case.factors.grid
-    latest = latest_interval(work)
-    transfers = metered_transfers(work, latest) if latest else []
-
-    if case.factors.regulated is None and not marginal_units_of(inputs):
-        loading = without_branch(case.factors, branch, case.state, _possible(grid, transfers))
-        if loading is not None:
-            return loading, []
-    element = Element(*grid.network.branch_key(branch))
+    is_plain = case.factors.regulated is None and not marginal_units_of(inputs)
+    if is_plain and (loss := lose_branch(case.factors, branch)):
+        return _AfterLoss(
+            loss.status,
+            loss.flow_mw(case.state),
+            case.state,
+            lambda columns: (loss.factors(columns), np.arange(len(columns))),
+        )
+    element = Element(*case.factors.grid.network.branch_key(branch))
     outages = [*inputs.get(OUTAGES), Outage(element, inputs.at, inputs.at + HOUR)]
     after = case_of(inputs.with_value(OUTAGES, outages, digest(OUTAGES.to_bytes(outages))))
-    new_grid = after.factors.grid
-    warnings = [warning for warning in new_grid.warnings if warning not in grid.warnings]
-    return loading_of(after.factors, after.state, _possible(new_grid, transfers)), warnings
+    flow_mw = after.factors.flow_mw(after.state)
+    return _AfterLoss(
+        after.factors.status, flow_mw, after.state, lambda columns: (after.factors, columns)
+    )
 
 
 def _possible(grid: Grid, transfers: Sequence[Transfer]) -> list[Transfer]:

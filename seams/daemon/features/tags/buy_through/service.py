@@ -60,6 +60,7 @@ def visible_standings(work: UnitOfWork) -> list[CreditStanding]:
 
 def add_election(work: UnitOfWork, tag: str, ba_name: str) -> TagView:
     editor, record = edit_tag(work, tag)
+    tag = record.terms.name
     ba = _find_ba(work, ba_name)
     require_author(work, record)
     if record.state.is_dead:
@@ -75,6 +76,7 @@ def add_election(work: UnitOfWork, tag: str, ba_name: str) -> TagView:
 
 def decide_election(work: UnitOfWork, tag: str, ba_name: str, request: AnswerRequest) -> TagView:
     editor, record = edit_tag(work, tag)
+    tag = record.terms.name
     ba = _find_own_ba(work, ba_name)
     election = next((election for election in record.elections if election.ba == ba), None)
     if election is None:

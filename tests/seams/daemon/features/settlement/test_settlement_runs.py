@@ -98,6 +98,8 @@ def test_a_month_is_settled_corrected_and_explained(start):
     # The meter shows 60 MW for half of the last hour, and the price was $58 for 20 minutes.
     metered = {"start": "2026-12-01T04:00Z", "end": "2026-12-01T04:30Z", "mw": 60}
     acme.post("/tags/ACME:LAST/requests", {"action": "adjust", "blocks": [metered]})
+    (request,) = (each for each in acme.get("/tags/ACME:LAST")["requests"] if not each["verdict"])
+    api.post(f"/tags/ACME:LAST/requests/{request['request']}/resolution", {"verdict": "approved"})
     price = {"figure": "shadow_price", "flowgate": "FG", "value": 58, "reason": "A wrong offer"}
     analyst.post("/corrections", price | {"start": "2026-11-01T06:00Z", "end": "2026-11-01T06:20Z"})
     correction = analyst.post("/settlements", {"month": "2026-11", "kind": "corrected"})

@@ -115,7 +115,7 @@ def test_an_operator_enters_a_value_or_believes_the_meter_until_they_release_it(
 
     operator.post("/telemetry/overrides", point | {"reason": "It has been uprated"})
     result = scan(api, "14:05", high)
-    assert (result["flow_mw"], result["telemetry"]) == (approx(75 - 400 / 4), "good")
+    assert (result["flow_mw"], result["telemetry"]) == (approx(75 - 400 / 4), "manual")
 
     operator.post("/telemetry/overrides", point | {"value": 0, "reason": "The plant says so"})
     result = scan(api, "14:20", {"unit,3_1": 250})

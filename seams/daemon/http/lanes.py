@@ -1,0 +1,39 @@
+"""Keeps one organisation's requests from crowding out the cycle, or anybody else's requests."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+
+_SMALL_WRITES_AT_ONCE = 4  # so that they can be committed together
+_MOST_WAITING = 200
+_QUICK_SECONDS = 0.05
+
+
+class Lane:
+    """An organisation's requests take turns. After a slow one, the next rests for as long again."""
+
+    def __init__(self) -> None:
+        self._small_writes = asyncio.Semaphore(_SMALL_WRITES_AT_ONCE)
+        self._others = asyncio.Semaphore(1)
+        self._waiting = 0
+        self._rest_until = 0.0
+
+    @asynccontextmanager
+    async def turn(self, *, is_small_write: bool) -> AsyncIterator[None]:
+        if self._waiting >= _MOST_WAITING:
+            raise web.HTTPTooManyRequests(text=f"{_MOST_WAITING} of your requests are waiting")
+        self._waiting += 1
+        try:
+            async with self._small_writes if is_small_write else self._others:
+                while (rest_seconds := self._rest_until - time.monotonic()) > 0:
+                    await asyncio.sleep(rest_seconds)
+                yield
+        finally:
+            self._waiting -= 1
+
+    def charge(self, cpu_seconds: float) -> None:
+        if cpu_seconds > _QUICK_SECONDS:
+            self._rest_until = max(self._rest_until, time.monotonic()) + cpu_seconds
