@@ -67,6 +67,7 @@ def serve(
     from seams.config import read_config
     from seams.daemon import server
     from seams.daemon.app import create_daemon
+    from seams.daemon.runtime.allocator import share_arenas
     from seams.daemon.runtime.errors import ConflictError
     from seams.daemon.runtime.logs import start_logging
     from seams.store.database import Database, NotLeaderError
@@ -75,6 +76,7 @@ def serve(
     config = read_config(config_file)
     database = None
     server.tls_context(config.server)
+    share_arenas()
     start_logging()
     try:
         while database is None:

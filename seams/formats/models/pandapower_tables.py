@@ -32,7 +32,7 @@ def without_python_objects(source: Source, text: str) -> str:
                 raise input_error(source.name, f"table {name} holds Python objects; remove them")
     except json.JSONDecodeError as error:
         raise input_error(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
-    except (KeyError, TypeError, AttributeError, RecursionError):
+    except (KeyError, TypeError, AttributeError, RecursionError, ValueError):
         raise input_error(source.name, "not a network saved by pandapower's to_json") from None
     return json.dumps(
         {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}

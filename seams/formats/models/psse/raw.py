@@ -29,7 +29,8 @@ class _Text:
     """The file's lines, by their position in it."""
 
     def __init__(self, text: str) -> None:
-        self._content = f"{text}\n".replace("\N{NO-BREAK SPACE}", " ").encode(errors="replace")
+        self._content = text.replace("\N{NO-BREAK SPACE}", " ").encode(errors="replace")
+        self._content += b"\n"
         self._bytes = np.frombuffer(self._content, dtype=np.uint8)
         self._spans, self.kinds = scanner.find_lines(self._bytes)
 
