@@ -1,9 +1,11 @@
 """Flowgates. Each is a weighted sum of branch flows, with or without a contingency."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal
+
+from flowgates.network import Network
 
 Status = Literal["ok", "islanding", "unmatched", "unsolvable"]
 LimitType = Literal["SOL", "IROL"]
@@ -21,15 +23,45 @@ def season_of(local: datetime) -> Season:
 
 @dataclass(frozen=True)
 class Element:
-    """A branch by name. Positive flow runs from `from_bus` to `to_bus`."""
+    """A branch, a multi-section line or a three-winding transformer, by name.
+
+    Positive flow runs from `from_bus` towards `to_bus`.
+    """
 
     from_bus: int
     to_bus: int
     circuit: str = "1"
     coefficient: float = 1.0
+    third_bus: int | None = None  # of a three-winding transformer
 
     def __str__(self) -> str:
-        return f"{self.from_bus}-{self.to_bus} circuit {self.circuit}"
+        return f"{'-'.join(map(str, self.buses))} circuit {self.circuit}"
+
+    @property
+    def buses(self) -> tuple[int, ...]:
+        third = () if self.third_bus is None else (self.third_bus,)
+        return self.from_bus, self.to_bus, *third
+
+    @property
+    def name(self) -> str:
+        return "_".join(map(str, (*self.buses, self.circuit)))
+
+    def reversed(self) -> "Element":
+        """Return the element with the opposite flow. Of three windings, the same is metered."""
+        if self.third_bus is None:
+            return replace(self, from_bus=self.to_bus, to_bus=self.from_bus)
+        return replace(self, coefficient=-self.coefficient)
+
+    def branches_in(self, network: Network) -> Sequence[tuple[int, int]]:
+        """Return the position and direction of each branch that it consists of, if any.
+
+        The first is the one at `from_bus`, whose flow is the element's.
+        """
+        if self.third_bus is None and (
+            found := network.find_branch(self.from_bus, self.to_bus, self.circuit)
+        ):
+            return (found,)
+        return network.find_group(self.buses, self.circuit)
 
 
 @dataclass(frozen=True)
@@ -75,10 +107,7 @@ class Flowgate(FlowgateDefinition):
 
     def both_ways(self, reverse_limit_mw: float | None = None) -> tuple["Flowgate", "Flowgate"]:
         """Return this flowgate and its reverse, which has the same limits unless given its own."""
-        monitored = tuple(
-            replace(element, from_bus=element.to_bus, to_bus=element.from_bus)
-            for element in self.monitored
-        )
+        monitored = tuple(element.reversed() for element in self.monitored)
         reverse = replace(
             self,
             name=self.name + REVERSE_SUFFIX,

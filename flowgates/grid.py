@@ -42,6 +42,8 @@ class Grid:
     # Each bus's load, where telemetry gives more than the BAs' totals. The slack stays at the
     # model's loads, so that no shift factor changes with these.
     metered_load_mw: Floats | None = None
+    # The first release called any contingency that cut off a bus islanding. Its intervals still do.
+    solves_cut_offs: bool = True
 
     def with_loads(self, load_mw: Floats) -> "Grid":
         return replace(self, metered_load_mw=load_mw)
@@ -98,6 +100,35 @@ class Grid:
         return np.where(self.topology.live_unit, np.maximum(max_mw, 0.0), 0.0)
 
     @cached_property
+    def bus_capacity_mw(self) -> Floats:
+        return sum_by(self.network.units.bus, self.capacity_mw, len(self.topology.island))
+
+    @cached_property
+    def island_capacity_mw(self) -> Floats:
+        return self.island_totals_mw[:, 2]
+
+    @cached_property
+    def bus_totals_mw(self) -> Floats:
+        """A row for each bus, with its supply, its demand and its capacity in the model."""
+        units, lines = self.network.units, self.network.dc_lines
+        bus_count = len(self.topology.island)
+        buses = np.r_[np.arange(bus_count), units.bus, lines.from_bus, lines.to_bus]
+        injection_mw = np.r_[
+            -self.network.buses.load_mw,
+            units.output_mw * self.topology.live_unit,
+            -lines.sent_mw * self.topology.live_dc_line,
+            lines.received_mw * self.topology.live_dc_line,
+        ]
+        supply_mw = sum_by(buses, np.maximum(injection_mw, 0), bus_count)
+        demand_mw = sum_by(buses, np.maximum(-injection_mw, 0), bus_count)
+        return np.column_stack((supply_mw, demand_mw, self.bus_capacity_mw))
+
+    @cached_property
+    def island_totals_mw(self) -> Floats:
+        island, islands = self.topology.island, self.topology.islands
+        return np.column_stack([sum_by(island, mw, islands) for mw in self.bus_totals_mw.T])
+
+    @cached_property
     def slack_share(self) -> Floats:
         """Each bus's share of the distributed slack of its island, in proportion to its load.
 
@@ -105,10 +136,9 @@ class Grid:
         An island with no load is shared by unit capacity or, with no units either, equally.
         """
         island = self.topology.island
-        bus_capacity_mw = sum_by(self.network.units.bus, self.capacity_mw, len(island))
         share = np.zeros(len(island))
         # Each weight overwrites the one before it, in the islands that have any of it.
-        for weight in (np.ones(len(island)), bus_capacity_mw, self.network.buses.load_mw):
+        for weight in (np.ones(len(island)), self.bus_capacity_mw, self.network.buses.load_mw):
             total = sum_by(island, weight, self.topology.islands)[island]
             usable = (island >= 0) & (total > NO_MW)
             share[usable] = weight[usable] / total[usable]

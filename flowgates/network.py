@@ -13,7 +13,7 @@ same records as the AC columns, so code that changes one kind must change the ot
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -227,9 +227,8 @@ class BranchGroup:
     buses: tuple[int, ...]  # the numbers of a transformer's three buses, or of a line's two ends
     circuit: str
     branches: tuple[int, ...]  # each winding's, or each section's from the first end
-    directions: tuple[
-        int, ...
-    ]  # 1 for a branch that runs from its winding's bus, or along the line
+    # 1 for a branch that runs from its winding's bus, or along the line; otherwise -1.
+    directions: tuple[int, ...]
 
 
 def normalised_circuit(circuit: str) -> str:
@@ -287,6 +286,28 @@ class Network:
         if branch is not None:
             return branch, -1
         return None
+
+    @cached_property
+    def groups_at(self) -> Mapping[int, Sequence[BranchGroup]]:
+        """The groups that end at each bus number."""
+        groups: dict[int, list[BranchGroup]] = {}
+        for group in self.groups:
+            for number in group.buses:
+                groups.setdefault(number, []).append(group)
+        return groups
+
+    def find_group(self, buses: Sequence[int], circuit: str) -> Sequence[tuple[int, int]]:
+        """Return the position and direction of each branch of a group, from its first bus on."""
+        for group in self.groups_at.get(buses[0], ()):
+            is_circuit = normalised_circuit(group.circuit) == normalised_circuit(circuit)
+            if not is_circuit or sorted(group.buses) != sorted(buses):
+                continue
+            members = list(zip(group.branches, group.directions, strict=True))
+            if len(buses) == 3:
+                return [members[group.buses.index(number)] for number in buses]
+            is_forward = buses[0] == group.buses[0]
+            return members if is_forward else [(at, -sign) for at, sign in reversed(members)]
+        return ()
 
     @cached_property
     def _circuits(self) -> dict[frozenset[int], list[str]]:

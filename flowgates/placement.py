@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flowgates.cut_offs import CutOff, IslandingError, split_by
 from flowgates.flowgate import FlowgateDefinition, Status
 from flowgates.grid import Grid
 from flowgates.topology import Topology
@@ -18,6 +19,8 @@ class Placement:
     weights: Mapping[int, float] = field(default_factory=dict)
     outages: tuple[int, ...] = ()
     warning: str | None = None
+    cut_offs: tuple[CutOff, ...] = ()
+    lost_units: tuple[int, ...] = ()
 
 
 def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
@@ -34,27 +37,32 @@ def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
             return refused("unmatched", f"the model has no DC line {name}")
     found = {}
     for element in flowgate.monitored + flowgate.contingent:
-        match = grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)
-        if match is None:
+        found[element] = element.branches_in(grid.network)
+        if not found[element]:
             return refused("unmatched", f"the model has no branch {element}")
-        found[element] = match
 
     live = grid.topology.live_branch
-    contingent = (found[element][0] for element in flowgate.contingent)
+    contingent = (branch for element in flowgate.contingent for branch, _ in found[element])
     lost = {branch for branch in contingent if live[branch]}
     outages = _leaving_stars_connected(lost, grid.topology) if lost else ()
-    if outages and grid.topology.splits(outages):
+    lost_units = tuple(grid.network.unit_position[name] for name in flowgate.lost_units)
+    if outages and not grid.solves_cut_offs and grid.topology.splits(outages):
         return refused("islanding", "its contingency splits the network, so it gets no numbers")
+    try:
+        outages, cut_offs = split_by(grid, outages, lost_units)
+    except IslandingError as error:
+        return refused("islanding", f"its contingency {error}, so it gets no numbers")
+    dead = {bus for cut_off in cut_offs for bus in cut_off.buses}
 
     weights: dict[int, float] = {}
     warning = None
     for element in flowgate.monitored:
-        branch, direction = found[element]
+        branch, direction = found[element][0]
         if not live[branch]:
             warning = f"flowgate {flowgate.name}: monitored branch {element} is out of service"
-        elif branch not in lost:
+        elif branch not in lost and grid.network.branches.from_bus[branch] not in dead:
             weights[branch] = weights.get(branch, 0.0) + direction * element.coefficient
-    return Placement("ok", weights, outages, warning)
+    return Placement("ok", weights, outages, warning, cut_offs, lost_units)
 
 
 def _leaving_stars_connected(lost: set[int], topology: Topology) -> tuple[int, ...]:

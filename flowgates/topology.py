@@ -54,6 +54,15 @@ class Topology:
         return units.in_service & (self.island[units.bus] >= 0)
 
     @cached_property
+    def branches_at(self) -> sparse.csr_array:
+        """A row for each bus, with an entry for each live branch at it."""
+        branches = self.network.branches
+        live = np.flatnonzero(self.live_branch)
+        places = np.r_[branches.from_bus[live], branches.to_bus[live]], np.tile(live, 2)
+        shape = len(self.island), len(self.live_branch)
+        return sparse.csr_array((np.ones(2 * len(live)), places), shape=shape)
+
+    @cached_property
     def fingerprint(self) -> str:
         """A hash of everything that the factorisation of the DC power flow depends on.
 
@@ -197,8 +206,8 @@ def without_branches(network: Network, out: Iterable[Element]) -> Network:
     in_service = network.branches.in_service.copy()
     unknown = []
     for element in out:
-        if found := network.find_branch(element.from_bus, element.to_bus, element.circuit):
-            in_service[found[0]] = False
+        if found := element.branches_in(network):
+            in_service[[branch for branch, _ in found]] = False
         else:
             unknown.append(f"the outage of {element} is ignored: the model has no such branch")
     branches = replace(network.branches, in_service=in_service)

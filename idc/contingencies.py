@@ -5,7 +5,7 @@ flowgates need no factorisation of their own.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -28,9 +28,12 @@ class FlowgateWeights:
     members: Ints  # the flowgates' columns in the factors
     # For each member's contingent branches, the most by which its LODFs can magnify their flow.
     outages: sparse.csr_array | None = None
+    # The columns of the members whose contingencies cut off buses.
+    cutting: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
 
-def _matrix(rows: Sequence[Mapping[int, float]], branch_count: int) -> sparse.csr_array:
+def weight_matrix(rows: Sequence[Mapping[int, float]], branch_count: int) -> sparse.csr_array:
+    """Return a matrix with a row for each mapping of columns to values."""
     starts = np.cumsum([0] + [len(row) for row in rows])
     columns = np.array([branch for row in rows for branch in row], dtype=np.int64)
     values = np.array([weight for row in rows for weight in row.values()], dtype=float)
@@ -54,7 +57,8 @@ def intact_view(
     # For each contingent branch, find the PTDF of a transfer across it: first on its flowgate,
     # and then on each branch of the same contingency.
     branches_then_flowgates = sparse.vstack(
-        [selector(np.arange(branch_count), branch_count), _matrix(rows, branch_count)], format="csr"
+        [selector(np.arange(branch_count), branch_count), weight_matrix(rows, branch_count)],
+        format="csr",
     )
     monitored: list[int] = []
     across: list[int] = []
@@ -87,9 +91,9 @@ def intact_view(
             magnification[column] = dict.fromkeys(outages, 1 / min(smallest_singular_value, 1.0))
     view = FlowgateWeights(
         power_flow=power_flow,
-        weights=_matrix(rows, branch_count),
+        weights=weight_matrix(rows, branch_count),
         members=np.arange(len(rows)),
-        outages=_matrix(magnification, branch_count),
+        outages=weight_matrix(magnification, branch_count),
     )
     return view, ill_conditioned
 
@@ -99,5 +103,5 @@ def outage_view(
 ) -> FlowgateWeights:
     """Return a view of flowgates that share a contingency, factorised with its branches out."""
     power_flow = PowerFlow(intact.grid, placements[members[0]].outages)
-    weights = _matrix([placements[column].weights for column in members], len(intact.joins))
+    weights = weight_matrix([placements[column].weights for column in members], len(intact.joins))
     return FlowgateWeights(power_flow, weights, np.array(members, dtype=np.int64))

@@ -18,6 +18,7 @@ from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint
 from flowgates.placement import Placement, place
 from idc.contingencies import FlowgateWeights, intact_view, outage_view
+from idc.make_up import with_make_up
 from idc.power_flow import PowerFlow, selector
 
 
@@ -146,6 +147,7 @@ def compute_factors(
                 name = flowgates[column].name
                 warning = f"flowgate {name} is unsolvable: after its contingency {error}"
                 placements[column] = Placement("unsolvable", warning=warning)
+    views = [with_make_up(view, placements) for view in views]
 
     # Every kind of injection is stacked into one matrix, so that one solve serves them all.
     shifters = np.flatnonzero(network.branches.shifter & grid.topology.live_branch)
@@ -159,7 +161,7 @@ def compute_factors(
         selector(np.array(list(grid.points.values()), dtype=np.int64), bus_count),
     ]
     injections = sparse.vstack(parts, format="csr")
-    table = power_flow.factors(intact.weights, injections)
+    table = power_flow.factors(views[0].weights, injections)
     for view in views[1:]:
         table[:, view.members] = view.power_flow.factors(view.weights, injections)
     tables = np.split(table, np.cumsum([part.shape[0] for part in parts[:-1]]))

@@ -322,10 +322,8 @@ def unexplained_after_outage(factors: Factors, measured: MeasuredFlows, branch: 
         is_radial = abs(detour_share) < SMALLEST_DETOUR_SHARE
         lodf = -own_weight if is_radial else (weights @ ptdf - own_weight) / detour_share
         unexplained_mw += lodf * lost.mw
-    find_branch = factors.grid.network.find_branch
     for column in np.flatnonzero(own_weight).tolist():
         monitored = factors.flowgates[column].monitored
-        found = (find_branch(item.from_bus, item.to_bus, item.circuit) for item in monitored)
-        if all(match is not None and match[0] == branch for match in found):
+        if all(item.branches_in(factors.grid.network)[0][0] == branch for item in monitored):
             unexplained_mw[column] = 0.0  # nothing is left to carry it
     return unexplained_mw

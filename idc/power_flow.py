@@ -113,10 +113,29 @@ class PowerFlow:
 
     def transfers(self, weights: sparse.csr_array, across: np.ndarray) -> Floats:
         """Return the PTDF on each row of `weights` of a transfer across branch `across[row]`."""
-        ends = self.incidence[across]
-        direct = (weights @ self._per_injection).multiply(ends).sum(axis=1)
-        through = self._solver.products(weights @ self._per_angle, ends @ self._to_node)
+        return self._paired_to_reference(weights, self.incidence[across])
+
+    def paired(self, weights: sparse.csr_array, injections: sparse.csr_array) -> Floats:
+        """Return the diagonal of `factors`: the flow of each pattern on the same row of weights."""
+        topology = self.grid.topology
+        island_of_branch = topology.island[self.grid.network.branches.from_bus]
+        from_load = sparse.diags_array(self._solve(self.grid.slack_share))
+        offset = weights @ from_load @ selector(island_of_branch, topology.islands)
+        total = injections @ selector(topology.island, topology.islands)
+        return self._paired_to_reference(weights, injections) - np.asarray(
+            offset.multiply(total).sum(axis=1)
+        )
+
+    def _paired_to_reference(
+        self, weights: sparse.csr_array, injections: sparse.csr_array
+    ) -> Floats:
+        direct = (weights @ self._per_injection).multiply(injections).sum(axis=1)
+        through = self._solver.products(weights @ self._per_angle, injections @ self._to_node)
         return np.asarray(through + direct)
+
+    def capacity_flow_mw(self, island: int) -> Floats:
+        """Return the branch flows if every unit of one island sent its Pmax to the load."""
+        return self.to_load(self.grid.bus_capacity_mw * (self.grid.topology.island == island))
 
     def across(self, branch: int) -> Floats:
         """Return the PTDF on every branch of a transfer between the ends of one branch."""

@@ -142,11 +142,8 @@ def _nearby_branches(grid: Grid, flowgate: FlowgateDefinition) -> list[Element]:
     """
     network = grid.network
     branches = network.branches
-    matches = (
-        network.find_branch(element.from_bus, element.to_bus, element.circuit)
-        for element in flowgate.monitored + flowgate.contingent
-    )
-    flowgate_branches = np.array([match[0] for match in matches if match])
+    elements = flowgate.monitored + flowgate.contingent
+    flowgate_branches = np.array([at for item in elements for at, _ in item.branches_in(network)])
     nearby = flowgate_branches
     for _ in range(2):
         buses = np.r_[branches.from_bus[nearby], branches.to_bus[nearby]]

@@ -152,6 +152,7 @@ def _interacting_flowgates(factors: Factors, branch: int, ptdf: Floats, lodf: Fl
     interacts = (
         includes_branch | loses_injection | (detour_lost > 0.5) | (error_bound > _FACTOR_TOLERANCE)
     )
+    interacts[intact.cutting] = True
     for view in factors.views[1:]:
         interacts[view.members] = True
     return np.flatnonzero(interacts & factors.usable)

@@ -326,6 +326,7 @@ class Config(Section):
     peers: dict[str, Peer] = {}
     rings: dict[str, list[str]] = {}  # markets or BAs, in order round the ring
     firm_flow: dict[str, Literal["rules", "day-ahead"]] = {}  # each market's one method
+    _edition: int = 2
 
     @model_validator(mode="after")
     def _one_market_among_peers(self) -> "Config":
@@ -341,7 +342,21 @@ class Config(Section):
     def rules_json(self) -> str:
         """All that a result can depend on, and no secret or path. It is stored with the inputs."""
         rules = self.model_dump(mode="json", include=_RULES)
-        return json.dumps(rules | {"server": {"stale_seconds": self.server.stale_seconds}})
+        server = {"stale_seconds": self.server.stale_seconds}
+        return json.dumps(rules | {"server": server, "edition": self.edition})
+
+    @classmethod
+    def from_rules_json(cls, content: bytes) -> "Config":
+        rules = json.loads(content)
+        edition = rules.pop("edition", 1)
+        config = cls.model_validate_json(json.dumps(rules))
+        config._edition = edition
+        return config
+
+    @property
+    def edition(self) -> int:
+        """Which edition of the calculations applies. A stored interval replays under its own."""
+        return self._edition
 
     @property
     def named_markets(self) -> list[str]:

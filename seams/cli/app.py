@@ -14,6 +14,7 @@ from seams.cli import (
     history,
     network,
     remote,
+    screen,
     settlement,
     simulate,
     studies,
@@ -29,7 +30,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (simulate, daemon, admin, remote, network, studies, worksheets, settlement, history):
+for module in (
+    simulate,
+    daemon,
+    admin,
+    remote,
+    network,
+    screen,
+    studies,
+    worksheets,
+    settlement,
+    history,
+):
     app.add_typer(module.commands)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ParamSpec, TypeVar
 
 import typer
 
+from seams.formats.archives import placing_faults
 from seams.formats.faults import Fault, InputError, input_error
 from seams.formats.source import (
     Conventions,
@@ -69,7 +70,8 @@ def read_file(
     """Read a file with `reader`, and print its warnings even if it is rejected."""
     source = open_source(path, conventions)
     try:
-        return reader(source)
+        with placing_faults(source):
+            return reader(source)
     finally:
         warn(source.warnings)
 

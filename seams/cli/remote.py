@@ -19,7 +19,7 @@ from seams.cli.common import (
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
 from seams.cli.model_file import ModelFile, reads_model
 from seams.formats.faults import input_error
-from seams.formats.source import open_source
+from seams.formats.source import read_bytes
 from seams.formats.tables.times import parse_instant
 from seams.formats.tables.writer import Format
 
@@ -108,7 +108,7 @@ def send(
     at: Annotated[str | None, typer.Option(help="When a snapshot was metered.")] = None,
 ) -> None:
     """Send a model, a snapshot or a table to a running daemon."""
-    content = open_source(file.path).content
+    content = read_bytes(file.path)
     options: dict[str, object] = {
         "name": file.path.name,
         "timezone": timezone,

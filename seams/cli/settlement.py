@@ -28,7 +28,7 @@ from seams.cli.disputes import LineNumber, RunId
 from seams.cli.long_tables import garbage_collection_paused, read_long_file
 from seams.cli.worksheets import settle
 from seams.formats.faults import input_error
-from seams.formats.source import Conventions, find_timezone, open_source
+from seams.formats.source import Conventions, find_timezone, read_bytes
 from seams.formats.tables.writer import Format, printable
 from seams.settlement.choices import Figure, RunKind
 from seams.settlement.m2m import Method
@@ -242,7 +242,7 @@ def reconcile(
         with connected() as client:
             result = client.reconcile(
                 run,
-                open_source(their_file).content,
+                read_bytes(their_file),
                 name=their_file.name,
                 timezone=timezone,
                 date_order=date_order,

@@ -1,8 +1,8 @@
-"""Commands that study a model's flowgates: screening, classification, ATC and adjustment bids."""
+"""Commands that study a model's flowgates: classification, ATC and adjustment bids."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,7 +13,6 @@ from seams.cli.common import (
     TimezoneOption,
     parse_conventions,
     parse_option,
-    progress,
     read_file,
     show_table,
     warn,
@@ -23,80 +22,7 @@ from seams.cli.network import FlowgatesOption, LocationOption
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Cell, Format
 
-if TYPE_CHECKING:
-    from flowgates.grid import Grid
-    from idc.screening import ContingencyFlow
-
 commands = typer.Typer()
-
-
-@commands.command()
-@reads_model
-def screen(
-    model: ModelFile,
-    min_kv: Annotated[
-        float, typer.Option(min=0, help="Monitor branches at this voltage and above.")
-    ] = 230,
-    loading: Annotated[
-        float, typer.Option(min=1, help="List flows of at least this percentage of the rating.")
-    ] = 90,
-    worst: Annotated[
-        int, typer.Option(min=1, max=100, help="How many outages to list for each branch.")
-    ] = 1,
-    as_flowgates: Annotated[
-        bool, typer.Option(help="Print a table that can be passed to --flowgates.")
-    ] = False,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Find candidate flowgates by trying every single outage."""
-    from idc import screening
-    from seams.cli.loading import balanced_point, load_factors, load_grid
-    from seams.formats.grid.flowgates import COLUMNS
-
-    grid = load_grid(model)
-    power_flow = load_factors(model, grid, []).power_flow
-    monitored = screening.monitored_branches(power_flow, min_kv)
-    if len(monitored) == 0:
-        cause = f"no branch of {min_kv:g} kV or above has a rating; see --min-kv"
-        raise input_error(str(model), cause)
-    with progress("Screening", len(monitored)) as advance:
-        point = balanced_point(grid)
-        result = screening.screen(power_flow, point, monitored, loading / 100, worst, advance)
-    if result.unsolved_outages:
-        tried = f"outages tried: {result.outages}"
-        warn([f"{tried}; left out, as they split the grid: {result.unsolved_outages}"])
-    if as_flowgates:
-        show_table(COLUMNS, _flowgate_rows(grid, result.pairs), form)
-    else:
-        columns = ("monitored", "contingent", "flow_mw", "rating_mw", "loading_percent")
-        show_table(columns, _loading_rows(grid, result.pairs), form)
-
-
-def _monitored_branch(grid: "Grid", pair: "ContingencyFlow") -> tuple[int, int, str]:
-    """Return the monitored branch's buses in the direction of its flow, and its circuit."""
-    from_bus, to_bus, circuit = grid.network.branch_key(pair.monitored)
-    return (from_bus, to_bus, circuit) if pair.flow_mw >= 0 else (to_bus, from_bus, circuit)
-
-
-def _loading_rows(grid: "Grid", pairs: Sequence["ContingencyFlow"]) -> Iterator[Sequence[Cell]]:
-    for pair in pairs:
-        from_bus, to_bus, circuit = _monitored_branch(grid, pair)
-        monitored = f"{from_bus}_{to_bus}_{circuit}"
-        contingent = "" if pair.contingent is None else grid.network.branch_name(pair.contingent)
-        yield monitored, contingent, abs(pair.flow_mw), pair.rating_mw, 100 * pair.loading
-
-
-def _flowgate_rows(grid: "Grid", pairs: Sequence["ContingencyFlow"]) -> Iterator[Sequence[Cell]]:
-    network = grid.network
-    for pair in pairs:
-        from_bus, to_bus, circuit = _monitored_branch(grid, pair)
-        monitor = grid.market_of_bus(network.bus_position[from_bus])
-        name = f"{from_bus}_{to_bus}_{circuit}"
-        if pair.contingent is not None:
-            name += f" flo {network.branch_name(pair.contingent)}"  # "for the loss of"
-        yield name, "monitored", from_bus, to_bus, circuit, pair.rating_mw, monitor
-        if pair.contingent is not None:
-            yield name, "contingent", *network.branch_key(pair.contingent), pair.rating_mw, monitor
 
 
 @commands.command()

@@ -8,7 +8,7 @@ import typer
 
 from seams.cli.common import FormatOption, TimezoneOption, show_note, show_table, warn
 from seams.cli.connection import EndOption, StartOption, connected, parse_period, parse_time
-from seams.formats.source import open_source
+from seams.formats.source import read_bytes
 from seams.formats.tables.writer import Format
 
 commands = typer.Typer(
@@ -38,7 +38,7 @@ def quote(
     The tags are not submitted.
     """
     with connected() as client:
-        quotes = client.quote(open_source(file).content, name=file.name, timezone=timezone)
+        quotes = client.quote(read_bytes(file), name=file.name, timezone=timezone)
     rows = (
         [tag_quote.tag, *(getattr(flowgate, column) for column in _QUOTE_COLUMNS)]
         for tag_quote in quotes
@@ -60,7 +60,7 @@ def send_tags(
 ) -> None:
     """Submit e-Tag XML or a table of tags."""
     with connected() as client:
-        receipt = client.send_tags(open_source(file).content, name=file.name, timezone=timezone)
+        receipt = client.send_tags(read_bytes(file), name=file.name, timezone=timezone)
     warn(receipt.warnings)
     warn(
         f"{tag.tag}: {election.ba} denied: {election.reason}"

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from seams.formats.faults import Fault, input_error
 from seams.formats.limits import Limits
+from seams.formats.unread import unread_format
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -97,6 +98,23 @@ class Source:
     limits: Limits = field(default_factory=Limits)
     # What was slow to work out from the content. Copies of the source share it.
     memo: dict[str, Any] = field(default_factory=dict, compare=False)
+    folder: Path | None = None  # where it is on disk, if it is
+    packed_with: tuple["Source", ...] = ()  # the `.sub` files of its archive
+    # For each file of a joined table: its first row here, the rows left off its top, and its name.
+    parts: tuple[tuple[int, int, str], ...] = ()
+
+    def companions(self) -> tuple["Source", ...]:
+        """Return the `.sub` files that go with a study file: in its archive, or of its own name."""
+        name = Path(self.name)
+        if self.folder and name.suffix.lower() != ".sub":
+            for path in (self.folder / (name.stem + suffix) for suffix in (".sub", ".SUB")):
+                if path.is_file():
+                    return (replace(self, name=str(path), content=read_bytes(path), memo={}),)
+        return self.packed_with
+
+    def refuse_unread_format(self) -> None:
+        if cause := unread_format(self.name, self.content):
+            raise input_error(self.name, cause)
 
     def published_in(self, zone: str, order: DateOrder | None = None) -> "Source":
         """Return this source with the time zone and date order of the operator that publishes it.
@@ -121,9 +139,11 @@ class Source:
         try:
             text = self._decode()
         except UnicodeDecodeError:
+            self.refuse_unread_format()
             cause = "not in an encoding that Seams reads; save it as UTF-8"
             raise input_error(self.name, cause) from None
         if "\0" in text:
+            self.refuse_unread_format()
             raise input_error(self.name, "not a text file")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -144,9 +164,24 @@ class Source:
             return self.content.decode("cp1252")
 
 
-def open_source(path: Path, conventions: Conventions | None = None) -> Source:
-    """Load a file from disk, or raise InputError if it cannot be read."""
+def open_source(
+    path: Path, conventions: Conventions | None = None, limits: Limits | None = None
+) -> Source:
+    """Load a file from disk and unpack it if need be, or raise InputError."""
+    from seams.formats.archives import unpacked  # which needs `Source`
+
+    source = Source(
+        str(path),
+        read_bytes(path),
+        conventions or Conventions(),
+        limits=limits or Limits(),
+        folder=path.parent,
+    )
+    return unpacked(source)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        return Source(str(path), path.read_bytes(), conventions or Conventions())
+        return path.read_bytes()
     except OSError as error:
         raise input_error(str(path), f"cannot be read: {error.strerror}") from None

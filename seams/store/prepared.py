@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ClauseElement, Dialect
 from sqlmodel import Session
 
-from seams.store.rows import as_stored_time
+from seams.store.rows import as_stored_time, sqlite_driver
 
 
 class Prepared:
@@ -27,5 +27,7 @@ class Prepared:
             self._compiled[dialect.name] = self._compile(dialect)
         sql, constants, order = self._compiled[dialect.name]
         values = constants | {name: as_stored_time(value) for name, value in parameters.items()}
-        given = values if order is None else tuple(map(values.__getitem__, order))
-        return connection.exec_driver_sql(sql, given).all()
+        if order is None:
+            return connection.exec_driver_sql(sql, values).all()
+        with sqlite_driver(connection, sql) as driver:
+            return driver.execute(sql, [values[name] for name in order]).fetchall()

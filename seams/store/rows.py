@@ -1,11 +1,14 @@
 """Reads and writes many rows at once, on either database."""
 
+import sqlite3
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import compress
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import Connection, DateTime, Table
+from sqlalchemy.exc import DBAPIError
 from sqlmodel import Session, SQLModel, func, select
 
 from seams.store.tables import Numbered, UtcDateTime
@@ -59,13 +62,23 @@ def insert_into(
         is_bound = [any(value is not None for value in column) for column in values]
         marks = ", ".join("?" if bound else "NULL" for bound in is_bound)
         rows = list(zip(*compress(values, is_bound), strict=True))
-        connection.exec_driver_sql(f"{into} VALUES ({marks}){conflict}", rows)
+        with sqlite_driver(connection, into) as driver:
+            driver.executemany(f"{into} VALUES ({marks}){conflict}", rows)
     else:
         types = (definition.c[name].type.compile(connection.dialect) for name in columns)
         arrays = ", ".join(f"CAST(%s AS {name}[])" for name in types)
         connection.exec_driver_sql(
             f"{into} SELECT * FROM unnest({arrays}){conflict}", tuple(values)
         )
+
+
+@contextmanager
+def sqlite_driver(connection: Connection, sql: str) -> Iterator[sqlite3.Connection]:
+    """SQLAlchemy takes longer over a short statement than SQLite does. The errors are still its."""
+    try:
+        yield cast(sqlite3.Connection, connection.connection.driver_connection)
+    except sqlite3.Error as error:
+        raise DBAPIError.instance(sql, None, error, sqlite3.Error) from error
 
 
 def as_stored_time(value: Any) -> Any:

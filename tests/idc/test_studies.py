@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flowgates.contingency import monitored_branches, single_outages
 from flowgates.grid import build_grid
 from flowgates.operating_point import operating_point
 from flowgates.ratings import ratings_of
@@ -115,14 +116,15 @@ def test_screening_agrees_with_a_power_flow_for_each_outage(seed, monkeypatch):
     worst = np.where(np.abs(after - before) >= 0.6, np.abs(after), 0).max(axis=0)
     grid = case.grid()
     power_flow = PowerFlow(grid)
-    monitored = screening.monitored_branches(power_flow, 230)
-    found = screening.screen(power_flow, operating_point(grid).balanced(), monitored, 1.0, 1)
+    monitored = monitored_branches(grid.topology, 230)
+    point = operating_point(grid).balanced()
+    found = screening.screen(power_flow, point, monitored, single_outages(grid.topology), 1.0, 1)
     pairs = {
-        pair.monitored: abs(pair.flow_mw) for pair in found.pairs if pair.contingent is not None
+        min(pair.monitored.weights): abs(pair.flow_mw) for pair in found.pairs if pair.contingency
     }
     assert pairs == pytest.approx({n: mw for n, mw in enumerate(worst) if mw >= 60}, abs=1e-3)
     assert pairs
-    assert not len(screening.monitored_branches(power_flow, 345))
+    assert not len(monitored_branches(grid.topology, 345))
 
 
 def test_what_is_screened_can_be_classed_and_given_its_atc(seams, tmp_path):

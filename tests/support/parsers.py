@@ -104,7 +104,11 @@ UPLOADS = {
         "/day-ahead-prices",
         f"market,start,end,location,lmp,congestion\nMON,{HOUR},WEST,20,1.5\n",
     ),
-    "PARs": ("POST", "/pars", "interface,from_bus,to_bus,circuit,min_deg,max_deg\nWEST>MON,21,1,2,-20,20\n"),
+    "PARs": (
+        "POST",
+        "/pars",
+        "interface,from_bus,to_bus,circuit,min_deg,max_deg\nWEST>MON,21,1,2,-20,20\n",
+    ),
     "NYISO's flows": ("POST", "/telemetry", NYISO_FLOWS),
 }
 

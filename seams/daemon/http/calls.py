@@ -13,6 +13,7 @@ from seams.daemon.http.routing import MIB, Route
 from seams.daemon.runtime import replies
 from seams.daemon.runtime.access import Caller
 from seams.daemon.runtime.daemon import Daemon
+from seams.formats.archives import placing_faults, unpacked
 from seams.formats.limits import Limits
 from seams.formats.source import Source
 from seams.schemas.common import Download, FileOptions, Text
@@ -57,7 +58,10 @@ def call_route(
             return json_reply(earlier)
         action = f"{route.method} {request.rel_url.raw_path}"
         is_bulk = route.is_bulk or caller.role is Role.PARTICIPANT
-        with daemon.work(caller, action, is_bulk=is_bulk) as work:
+        with (
+            placing_faults(arguments.get("file")),
+            daemon.work(caller, action, is_bulk=is_bulk) as work,
+        ):
             result = route.handler(work, **arguments)
             if isinstance(result, Download):
                 return _download(result)
@@ -91,7 +95,7 @@ def _arguments(
         parse = adapter(route.parameters["body"]).validate_json
         arguments["body"] = validated("body", parse, content)
     if isinstance(query, FileOptions):
-        arguments["file"] = Source(query.name, content, query.conventions, limits=limits)
+        arguments["file"] = unpacked(Source(query.name, content, query.conventions, limits=limits))
     return arguments
 
 

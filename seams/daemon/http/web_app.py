@@ -47,7 +47,7 @@ class WebApp:
         self.readers: Executor = ThreadPoolExecutor(8)
         self._writers: Executor = ThreadPoolExecutor(6)
         self._bulk_workers: Executor = ThreadPoolExecutor(8)
-        self._lanes: dict[str, Lane] = defaultdict(Lane)
+        self._lanes: dict[str, Lane] = defaultdict(lambda: Lane(daemon.cycle_lock.locked))
         self.aiohttp = web.Application(middlewares=[self._middleware()])
         self.aiohttp.on_response_prepare.append(_add_headers)
         self.aiohttp.on_cleanup.append(self._close)

@@ -129,7 +129,7 @@ class UnitOfWork:
         config = self.config
         if RULES in versions and (blob := versions[RULES].blob):
             config = daemon.cache.studies.get(
-                RULES, blob, lambda: Config.model_validate_json(get_blob(self.session, blob))
+                RULES, blob, lambda: Config.from_rules_json(get_blob(self.session, blob))
             )
         return InputSet(config, at, versions, daemon.database, daemon.cache.studies)
 

@@ -1,13 +1,17 @@
 """Reads a flowgate table, which has a row for each monitored or contingent element."""
 
+import json
 from dataclasses import dataclass, field, replace
 from datetime import UTC
 from typing import Any
 
 from flowgates.flowgate import SEASONS, Element, Flowgate, Season
 from flowgates.grid import Grid
+from seams.formats.faults import InputError
 from seams.formats.grid.branches import read_branch
+from seams.formats.limits import Limits
 from seams.formats.source import Source
+from seams.formats.studies.mon_flowgates import is_mon, table_rows
 from seams.formats.tables.layout import Layout
 from seams.formats.tables.reader import Table
 from seams.formats.tables.row import Row
@@ -32,6 +36,7 @@ _LAYOUT = Layout(
     required=("flowgate", "role", "from_bus", "to_bus"),
     optional=(
         "circuit",
+        "third_bus",
         "monitor",
         "coefficient",
         "unit",
@@ -63,7 +68,26 @@ class _Draft:
 
 
 def read_flowgates(source: Source, grid: Grid, *, temporary: bool = False) -> list[Flowgate]:
-    """Read flowgates in the order of the file. Each `temporary` one needs an `until` time."""
+    """Read a table or a `.mon` file, in order. Each `temporary` flowgate needs an `until` time."""
+    if not is_mon(source):
+        return _read_table(source, grid, temporary)
+    rows = table_rows(source, grid)
+    table = json.dumps(
+        [cells | {"until": cells.get("until")} if temporary else cells for _, cells in rows]
+    )
+    try:
+        return _read_table(
+            replace(source, content=table.encode(), limits=Limits(faults=source.limits.faults)),
+            grid,
+            temporary,
+        )
+    except InputError as error:
+        raise InputError(
+            replace(fault, row=fault.row and rows[fault.row - 1][0]) for fault in error.faults
+        ) from None
+
+
+def _read_table(source: Source, grid: Grid, temporary: bool) -> list[Flowgate]:
     table = Table(source, _TEMPORARY_LAYOUT if temporary else _LAYOUT)
     attribute_columns = [column for column in _ATTRIBUTE_COLUMNS if column in table.positions]
     drafts: dict[str, _Draft] = {}

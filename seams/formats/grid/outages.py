@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import datetime
 
 from flowgates.flowgate import Element
-from flowgates.grid import Grid
 from flowgates.outages import Outage, UnitOutage
 from seams.formats.context import Context
 from seams.formats.grid.branches import read_branch
@@ -17,11 +16,12 @@ from seams.formats.tables.row import Row
 _BRANCH_COLUMNS = "from_bus", "to_bus"
 _LAYOUT = Layout(
     required=("start", "end"),
-    optional=(*_BRANCH_COLUMNS, "circuit", "unit", "max_mw", "cancelled"),
+    optional=(*_BRANCH_COLUMNS, "third_bus", "circuit", "unit", "max_mw", "cancelled"),
     numeric=("max_mw",),
 )
 _BRANCHES_ONLY = Layout(
-    required=(*_BRANCH_COLUMNS, "start", "end"), optional=("circuit", "max_mw", "cancelled")
+    required=(*_BRANCH_COLUMNS, "start", "end"),
+    optional=("third_bus", "circuit", "max_mw", "cancelled"),
 )
 
 
@@ -58,7 +58,11 @@ def _update_branch(
         return
     # The model's direction is used, so that either order of the buses names the same outage.
     branch = Element(*grid.network.branch_key(named.position))
-    if context.owner is not None and context.owner not in _markets_at_ends(grid, named.position):
+    if len(named.element.branches_in(grid.network)) > 1:
+        first, second, *third = sorted(named.element.buses)
+        branch = Element(first, second, named.element.circuit, third_bus=min(third, default=None))
+    markets = {grid.market_of_bus(grid.network.bus_position[bus]) for bus in branch.buses}
+    if context.owner is not None and context.owner not in markets:
         row.fault(f"branch {branch} is not in {context.owner}", "from_bus")
     elif not cancelled:
         outages[branch, start] = Outage(branch, start, end)
@@ -81,11 +85,3 @@ def _update_unit(
         outages[unit, start] = UnitOutage(unit, start, end, max_mw)
     elif outages.pop((unit, start), None) is None:
         row.fault(f"unit {unit} has no outage with this start", "cancelled")
-
-
-def _markets_at_ends(grid: Grid, branch: int) -> tuple[str, str]:
-    branches = grid.network.branches
-    return (
-        grid.market_of_bus(branches.from_bus[branch]),
-        grid.market_of_bus(branches.to_bus[branch]),
-    )

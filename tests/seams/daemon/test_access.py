@@ -38,6 +38,7 @@ RULES = {
     "GET /v1/model": ("ACO",),
     "GET /v1/markets": ("ACOPNE",),
     "PUT /v1/flowgates": ("A", ring.flowgates(90)),
+    "GET /v1/flowgates.mon": ("ACO",),
     "PUT /v1/entitlements": ("A", ring.ENTITLEMENTS),
     "POST /v1/outages": ("ACO!", OUTAGE),
     "GET /v1/what-if": ("ACO", None, {"from_bus": 3, "to_bus": 4}),

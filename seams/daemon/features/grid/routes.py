@@ -2,12 +2,13 @@
 
 from flowgates.outages import Outage, UnitOutage
 from seams.daemon.features.grid import service
-from seams.daemon.features.grid.inputs import OUTAGES
+from seams.daemon.features.grid.inputs import FLOWGATES, OUTAGES
 from seams.daemon.features.grid.outages import take_outages, visible_unit_outages
 from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, MIB, OPERATOR, Routes
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.source import Source
-from seams.schemas.common import Page, Paging, Receipt
+from seams.formats.studies.mon_flowgates import write_mon
+from seams.schemas.common import Download, Page, Paging, Receipt
 from seams.schemas.grid import ModelOptions, ModelSummary
 
 routes = Routes()
@@ -34,8 +35,18 @@ def get_markets(work: UnitOfWork) -> dict[str, list[str]]:
 
 @routes("PUT", "/flowgates", ADMINISTRATOR)
 def put_flowgates(work: UnitOfWork, file: Source) -> Receipt:
-    """Replace all flowgates."""
+    """Replace all flowgates, from a table or a `.mon` file."""
     return Receipt(service.FLOWGATE_UPLOAD.store(work, file), file.warnings)
+
+
+@routes("GET", "/flowgates.mon", ADMINISTRATOR, COORDINATOR, OPERATOR)
+def get_mon_file(work: UnitOfWork) -> Download:
+    """The permanent flowgates, as a `.mon` file."""
+    return Download(
+        content=write_mon(work.inputs.get(FLOWGATES)).encode(),
+        media_type="text/plain; charset=utf-8",
+        filename="flowgates.mon",
+    )
 
 
 @routes("POST", "/flowgates", ADMINISTRATOR, COORDINATOR, OPERATOR)

@@ -1,6 +1,7 @@
 """The grid at a time: the model with its outages and statuses, and who operates each part of it."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from datetime import datetime
 
 from flowgates.authorities import Authorities, find_authorities
@@ -34,7 +35,8 @@ def estimate_of(inputs: InputSet) -> StateEstimate | None:
 
 
 def _ownership_key(inputs: InputSet) -> Hashable:
-    return inputs.fingerprints(MODEL), repr((inputs.config.markets, inputs.config.points))
+    config = inputs.config
+    return inputs.fingerprints(MODEL), repr((config.markets, config.points)), config.edition
 
 
 @derived(lambda inputs: inputs.fingerprints(MODEL, STATUSES))
@@ -72,7 +74,8 @@ def grid_of(inputs: InputSet) -> Grid:
         network = switched(network, switching, units_on_outage(inputs))
     if out := branches_out_at(inputs.get(OUTAGES), inputs.at):
         network = without_branches(network, out)
-    return build_grid(network, inputs.config.markets, inputs.config.points)
+    grid = build_grid(network, inputs.config.markets, inputs.config.points)
+    return replace(grid, solves_cut_offs=inputs.config.edition > 1)
 
 
 def registry_of(inputs: InputSet) -> Registry:
