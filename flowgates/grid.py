@@ -44,6 +44,7 @@ class Grid:
     metered_load_mw: Floats | None = None
     # The first release called any contingency that cut off a bus islanding. Its intervals still do.
     solves_cut_offs: bool = True
+    stand_ins: int = 0  # how many of the last units only stand for loads or DC lines in a dispatch
 
     def with_loads(self, load_mw: Floats) -> "Grid":
         return replace(self, metered_load_mw=load_mw)
@@ -97,6 +98,7 @@ class Grid:
         """
         units = self.network.units
         max_mw = np.where(np.isfinite(units.max_mw), units.max_mw, units.output_mw)
+        max_mw[len(max_mw) - self.stand_ins :] = 0.0
         return np.where(self.topology.live_unit, np.maximum(max_mw, 0.0), 0.0)
 
     @cached_property

@@ -21,27 +21,11 @@ from functools import cached_property
 import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints
+from flowgates.costs import Cost, DispatchTerms
 
 
 class NetworkError(ValueError):
     """The network cannot be solved, or does not match its configuration."""
-
-
-@dataclass(frozen=True)
-class PolynomialCost:
-    """A cost in $/h as a polynomial in MW, with the highest power first."""
-
-    coefficients: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class PiecewiseCost:
-    """A piecewise linear cost through the points (MW, $/h)."""
-
-    points: tuple[tuple[float, float], ...]
-
-
-Cost = PolynomialCost | PiecewiseCost
 
 
 class BusType(IntEnum):
@@ -156,6 +140,10 @@ class Branches:
     rating_b_mva: Floats
     rating_c_mva: Floats
 
+    # Limits on the angle of `from_bus` less that of `to_bus`; infinite where there are none.
+    min_angle_deg: Floats
+    max_angle_deg: Floats
+
 
 @dataclass(frozen=True, eq=False)
 class Units:
@@ -246,6 +234,7 @@ class Network:
     dc_lines: DcLines
     area_names: Mapping[int, str] = field(default_factory=dict)
     groups: tuple[BranchGroup, ...] = ()
+    dispatch_terms: DispatchTerms = field(default_factory=DispatchTerms)
     warnings: tuple[str, ...] = ()
     # Equipment that is left out or simplified, and that matters only to an AC power flow.
     ac_warnings: tuple[str, ...] = ()

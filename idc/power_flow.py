@@ -122,9 +122,8 @@ class PowerFlow:
         from_load = sparse.diags_array(self._solve(self.grid.slack_share))
         offset = weights @ from_load @ selector(island_of_branch, topology.islands)
         total = injections @ selector(topology.island, topology.islands)
-        return self._paired_to_reference(weights, injections) - np.asarray(
-            offset.multiply(total).sum(axis=1)
-        )
+        to_reference = self._paired_to_reference(weights, injections)
+        return np.asarray(to_reference - offset.multiply(total).sum(axis=1))
 
     def _paired_to_reference(
         self, weights: sparse.csr_array, injections: sparse.csr_array

@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
-from seams.cli.common import ConfigFile, warn
+from seams.cli.common import ConfigFile, FormatOption, show_table, warn
 from seams.cli.model_file import ModelFile, reads_model
 from seams.formats.faults import input_error
+from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
 
@@ -101,8 +102,41 @@ def serve(
 
 
 @commands.command()
-def check(config_file: ConfigFile) -> None:
-    """Check a configuration, its files, its certificate and its database, and change nothing."""
+@reads_model
+def check(
+    file: Annotated[
+        ModelFile,
+        typer.Argument(metavar="FILE", help="A model, a seams.toml, or a folder that has one."),
+    ],
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Report on a model; or check a configuration, its files, its certificate and its database.
+
+    Nothing is changed.
+    """
+    if _is_configuration(file.path):
+        _check_configuration(file.path)
+    else:
+        from seams.cli.model_report import findings
+
+        show_table(("topic", "finding"), list(findings(file)), form)
+
+
+def _is_configuration(path: Path) -> bool:
+    import tomllib
+
+    try:
+        is_small = path.stat().st_size < 2**20
+        return (
+            path.is_dir()
+            or path.suffix == ".toml"
+            or (is_small and tomllib.loads(path.read_text()) is not None)
+        )
+    except (OSError, ValueError):
+        return not path.exists()
+
+
+def _check_configuration(config_file: Path) -> None:
     import tempfile
     from contextlib import closing
 

@@ -59,18 +59,20 @@ def load_factors(model: ModelFile, grid: Grid, flowgates: Sequence[Flowgate]) ->
 
 def load_offers(
     model: ModelFile, grid: Grid, path: Path | None, conventions: Conventions
-) -> dict[str, Offer]:
-    """Return each unit's offer: from the file at `path` if it has one, or else from the model."""
-    offers = model_offers(grid.network)
-    if path:
-        offers |= read_file(path, lambda source: read_offers(source, grid), conventions)
-    if not offers:
+) -> tuple[dict[str, Offer], set[str]]:
+    """Return each unit's offer, and the units whose offers are the model's and not the file's."""
+    from_model = model_offers(grid.network)
+    from_file = (
+        read_file(path, lambda source: read_offers(source, grid), conventions) if path else {}
+    )
+    offers = from_model | from_file
+    if len(offers) <= grid.stand_ins:
         raise input_error(str(model), "the model has no costs; give --offers, or see `seams init`")
     units = zip(grid.network.units.name, grid.topology.live_unit, strict=True)
     without_offer = [name for name, in_service in units if in_service and name not in offers]
     if without_offer:
         warn([f"units with no offer keep their output: {join_names(without_offer)}"])
-    return offers
+    return offers, from_model.keys() - from_file.keys()
 
 
 def balanced_point(grid: Grid) -> OperatingPoint:

@@ -212,6 +212,9 @@ def dispatch(
         float, typer.Option(help="The price, in $/MWh, at which a limit may be exceeded.")
     ] = 2000.0,
     losses: Annotated[bool, typer.Option(help="Serve and price marginal losses.")] = False,
+    hold_dc_lines: Annotated[
+        bool, typer.Option("--hold-dc-lines", help="Keep every DC line at its set point.")
+    ] = False,
     decimal: DecimalOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -224,18 +227,23 @@ def dispatch(
     from idc.case import Case
     from seams.cli.dispatch_report import show_dispatch
     from seams.cli.loading import load_factors, load_flowgates, load_grid, load_offers
+    from seams.markets.dispatch.flexible import with_flexibility
     from seams.markets.dispatch.whole_model import dispatch_model
     from seams.markets.rules import DispatchRules
 
     if not 0 < shortage_cost <= 1e6:
         raise input_error("--shortage-cost", "it must be above 0 and at most 1,000,000")
-    grid = load_grid(model)
+    flexible = with_flexibility(load_grid(model), moves_dc_lines=not hold_dc_lines)
+    grid = flexible.grid
     conventions = parse_conventions(decimal)
     definitions = []
     with FaultCollector() as faults:
         if flowgates:
             definitions = faults.attempt(load_flowgates, flowgates, grid, conventions) or []
-        unit_offers = faults.attempt(load_offers, model, grid, offers, conventions) or {}
+        unit_offers, on_curves = faults.attempt(load_offers, model, grid, offers, conventions) or (
+            {},
+            set(),
+        )
     factors = load_factors(model, grid, definitions)
     warn(
         f"flowgate {flowgate.name} has no limit_mw"
@@ -249,4 +257,4 @@ def dispatch(
         losses=losses,
     )
     case = Case(factors, ratings_of(definitions), operating_point(grid))
-    show_dispatch(factors, dispatch_model(case, unit_offers, rules), form)
+    show_dispatch(flexible, dispatch_model(case, unit_offers, rules, flexible, on_curves), form)

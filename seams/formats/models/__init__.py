@@ -7,12 +7,17 @@ from pathlib import PurePath
 from flowgates.network import Network
 from seams.formats.faults import input_error
 from seams.formats.models.matpower import read_matpower
+from seams.formats.models.matpower_binary import SIGNATURE
 from seams.formats.models.pandapower_json import read_pandapower
 from seams.formats.source import Source
 
 
 def read_model(source: Source) -> Network:
     """Read a model in the format that its suffix names or, failing that, its content shows."""
+    if source.content.startswith(SIGNATURE):
+        return read_matpower(source, None)
+    if not source.conventions.is_first_edition:
+        source.refuse_unread_format()
     text = source.text()
     if not text or text.isspace():
         raise input_error(source.name, "the file is empty")

@@ -141,7 +141,7 @@ def _groups(
     for row, numbers, circuit, star in records:
         buses = tuple(file_number.get(bus, bus) for bus in numbers)
         if star:
-            found = [network.find_branch(bus, star, circuit) for bus in buses]
+            found = [_section(network, bus, star, f"&{circuit}") for bus in buses]
         else:
             found = [_section(network, start, end, circuit) for start, end in pairwise(buses)]
         members = [member for member in found if member]
@@ -224,6 +224,8 @@ def _branches(table: _Table, buses: BusIndex) -> Branches:
         rating_a_mva=rating_a_mva,
         rating_b_mva=_infinite_if_unrated(table.unchecked("rating_b_mva")),
         rating_c_mva=_infinite_if_unrated(table.unchecked("rating_c_mva")),
+        min_angle_deg=table.unchecked("min_angle_deg"),
+        max_angle_deg=table.unchecked("max_angle_deg"),
     )
 
 

@@ -1,17 +1,14 @@
 """Reads MATPOWER case files, version 2. Columns are numbered as in MATPOWER's manual."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from flowgates.network import (
-    BusType,
-    Cost,
-    Network,
-    PiecewiseCost,
-    PolynomialCost,
-    VoltageSourceConverter,
-)
+from flowgates.costs import NO_COST, Cost, DcLineRange, DispatchTerms, PiecewiseCost, PolynomialCost
+from flowgates.network import BusType, Network, VoltageSourceConverter
 from seams.formats.faults import Faults
 from seams.formats.models.assembly import assemble
+from seams.formats.models.matpower_binary import load_case
 from seams.formats.models.matpower_syntax import Matrix, empty_matrix, parse_case
 from seams.formats.models.records import (
     BranchRecord,
@@ -26,11 +23,29 @@ from seams.formats.source import Source
 
 _PIECEWISE_COST = 1
 _POLYNOMIAL_COST = 2
+_UNREAD_EQUIPMENT = {
+    "convdc": "its DC grid",
+    "dcconv": "its DC grid",
+    "storage": "its storage",
+    "switch": "its switches",
+    "bus3p": "its three-phase part",
+}
+_UNREAD_LIMITS = {
+    "A": "its extra constraints",
+    "N": "its extra costs",
+    "if": "its interface limits",
+    "reserves": "reserves",
+    "softlims": "its soft limits",
+}
 
 
-def read_matpower(source: Source, text: str) -> Network:
-    faults = Faults(source.name)
-    case = parse_case(text, faults)
+def read_matpower(source: Source, text: str | None) -> Network:
+    """`text` is None for a `.mat` file."""
+    faults = Faults(source.name, source.limits.faults)
+    if text is None:
+        case = load_case(source, faults)
+    else:
+        case = parse_case(text, faults, follows_control=not source.conventions.is_first_edition)
     matrices = case.matrices
     for name in ("bus", "gen", "branch"):
         if name not in matrices and not faults.found:
@@ -39,16 +54,58 @@ def read_matpower(source: Source, text: str) -> Network:
         faults.add("there is no mpc.baseMVA")
     faults.check()
     costs = _costs(matrices.get("gencost"), len(matrices["gen"].rows), faults)
-    return assemble(
+    dcline = matrices.get("dcline") or empty_matrix("dcline")
+    dc_costs = _costs(
+        None if source.conventions.is_first_edition else matrices.get("dclinecost"),
+        len(dcline.rows),
+        faults,
+        "dclinecost",
+    )
+    fields = {name.partition(".")[0] for name in case.field_names}
+    for name in sorted(fields & _UNREAD_EQUIPMENT.keys()):
+        source.warn(f"mpc.{name} is left out, so the flows are without {_UNREAD_EQUIPMENT[name]}")
+    network = assemble(
         source,
         faults,
         case.base_mva or 0.0,
         buses=_buses(matrices["bus"], case.bus_names),
         branches=_branches(matrices["branch"]),
         units=_units(matrices["gen"], costs),
-        dc_lines=_dc_lines(matrices.get("dcline") or empty_matrix("dcline")),
+        dc_lines=_dc_lines(dcline),
         area_names={},
     )
+    unread = sorted(fields & _UNREAD_LIMITS.keys())
+    terms = DispatchTerms(
+        dc_lines=_dc_line_ranges(network, dcline, dc_costs),
+        warnings=tuple(
+            f"mpc.{name} is left out, so a dispatch is without {_UNREAD_LIMITS[name]}"
+            for name in unread
+        ),
+    )
+    return replace(network, dispatch_terms=terms)
+
+
+def _dc_line_ranges(
+    network: Network, dcline: Matrix, costs: list[Cost | None]
+) -> dict[str, DcLineRange]:
+    """Return the lines that have room to move. One with an end outside the model has no name."""
+    rows = zip(dcline.values.tolist(), costs, strict=True)
+    kept = [row for row in rows if all(bus in network.bus_position for bus in row[0][:2])]
+    lines = network.dc_lines
+    return {
+        lines.name[line]: DcLineRange(
+            from_number=int(values[0]),
+            to_number=int(values[1]),
+            present_mw=(float(lines.sent_mw[line]), float(lines.received_mw[line])),
+            min_mw=values[9],
+            max_mw=values[10],
+            fixed_loss_mw=values[15],
+            loss_per_mw=values[16],
+            cost=cost or NO_COST,
+        )
+        for line, (values, cost) in enumerate(kept)
+        if values[9] < values[10] and values[16] < 1
+    }
 
 
 def _buses(bus: Matrix, names: list[str]) -> Columns:
@@ -87,6 +144,8 @@ def _branches(branch: Matrix) -> Columns:
     has_tap = branch.column(9) != 0  # a ratio of zero marks a line
     tap_ratio = np.where(has_tap, branch.column(9), 1.0)
     shift_deg = branch.column(10)
+    min_angle_deg, max_angle_deg = branch.column(12), branch.column(13)
+    has_angle_limits = (min_angle_deg != 0) | (max_angle_deg != 0)
     columns = {
         "row": branch.rows,
         "from_bus": from_bus,
@@ -100,6 +159,10 @@ def _branches(branch: Matrix) -> Columns:
         "rating_mw": branch.column(6),
         "rating_b_mva": branch.column(7),
         "rating_c_mva": branch.column(8),
+        "min_angle_deg": np.where(
+            has_angle_limits & (min_angle_deg > -360), min_angle_deg, -np.inf
+        ),
+        "max_angle_deg": np.where(has_angle_limits & (max_angle_deg < 360), max_angle_deg, np.inf),
         "tap_ratio": tap_ratio,
         "shift_deg": shift_deg,
         "shifter": shift_deg != 0,
@@ -129,18 +192,20 @@ def _units(gen: Matrix, costs: list[Cost | None]) -> Columns:
     return with_defaults(columns, UnitRecord)
 
 
-def _costs(gencost: Matrix | None, unit_count: int, faults: Faults) -> list[Cost | None]:
+def _costs(
+    gencost: Matrix | None, unit_count: int, faults: Faults, table: str = "gencost"
+) -> list[Cost | None]:
     if gencost is None or len(gencost.rows) == 0:
         return [None] * unit_count
     rows = gencost.rows.tolist()
     if len(rows) not in (unit_count, 2 * unit_count):  # a second set is for reactive power
-        faults.add(f"mpc.gencost has {len(rows)} rows for {unit_count} units", rows[0])
+        faults.add(f"mpc.{table} has {len(rows)} rows for {unit_count} units", rows[0])
         return [None] * unit_count
     costs = []
     for row, record in zip(rows, gencost.values[:unit_count].tolist(), strict=False):
         cost = _cost(record)
         if cost is None:
-            faults.add("mpc.gencost: the model or the number of terms does not fit the row", row)
+            faults.add(f"mpc.{table}: the model or the number of terms does not fit the row", row)
         costs.append(cost)
     return costs
 

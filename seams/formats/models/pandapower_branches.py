@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seams.formats.models.pandapower_tables import base_voltages, name_of, results, stated_number
-from seams.formats.models.records import FIRST_STAR_BUS, BranchRecord, BusRecord, circuit_ids
+from seams.formats.models.records import (
+    FIRST_STAR_BUS,
+    BranchRecord,
+    BusRecord,
+    GroupRecord,
+    circuit_ids,
+    sequence_ids,
+)
 
 _BUS_COLUMNS = {
     "line": ("from_bus", "to_bus"),
@@ -78,6 +85,7 @@ def read_branches(net: Any, ac_warnings: list[str]) -> list[BranchRecord]:
 
     first_star = _first_star_number(net)
     for position, transformer in enumerate(net.trafo3w.itertuples()):
+        max_loading = stated_number(transformer, "max_loading_percent", 100.0) / 100
         for leg, winding in enumerate(_WINDINGS):
             bus = getattr(transformer, f"{winding}_bus")
             is_open = ("t3", transformer.Index, bus) in open_switches
@@ -87,7 +95,7 @@ def read_branches(net: Any, ac_warnings: list[str]) -> list[BranchRecord]:
                 name=name_of(transformer),
                 from_bus=bus,
                 to_bus=first_star + transformer.Index,
-                rating_mw=getattr(transformer, f"sn_{winding}_mva"),
+                rating_mw=getattr(transformer, f"sn_{winding}_mva") * max_loading,
                 in_service=transformer.in_service and not is_open,
             )
             # pandapower runs the second and third legs from the star bus, with the tap there.
@@ -100,6 +108,14 @@ def read_branches(net: Any, ac_warnings: list[str]) -> list[BranchRecord]:
     return [
         branch._replace(circuit=circuit) for branch, circuit in zip(branches, circuits, strict=True)
     ]
+
+
+def transformer_groups(net: Any) -> list[GroupRecord]:
+    """Return each three-winding transformer. Those on the same buses are numbered from 1."""
+    windings = [(item.hv_bus, item.mv_bus, item.lv_bus) for item in net.trafo3w.itertuples()]
+    stars = _first_star_number(net) + net.trafo3w.index
+    groups = zip(windings, sequence_ids(map(frozenset, windings)), stars, strict=True)
+    return [GroupRecord(0, buses, circuit, star) for buses, circuit, star in groups]
 
 
 def star_buses(net: Any, buses: list[BusRecord]) -> list[BusRecord]:

@@ -3,27 +3,29 @@
 A bus's number is its index. Its area comes from the `area` column, or else from `zone`.
 """
 
+import copy
 import logging
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf, nan, sqrt
 from typing import Any
 
 import numpy as np
 
-from flowgates.network import (
-    BusType,
-    Cost,
-    Network,
-    PiecewiseCost,
-    PolynomialCost,
-    VoltageSourceConverter,
-)
+from flowgates.costs import NO_COST
+from flowgates.network import BusType, Network, VoltageSourceConverter
 from flowgates.topology import components
 from seams.formats.faults import Faults
 from seams.formats.models.assembly import assemble
-from seams.formats.models.pandapower_branches import read_branches, star_buses
+from seams.formats.models.pandapower_branches import read_branches, star_buses, transformer_groups
+from seams.formats.models.pandapower_dispatch import (
+    UNIT_TABLES,
+    is_controllable,
+    read_costs,
+    read_terms,
+)
 from seams.formats.models.pandapower_tables import (
     ac_number,
     base_voltages,
@@ -39,6 +41,7 @@ from seams.formats.models.records import (
     DcLineRecord,
     UnitRecord,
     as_columns,
+    circuit_ids,
     sequence_ids,
 )
 from seams.formats.source import Source
@@ -49,14 +52,12 @@ _REFUSED_TABLES = (
     "vsc_stacked",
     "vsc_bipolar",
     "line_dc",
-    "asymmetric_load",
-    "asymmetric_sgen",
 )
-_UNIT_TABLES = ("ext_grid", "gen", "sgen")
 
 
 def read_pandapower(source: Source, text: str) -> Network:
     faults = Faults(source.name)
+    is_first_edition = source.conventions.is_first_edition
     plain_text = without_python_objects(source, text)
     try:
         with warnings.catch_warnings():
@@ -70,15 +71,19 @@ def read_pandapower(source: Source, text: str) -> Network:
                     faults.add(f"a {table} is in service, and Seams does not model one")
             ac_warnings = list(_unmodelled_reactive_equipment(net))
             areas, area_names = _areas(net)
-            buses = _buses(net, areas)
+            buses = _buses(net, areas, _bus_totals(net, uses_step_tables=not is_first_edition))
             branches = read_branches(net, ac_warnings)
             buses += star_buses(net, buses)
             dc_lines = _dc_lines(net)
-            units = _units(net, buses, branches, dc_lines)
+            units = _units(net, buses, branches, dc_lines, is_first_edition)
+            groups = transformer_groups(net)
+            slack_buses = _most_slack_buses(buses, branches)
+            if not is_first_edition:
+                terms = read_terms(net, _names(units), _dc_line_names(dc_lines), slack_buses)
     except Exception as error:  # a bad table can make pandapower raise any kind of exception
         faults.add(f"pandapower cannot read the network: {type(error).__name__}: {error}")
     faults.check()
-    return assemble(
+    network = assemble(
         source,
         faults,
         float(net.sn_mva),
@@ -87,8 +92,43 @@ def read_pandapower(source: Source, text: str) -> Network:
         units=as_columns(units, UnitRecord),
         dc_lines=as_columns(dc_lines, DcLineRecord),
         area_names=area_names,
+        groups=groups,
         ac_warnings=ac_warnings,
     )
+    return network if is_first_edition else replace(network, dispatch_terms=terms)
+
+
+def _names(units: list[UnitRecord]) -> list[str]:
+    return [f"{unit.bus}_{unit.id}" for unit in units]
+
+
+def _dc_line_names(lines: list[DcLineRecord]) -> list[str]:
+    circuits = circuit_ids([line.from_bus for line in lines], [line.to_bus for line in lines])
+    return [
+        f"{line.from_bus}_{line.to_bus}_{circuit}"
+        for line, circuit in zip(lines, circuits, strict=True)
+    ]
+
+
+def _most_slack_buses(buses: list[BusRecord], branches: list[BranchRecord]) -> int:
+    """Return the most that any one island has."""
+    island = _islands(buses, branches)
+    counts = Counter(island[bus.number] for bus in buses if bus.bus_type == BusType.SWING)
+    return max(counts.values(), default=0)
+
+
+def _slack_outputs_mw(net: Any) -> dict[tuple[str, int], float]:
+    """Return the MW that hold each slack at its own angle, from pandapower's DC power flow."""
+    import pandapower
+
+    solved = copy.deepcopy(net)
+    pandapower.rundcpp(solved)
+    tables = "ext_grid", "gen"
+    return {
+        (table, index): mw
+        for table in tables
+        for index, mw in results(solved, table, "p_mw").items()
+    }
 
 
 def _unmodelled_reactive_equipment(net: Any) -> Iterator[str]:
@@ -97,9 +137,6 @@ def _unmodelled_reactive_equipment(net: Any) -> Iterator[str]:
             yield f"{table} {device.Index} is left out"
     for ward in in_service(net, "xward"):
         yield f"the voltage source inside xward {ward.Index} is left out"
-    for shunt in in_service(net, "shunt"):
-        if getattr(shunt, "step_dependency_table", False) is True:
-            yield f"shunt {shunt.Index} is taken to have equal steps, not those of its table"
 
 
 def _areas(net: Any) -> tuple[list[int], dict[int, str]]:
@@ -113,8 +150,7 @@ def _areas(net: Any) -> tuple[list[int], dict[int, str]]:
     return [numbers[label] for label in labels], names
 
 
-def _buses(net: Any, areas: list[int]) -> list[BusRecord]:
-    totals = _bus_totals(net)
+def _buses(net: Any, areas: list[int], totals: dict[int, dict[str, Any]]) -> list[BusRecord]:
     voltage_pu = results(net, "bus", "vm_pu")
     # In a network that was never solved, only the angles of the external grids are known.
     angle_deg = {grid.bus: ac_number(grid, "va_degree") for grid in in_service(net, "ext_grid")}
@@ -149,7 +185,7 @@ def _buses(net: Any, areas: list[int]) -> list[BusRecord]:
     ]
 
 
-def _bus_totals(net: Any) -> dict[int, dict[str, Any]]:
+def _bus_totals(net: Any, *, uses_step_tables: bool) -> dict[int, dict[str, Any]]:
     """Add up each bus's loads and shunts, by the name of their field in BusRecord."""
     totals: dict[int, dict[str, Any]] = {bus: defaultdict(float) for bus in net.bus.index}
     for table in ("load", "storage"):
@@ -164,6 +200,15 @@ def _bus_totals(net: Any) -> dict[int, dict[str, Any]]:
                 total[f"constant_power_{unit}"] += amount - current - admittance
                 total[f"constant_current_{unit}"] += current
                 total[f"constant_admittance_{unit}"] += admittance
+    for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+        for load in in_service(net, table):
+            total, scale = totals[load.bus], sign * load.scaling
+            load_mw = scale * (load.p_a_mw + load.p_b_mw + load.p_c_mw)
+            total["load_mw"] += load_mw
+            total["constant_power_mw"] += load_mw
+            total["constant_power_mvar"] += scale * sum(
+                ac_number(load, f"q_{phase}_mvar") for phase in "abc"
+            )
     for table in ("ward", "xward"):
         for ward in in_service(net, table):
             total = totals[ward.bus]
@@ -186,12 +231,17 @@ def _bus_totals(net: Any) -> dict[int, dict[str, Any]]:
     for shunt in in_service(net, "shunt"):
         total = totals[shunt.bus]
         voltage_ratio = base_kv[shunt.bus] / shunt.vn_kv if shunt.vn_kv > 0 else 1.0
-        conductance_mw = shunt.p_mw * shunt.step * voltage_ratio**2
+        shunt_mw, shunt_mvar = shunt.p_mw * shunt.step, ac_number(shunt, "q_mvar") * shunt.step
+        if uses_step_tables and getattr(shunt, "step_dependency_table", False) is True:
+            steps = net.shunt_characteristic_table.set_index(["id_characteristic", "step"])
+            step = steps.loc[shunt.id_characteristic_table, shunt.step]
+            shunt_mw, shunt_mvar = float(step.p_mw), float(step.q_mvar)
+        conductance_mw = shunt_mw * voltage_ratio**2
         total["load_mw"] += conductance_mw
         total["shunt_conductance_mw"] += conductance_mw
         field = "switched_shunt_mvar" if ac_number(shunt, "max_step") > 1 else "fixed_shunt_mvar"
         # pandapower counts the Mvar that a shunt consumes.
-        total[field] -= ac_number(shunt, "q_mvar") * shunt.step * voltage_ratio**2
+        total[field] -= shunt_mvar * voltage_ratio**2
     return totals
 
 
@@ -225,10 +275,14 @@ def _dc_lines(net: Any) -> list[DcLineRecord]:
 
 
 def _units(
-    net: Any, buses: list[BusRecord], branches: list[BranchRecord], dc_lines: list[DcLineRecord]
+    net: Any,
+    buses: list[BusRecord],
+    branches: list[BranchRecord],
+    dc_lines: list[DcLineRecord],
+    is_first_edition: bool,
 ) -> list[UnitRecord]:
-    """Return the units. The slack units of an island share its deficit equally."""
-    elements = [(table, element) for table in _UNIT_TABLES for element in net[table].itertuples()]
+    """Return the units. The slack units of an island make up its deficit."""
+    elements = [(table, element) for table in UNIT_TABLES for element in net[table].itertuples()]
     island = _islands(buses, branches)
     deficit_mw = _island_demand_mw(island, buses, dc_lines)
     slack_count = np.zeros(len(buses))
@@ -236,7 +290,9 @@ def _units(
         deficit_mw[island[element.bus]] -= _scheduled_mw(table, element) * element.in_service
         slack_count[island[element.bus]] += _is_slack(table, element) and element.in_service
 
-    costs = dict(_costs(net))
+    costs = read_costs(net)
+    holds_angles = not is_first_edition and _most_slack_buses(buses, branches) > 1
+    solved_mw = _slack_outputs_mw(net) if holds_angles else {}
     solved_mvar = {table: results(net, table, "q_mvar") for table in ("ext_grid", "gen")}
     unit_ids = sequence_ids(element.bus for _, element in elements)
     units = []
@@ -245,6 +301,9 @@ def _units(
         output_mw = _scheduled_mw(table, element)
         if is_slack and element.in_service:
             output_mw += deficit_mw[island[element.bus]] / slack_count[island[element.bus]]
+            output_mw = solved_mw.get((table, element.Index), output_mw)
+        # As in pandapower, once anything has a cost, a unit that may move and has none is free.
+        is_free = costs and not is_first_edition and is_controllable(table, element)
         if table == "sgen":
             output_mvar = ac_number(element, "q_mvar") * element.scaling
         else:
@@ -260,7 +319,7 @@ def _units(
                 ),
                 max_mw=stated_number(element, "max_p_mw", inf if is_slack else max(output_mw, 0.0)),
                 in_service=element.in_service,
-                cost=costs.get((table, element.Index)),
+                cost=costs.get((table, element.Index), NO_COST if is_free else None),
                 output_mvar=output_mvar,
                 min_mvar=ac_number(element, "min_q_mvar", -inf),
                 max_mvar=ac_number(element, "max_q_mvar", inf),
@@ -306,20 +365,3 @@ def _island_demand_mw(
             demand_mw[island[line.from_bus]] += line.sent_mw
             demand_mw[island[line.to_bus]] -= line.received_mw
     return demand_mw
-
-
-def _costs(net: Any) -> Iterator[tuple[tuple[str, int], Cost]]:
-    """Yield each cost, with the table and index of its unit."""
-    for cost in net.poly_cost.itertuples():
-        coefficients = (
-            float(cost.cp2_eur_per_mw2),
-            float(cost.cp1_eur_per_mw),
-            float(cost.cp0_eur),
-        )
-        yield (cost.et, cost.element), PolynomialCost(coefficients)
-    for cost in net.pwl_cost[net.pwl_cost.power_type == "p"].itertuples():
-        first_mw, _, first_price = cost.points[0]
-        points = [(float(first_mw), float(first_mw * first_price))]
-        for from_mw, to_mw, price in cost.points:
-            points.append((float(to_mw), points[-1][1] + (to_mw - from_mw) * price))
-        yield (cost.et, cost.element), PiecewiseCost(tuple(points))

@@ -30,6 +30,8 @@ def without_python_objects(source: Source, text: str) -> str:
                 kept[name] = value
             elif not any(word in name for word in _DISPENSABLE_TABLES):
                 raise input_error(source.name, f"table {name} holds Python objects; remove them")
+            elif name == "controller":
+                source.warn("its controllers are not run, so taps and set points are as saved")
     except json.JSONDecodeError as error:
         raise input_error(source.name, f"not valid JSON: {error.msg}", error.lineno) from None
     except (KeyError, TypeError, AttributeError, RecursionError, ValueError):

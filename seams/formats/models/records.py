@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints
-from flowgates.network import BusType, Converter, Cost
+from flowgates.costs import Cost
+from flowgates.network import BusType, Converter
 
 FIRST_STAR_BUS = 1_000_001
 
@@ -71,6 +72,8 @@ class BranchRecord(NamedTuple):
     rating_mw: float = 0.0  # rating A
     rating_b_mva: float = 0.0
     rating_c_mva: float = 0.0
+    min_angle_deg: float = -inf
+    max_angle_deg: float = inf
 
 
 class UnitRecord(NamedTuple):

@@ -61,6 +61,14 @@ class DispatchProgram:
         step_columns = _indices(self._first_step_column, self._step_count)
         self.highs.changeColsCost(self._step_count, step_columns, stack.step_price)
 
+    def restack(self, problem: Problem) -> None:
+        """Take new sizes and prices for the same steps."""
+        self._problem = problem
+        count, stack = self._step_count, problem.stack
+        columns = _indices(self._first_step_column, count)
+        self.highs.changeColsBounds(count, columns, np.zeros(count), stack.step_mw)
+        self.highs.changeColsCost(count, columns, stack.step_price)
+
     def _add_balances_and_ramps(self) -> None:
         problem = self._problem
         stack = problem.stack

@@ -9,9 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from flowgates.arrays import Floats, Ints, sum_by
-from flowgates.network import Cost, Network, PiecewiseCost, PolynomialCost
+from flowgates.costs import Cost, PiecewiseCost, PolynomialCost
+from flowgates.network import Network
 
 MOST_STEPS = 11
+_NO_LIMIT_MW = 1e8  # some files write a huge number for infinity
 
 _CostPoint = tuple[float, float]  # MW and $/h
 
@@ -55,15 +57,31 @@ class Offer:
         return replace(self, mw=(*below_mw, max_mw), prices=self.prices[: len(below_mw)])
 
 
-def model_offers(network: Network) -> dict[str, Offer]:
-    """Return an offer for each unit in service that has a cost curve and a finite range."""
+def unlimited_mw(network: Network) -> float:
+    """Return what stands for no limit on a unit: more than the rest of the model could take."""
     units = network.units
+    limits_mw = np.abs(np.r_[units.min_mw, units.max_mw, units.output_mw, network.buses.load_mw])
+    return 2 * float(limits_mw[limits_mw < _NO_LIMIT_MW].sum()) + 1000
+
+
+def model_offers(network: Network, *, bounds_the_unlimited: bool = True) -> dict[str, Offer]:
+    """Return an offer for each unit in service that has a cost curve.
+
+    The first release gave none to a unit with an infinite limit.
+    """
+    units = network.units
+    is_fixed = np.array(
+        [name in network.dispatch_terms.fixed_units for name in units.name], dtype=bool
+    )
+    ranges_mw = np.where(is_fixed, units.output_mw, [units.min_mw, units.max_mw])
+    if bounds_the_unlimited:
+        is_unlimited = np.abs(ranges_mw) >= _NO_LIMIT_MW
+        ranges_mw = np.where(is_unlimited, np.sign(ranges_mw) * unlimited_mw(network), ranges_mw)
     offers = {}
-    for name, cost, min_mw, max_mw, in_service in zip(
+    for name, cost, (min_mw, max_mw), in_service in zip(
         units.name,
         units.cost,
-        units.min_mw.tolist(),
-        units.max_mw.tolist(),
+        ranges_mw.T.tolist(),
         units.in_service,
         strict=True,
     ):

@@ -4,12 +4,15 @@ Most limits never bind, so a limit enters the LP only once a dispatch has violat
 happens there is no LP at all, because the merit-order dispatch is optimal.
 """
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 
 from flowgates.arrays import Floats, sum_by
 from seams.markets.dispatch.linear_program import DispatchProgram
 from seams.markets.dispatch.merit_order import clear, share_ties
+from seams.markets.dispatch.offers import OfferStack
 from seams.markets.dispatch.problem import TOLERANCE_MW, Problem, Requirements, Solution
 
 _LIMITS_ADDED_AT_ONCE = 100
@@ -66,6 +69,22 @@ class Sced:
             worst_first = violated[np.argsort(-overload_mw[violated], kind="stable")]
             program.enforce(worst_first[:_LIMITS_ADDED_AT_ONCE])
             solution = self._optimise(program, requirements)
+
+    def restack(self, stack: OfferStack) -> None:
+        """Take new sizes and prices for the same steps, and keep the basis and the limits."""
+        self.problem = replace(self.problem, stack=stack)
+        if self._program:
+            self._program.restack(self.problem)
+
+    def unit_prices(self, solution: Solution) -> Floats:
+        """Return the LMP of each unit."""
+        problem, program = self.problem, self._program
+        energy = solution.energy_price[problem.balance_of_unit] * problem.delivery_factor
+        return (
+            energy - solution.shadow_price[program.enforced] @ program.enforced_gsf
+            if program
+            else energy
+        )
 
     def merit_order(self, requirements: Requirements) -> Solution:
         """Return the dispatch that ignores transmission limits and the ramps between points."""

@@ -1,20 +1,24 @@
 """Dispatches a whole model as one market, within its branch ratings and any flowgate limits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
+from scipy import sparse
 
 from flowgates.arrays import Floats, Ints, sum_by
+from flowgates.costs import PolynomialCost
 from flowgates.operating_point import OperatingPoint
 from idc.case import Case
+from idc.contingencies import weight_matrix
 from idc.losses import find_losses
 from idc.power_flow import selector
+from seams.markets.dispatch.curves import is_smooth, solve_with_curves
+from seams.markets.dispatch.flexible import FlexibleGrid, Tie
 from seams.markets.dispatch.horizon import HorizonPoint, stack_over_horizon
 from seams.markets.dispatch.offers import Offer, OfferStack, build_stack
 from seams.markets.dispatch.problem import TOLERANCE_MW, Problem, Requirements
-from seams.markets.dispatch.sced import Sced
 from seams.markets.rules import DispatchRules
 
 _LIMITS_PRICED_AT_ONCE = 64  # bounds the memory that the buses' shift factors take
@@ -26,7 +30,7 @@ class Constraint:
     """A limit that binds or is violated. A branch is named in the direction in which it binds."""
 
     name: str
-    kind: str  # `branch` or `flowgate`
+    kind: str  # `branch`, `angle` (the flow at a branch's angle limit) or `flowgate`
     flow_mw: float
     limit_mw: float
     shadow_price: float
@@ -48,9 +52,12 @@ class ModelDispatch:
 
 
 class _ModelLimits:
-    """The limits of a model: every branch forward, every branch in reverse, then every flowgate."""
+    """A model's limits: every branch forward, then in reverse, then every flowgate.
 
-    def __init__(self, case: Case, fixed: OperatingPoint, units: Ints) -> None:
+    After those come two for each DC line that may move, which together tie its ends.
+    """
+
+    def __init__(self, case: Case, fixed: OperatingPoint, units: Ints, ties: Sequence[Tie]) -> None:
         """`fixed` is the operating point with the dispatched `units` at zero."""
         grid = case.factors.grid
         self._factors = case.factors
@@ -59,9 +66,22 @@ class _ModelLimits:
         self._branch_count = len(grid.topology.live_branch)
         self._bus_count = len(grid.topology.island)
         self._first_flowgate = 2 * self._branch_count
-        rating_mw = np.where(grid.topology.live_branch, grid.network.branches.rating_mw, np.inf)
-        self.limit_mw = np.r_[rating_mw, rating_mw, case.limit_mw]
-        self.fixed_flow_mw = self._flow_mw(fixed)
+        self.first_tie = self._first_flowgate + len(case.limit_mw)
+        tie_weights = weight_matrix(
+            [{tie.sending_unit: tie.delivered, tie.receiving_unit: 1.0} for tie in ties],
+            len(fixed.output_mw),
+        )
+        self._tie_weights = sparse.vstack([tie_weights, -tie_weights], format="csr")[:, units]
+        total_mw = np.array([tie.total_mw for tie in ties])
+
+        rating_mw = np.tile(grid.network.branches.rating_mw, 2)
+        at_angle_mw = _flow_at_angle_limits_mw(case)
+        self._is_angle = at_angle_mw < rating_mw
+        branch_mw = np.where(
+            np.tile(grid.topology.live_branch, 2), np.fmin(rating_mw, at_angle_mw), np.inf
+        )
+        self.limit_mw = np.r_[branch_mw, case.limit_mw, total_mw, -total_mw]
+        self.fixed_flow_mw = np.r_[self._flow_mw(fixed), np.zeros(2 * len(ties))]
 
     def _flow_mw(self, point: OperatingPoint) -> Floats:
         branch_mw = self._factors.power_flow.flows(point)
@@ -69,11 +89,17 @@ class _ModelLimits:
 
     def loading_mw(self, output_mw: Floats) -> Floats:
         all_output_mw = self._fixed.output_mw.copy()
-        all_output_mw[self._units] = output_mw
-        return self._flow_mw(replace(self._fixed, output_mw=all_output_mw)) - self.fixed_flow_mw
+        all_output_mw[self._units] += output_mw
+        flow_mw = self._flow_mw(replace(self._fixed, output_mw=all_output_mw))
+        return np.asarray(np.r_[flow_mw, self._tie_weights @ output_mw] - self.fixed_flow_mw)
 
     def gsf(self, limits: Ints) -> Floats:
-        return self._bus_gsf(limits, self._factors.grid.network.units.bus[self._units]).T
+        is_tie = limits >= self.first_tie
+        buses = self._factors.grid.network.units.bus[self._units]
+        gsf = np.empty((len(limits), len(buses)))
+        gsf[~is_tie] = self._bus_gsf(limits[~is_tie], buses).T
+        gsf[is_tie] = self._tie_weights[limits[is_tie] - self.first_tie].toarray()
+        return gsf
 
     def _bus_gsf(self, limits: Ints, buses: Ints) -> Floats:
         """Return shift factors, with a row for each bus and a column for each limit."""
@@ -90,7 +116,7 @@ class _ModelLimits:
 
     def congestion_price(self, shadow_price: Floats) -> Floats:
         """Return the congestion component of the LMP at each bus."""
-        binding = np.flatnonzero(shadow_price > 0)
+        binding = np.flatnonzero(shadow_price[: self.first_tie] > 0)
         buses = np.arange(self._bus_count)
         congestion_price = np.zeros(self._bus_count)
         for first in range(0, len(binding), _LIMITS_PRICED_AT_ONCE):
@@ -108,18 +134,44 @@ class _ModelLimits:
         return f"{to_bus}_{from_bus}_{circuit}"
 
     def kind(self, limit: int) -> str:
-        return "flowgate" if limit >= self._first_flowgate else "branch"
+        if limit >= self._first_flowgate:
+            return "flowgate"
+        return "angle" if self._is_angle[limit] else "branch"
 
 
-def dispatch_model(case: Case, offers: Mapping[str, Offer], rules: DispatchRules) -> ModelDispatch:
-    """Serve the case's loads at least cost. A unit with no offer stays at its present output."""
+def _flow_at_angle_limits_mw(case: Case) -> Floats:
+    """Return the most that each branch may carry forward, and then in reverse, or else NaN."""
+    branches = case.factors.grid.network.branches
+    mw_per_degree = -case.factors.power_flow.mw_per_degree
+    per_degree = np.where(mw_per_degree != 0, mw_per_degree, np.nan)
+    ends_mw = (
+        np.array([branches.min_angle_deg, branches.max_angle_deg]) - case.state.shift_deg
+    ) * per_degree
+    return np.concatenate([ends_mw.max(axis=0), -ends_mw.min(axis=0)])
+
+
+def dispatch_model(
+    case: Case,
+    offers: Mapping[str, Offer],
+    rules: DispatchRules,
+    flexible: FlexibleGrid | None = None,
+    on_curves: Collection[str] = (),
+) -> ModelDispatch:
+    """Serve the case's loads at least cost. A unit with no offer stays at its present output.
+
+    The units `on_curves` follow the model's own cost curves, where those are smooth.
+    """
     grid = case.factors.grid
     topology = grid.topology
     stack = _stack_without_ramps(case, offers)
     fixed_output_mw = case.state.output_mw.copy()
     fixed_output_mw[stack.units] = 0.0
+    for unit, present_mw in flexible.present_mw.items() if flexible else ():
+        fixed_output_mw[unit] = -present_mw  # this cancels what the case has for it
     fixed = replace(case.state, output_mw=fixed_output_mw)
-    limits = _ModelLimits(case, fixed, stack.units)
+    limits = _ModelLimits(
+        case, fixed, stack.units, list(flexible.dc_lines.values()) if flexible else []
+    )
 
     unit_bus = grid.network.units.bus[stack.units]
     island_of_unit = topology.island[unit_bus]
@@ -128,7 +180,7 @@ def dispatch_model(case: Case, offers: Mapping[str, Offer], rules: DispatchRules
     if rules.losses:  # they are linearised about the model's own case
         losses = find_losses(case.factors.power_flow, case.state)
         loss_factor = losses.bus_factor
-        unit_loss_mw = case.state.output_mw[stack.units] * loss_factor[unit_bus]
+        unit_loss_mw = (case.state.output_mw - fixed_output_mw)[stack.units] * loss_factor[unit_bus]
         generation_mw += losses.island_mw - sum_by(island_of_unit, unit_loss_mw, topology.islands)
 
     problem = Problem(
@@ -140,15 +192,19 @@ def dispatch_model(case: Case, offers: Mapping[str, Offer], rules: DispatchRules
     )
     limit_mw = limits.limit_mw
     energy_cost = np.full(topology.islands, rules.energy_shortage_cost)
+    shortage_cost = np.full(len(limit_mw), rules.shortage_cost)
+    shortage_cost[limits.first_tie :] = 10 * rules.energy_shortage_cost  # so that none gives way
     requirements = Requirements(
         generation_mw=generation_mw,
         under_cost=energy_cost,
         over_cost=energy_cost,
         flow_limit_mw=limit_mw - limits.fixed_flow_mw,
-        shortage_cost=np.full(len(limit_mw), rules.shortage_cost),
+        shortage_cost=shortage_cost,
         uses_limit_curve=np.zeros(len(limit_mw), dtype=bool),
     )
-    solution = Sced(problem).solve(requirements)
+    solution, offer_cost = solve_with_curves(
+        problem, requirements, _smooth_costs(case, stack, on_curves)
+    )
 
     output_mw = fixed_output_mw.copy()
     output_mw[stack.units] = solution.output_mw
@@ -157,7 +213,7 @@ def dispatch_model(case: Case, offers: Mapping[str, Offer], rules: DispatchRules
     imbalance_cost = energy_cost @ np.abs(solution.unserved_mw)
     energy_price = solution.energy_price[topology.island]
     return ModelDispatch(
-        offer_cost=stack.minimum_cost + float(solution.cleared_mw @ stack.step_price),
+        offer_cost=offer_cost,
         shortage_cost=float(rules.shortage_cost * shortage_mw.sum() + imbalance_cost),
         unserved_mw=float(solution.unserved_mw.sum()),
         output_mw=output_mw,
@@ -173,9 +229,25 @@ def dispatch_model(case: Case, offers: Mapping[str, Offer], rules: DispatchRules
                 shadow_price=float(solution.shadow_price[limit]),
                 shortage_mw=float(shortage_mw[limit]),
             )
-            for limit in np.flatnonzero(solution.shadow_price > 0).tolist()
+            for limit in np.flatnonzero(solution.shadow_price[: limits.first_tie] > 0).tolist()
         ),
     )
+
+
+def _smooth_costs(
+    case: Case, stack: OfferStack, names: Collection[str]
+) -> dict[int, PolynomialCost]:
+    units = case.factors.grid.network.units
+    ranges_mw = zip(stack.min_mw.tolist(), (stack.min_mw + stack.range_mw).tolist(), strict=True)
+    return {
+        position: cost
+        for position, (unit, range_mw) in enumerate(
+            zip(stack.units.tolist(), ranges_mw, strict=True)
+        )
+        if units.name[unit] in names
+        and isinstance(cost := units.cost[unit], PolynomialCost)
+        and is_smooth(cost, *range_mw)
+    }
 
 
 def _stack_without_ramps(case: Case, offers: Mapping[str, Offer]) -> OfferStack:

@@ -24,12 +24,14 @@ def _read_offers(inputs: InputSet, source: Source, market: str | None) -> Mappin
 OFFER_UPLOAD = Upload(OFFERS, _read_offers)
 
 
-@derived(lambda inputs: inputs.fingerprints(MODEL))
+@derived(lambda inputs: (inputs.fingerprints(MODEL), inputs.config.edition))
 def _model_costs_of(inputs: InputSet) -> Mapping[str, Offer]:
     """Units that the model has off are included, since a status can bring one on line."""
     network = network_of(inputs)
     all_on = replace(network.units, in_service=np.ones_like(network.units.in_service))
-    return model_offers(replace(network, units=all_on))
+    return model_offers(
+        replace(network, units=all_on), bounds_the_unlimited=inputs.config.edition > 1
+    )
 
 
 def _offers_key(inputs: InputSet) -> Hashable:

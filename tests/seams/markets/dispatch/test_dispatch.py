@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from flowgates.network import PiecewiseCost, PolynomialCost
+from flowgates.costs import PiecewiseCost, PolynomialCost
 from flowgates.operating_point import operating_point
 from idc.case import Case
 from seams.markets.dispatch.offers import model_offers, offer_from_cost
