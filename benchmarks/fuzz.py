@@ -15,7 +15,7 @@ from tests.support.fuzz import fuzz
 
 def outcomes(count, seed):
     for kind, (reader, name, sample) in parsers.FILES.items():
-        share = 10 if name.endswith((".xlsx", ".json")) else 1
+        share = 10 if name.endswith((".xlsx", ".json", ".mat")) else 1
         yield (
             kind,
             partial(fuzz, partial(parsers.is_read, reader, name), sample, count // share, seed),

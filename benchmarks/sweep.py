@@ -92,7 +92,14 @@ def cost_of(network, rules):
 
 def as_pglib_has_it(network):
     branches = network.branches
-    r, x = branches.series_resistance_pu, branches.series_reactance_pu
+    # It turns round a branch that opposes an earlier one, so the impedance passes the tap.
+    seen, scale = set(), np.ones(len(branches.circuit))
+    for branch, ends in enumerate(zip(branches.from_bus, branches.to_bus, strict=True)):
+        if ends[::-1] in seen:
+            scale[branch] = branches.tap_ratio[branch] ** 2
+        else:
+            seen.add(ends)
+    r, x = scale * branches.series_resistance_pu, scale * branches.series_reactance_pu
     reactance_pu = np.divide(r**2 + x**2, x, out=np.full_like(x, 1e9), where=x != 0)
     changed = replace(branches, reactance_pu=reactance_pu, shift_deg=0 * branches.shift_deg)
     return replace(network, branches=changed)

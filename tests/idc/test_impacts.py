@@ -31,7 +31,7 @@ def random_flowgate(case, seed):
 
 def rows_of(case, flowgate, point_bus, **options):
     factors = case.factors(flowgate, points={"P": point_bus}, **options)
-    assume(factors.usable[0])
+    assume(factors.usable[0] and not len(factors.views[0].cutting))
     impacts = find_impacts(factors, operating_point(factors.grid).balanced(), TRANSFERS)
     return {(kind, source): mw for kind, source, mw in impacts.rows(0)}, impacts
 

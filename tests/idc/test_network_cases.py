@@ -25,7 +25,12 @@ def flow_mw(case, *flowgate):
 
 
 def test_a_contingency_that_splits_the_network_is_named_and_gets_no_numbers(seams):
-    case = triangle(buses=[*triangle().buses, Bus(4)], lines=[*triangle().lines, Line(3, 4)])
+    base = triangle()
+    case = triangle(
+        buses=[*base.buses, Bus(4, 20)],
+        lines=[*base.lines, Line(3, 4)],
+        units=[*base.units, Unit(4, 20)],
+    )
     flowgates = HEADER + (
         "BRIDGE,monitored,1,3,1\nBRIDGE,contingent,3,4,1\n"
         "PAIR,monitored,1,3,1\nPAIR,contingent,1,2,1\nPAIR,contingent,2,3,1\n"
@@ -33,9 +38,8 @@ def test_a_contingency_that_splits_the_network_is_named_and_gets_no_numbers(seam
     )
     files = seams.file("case.m", case.text), "--flowgates", seams.file("f.csv", flowgates)
     outcome = seams.csv("market-flows", *files)
-    assert outcome.numbers("net_mw", "flowgate") == {"SOUND": approx(90)}
+    assert outcome.numbers("net_mw", "flowgate") == approx({"PAIR": 90, "SOUND": 90})
     assert "BRIDGE is islanding" in outcome.err
-    assert "PAIR is islanding" in outcome.err
 
 
 def test_each_island_is_solved_alone_and_dead_buses_are_dropped(seams):

@@ -39,7 +39,7 @@ def test_it_equals_solving_without_the_branch(seed, buses):
         ours = {(kind, name): mw for kind, name, mw in after.impacts.rows(column)}
         theirs = {(kind, name): mw for kind, name, mw in solved.impacts.rows(column)}
         assert ours == approx(dict.fromkeys(ours, 0) | theirs, abs=1e-3)
-        if column < len(chosen):
+        if column < len(chosen) and column not in fresh.views[0].cutting:
             monitored, *contingent = chosen[column]
             flow_mw = oracle.flows_mw(case.without(lost, *contingent))[monitored]
             assert after.flow_mw[column] == approx(flow_mw, abs=1e-3)
@@ -48,9 +48,9 @@ def test_it_equals_solving_without_the_branch(seed, buses):
 def test_a_loss_that_leaves_a_contingency_no_detour_is_islanding():
     """Bus 4 hangs on two lines, far from the flowgate. The line to bus 5 has no detour at all."""
     case = SmallGrid(
-        [Bus(1, kind=3), Bus(2), Bus(3, 80), Bus(4, 5), Bus(5, 5)],
+        [Bus(1, kind=3), Bus(2), Bus(3, 80), Bus(4, 10), Bus(5, 5)],
         [Line(1, 2), Line(2, 3), Line(1, 3), Line(3, 4), Line(3, 4), Line(3, 5)],
-        [Unit(1, 90)],
+        [Unit(1, 90), Unit(4, 5)],
     )
     factors = case.factors(case.flowgate([0], [3]), case.flowgate([0], name="PLAIN"))
     after = after_losing(factors, 4, ())

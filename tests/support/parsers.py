@@ -1,5 +1,6 @@
 """Every parser, with a small synthetic file that it takes."""
 
+import gzip
 import io
 import json
 import tempfile
@@ -11,7 +12,9 @@ from flowgates.network import NetworkError
 from flowgates.operating_point import operating_point
 from idc.power_flow import PowerFlow
 from seams.config import read_config
+from seams.formats.archives import unpacked
 from seams.formats.faults import InputError
+from seams.formats.grid.flowgates import read_flowgates
 from seams.formats.grid.point_map import read_point_map
 from seams.formats.market.portfolios import read_portfolios
 from seams.formats.models import read_model
@@ -22,10 +25,12 @@ from seams.formats.operators.shadow_prices import read_prices
 from seams.formats.operators.spp_flowgates import convert_spp_flowgates
 from seams.formats.settlement.event_tables import read_events, read_factors, read_schedules
 from seams.formats.settlement.worksheets import read_m2m_intervals, read_usages
-from seams.formats.source import Source
+from seams.formats.source import Source, open_source
+from seams.formats.studies.study import Study
 from seams.formats.tags.claim_table import read_claims
 from tests.support import etags, ring
 from tests.support.files import CASES, LAKE_ERIE
+from tests.support.packing import mat_file, zipped
 
 MODELS = CASES / "models"
 HOUR = "2026-07-15T15:00Z,2026-07-15T16:00Z"
@@ -141,6 +146,14 @@ def _solve_model(source):
     assert all(abs(flow_mw) < float("inf"))
 
 
+def _read_study(source):
+    grid = build_grid(read_model(open_source(MODELS / "two_section_line.raw")))
+    if source.name.endswith(".mon"):
+        read_flowgates(source, grid)
+    else:
+        Study(grid.topology).read(source)
+
+
 def _read_config(source):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "seams.toml").write_bytes(source.content)
@@ -186,6 +199,30 @@ FILES = {
             "fixed_gen.json",
         )
     },
+    **{
+        name: (
+            _read_study,
+            name,
+            (MODELS / "study.sub").read_bytes() + (MODELS / name).read_bytes(),
+        )
+        for name in ("study.mon", "study.con", "flowgates.mon")
+    },
+    "dormant code": (
+        _solve_model,
+        "case.m",
+        (MODELS / "dormant_code.m").read_text().replace("90", "9*10"),
+    ),
+    "gzip": (
+        lambda source: read_claims(unpacked(source)),
+        "claims.gz",
+        gzip.compress(_CLAIMS.encode(), mtime=0),
+    ),
+    "zip": (
+        lambda source: read_claims(unpacked(source)),
+        "claims.zip",
+        zipped({"a.csv": _CLAIMS, "b.csv": _CLAIMS.splitlines()[0]}),
+    ),
+    "case.mat": (_solve_model, "case.mat", mat_file()),
     "Lake Erie": (_solve_model, "model.raw", (LAKE_ERIE / "model.raw").read_bytes()),
     "configuration": (_read_config, "seams.toml", ring.CONFIG),
     "claims": (read_claims, "claims.csv", _CLAIMS),

@@ -47,7 +47,7 @@ class Control:
             return keyword == "elseif" or not rest or self.follow(rest)
         elif keyword in _OPENERS:
             self._blocks.append(_Block(None, None))
-            self._forget(rest)
+            self.constants.clear()  # a later pass of a loop may see other values
         elif keyword in _CLOSERS:
             del self._blocks[-1:]
         elif keyword == "return":

@@ -61,7 +61,7 @@ def test_outages_and_models_take_effect_at_their_times(api):
 
 
 def test_one_bad_flowgate_or_failed_solve_does_not_stop_the_others(api, monkeypatch):
-    more = "CUT,monitored,1,2,9,MON\nCUT,contingent,1,11,,\nFREE,monitored,4,3,900,NEXT\n"
+    more = "CUT,monitored,1,2,9,MON\nCUT,contingent,2,32,,\nFREE,monitored,4,3,900,NEXT\n"
     api.put("/flowgates", ring.flowgates(60) + more)
     monkeypatch.setattr(highspy.Highs, "run", lambda _self: None)
     results = api.run("14:00")

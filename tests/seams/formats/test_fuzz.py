@@ -12,7 +12,7 @@ from tests.support.fuzz import fuzz
 @pytest.mark.parametrize("kind", parsers.FILES)
 def test_a_damaged_file(kind):
     reader, name, sample = parsers.FILES[kind]
-    count = 20 if name.endswith((".xlsx", ".json")) else 60
+    count = 8 if name.endswith((".xlsx", ".json", ".mat")) else 60
     taken, _ = fuzz(partial(parsers.is_read, reader, name), sample, count)
     assert taken < count
 

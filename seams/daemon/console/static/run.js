@@ -56,6 +56,7 @@ function statementCard(run, statement) {
     ["Flowgate", (line) => line.flowgate],
     statement.lines.some((line) => line.item) && ["Item", (line) => line.item],
     ["Period", (line) => period(line.start, line.end)],
+    statement.lines.some((line) => line.notes.length) && ["Changed", (line) => line.notes.join("; "), "words"],
     run.corrects && ["Billed before", (line) => amount(line.previous), "n"],
     ["Amount", (line) => amount(line.amount), "n"],
   ];
@@ -112,6 +113,7 @@ function comparison(lines, earlier, later) {
     ["Party", (line) => line.party],
     ["Line", (line) => [line.kind, line.flowgate, line.item].filter(Boolean).join(", "), "words"],
     ["Period", (line) => period(line.start, line.end)],
+    statement.lines.some((line) => line.notes.length) && ["Changed", (line) => line.notes.join("; "), "words"],
     [`In run ${earlier}`, (line) => money(line.previous, line.currency), "n"],
     ["Change", (line) => money(line.amount, line.currency), "n"],
     ["Because of", causesOf, "words"],

@@ -119,7 +119,7 @@ def test_an_operator_enters_a_value_or_believes_the_meter_until_they_release_it(
 
     operator.post("/telemetry/overrides", point | {"value": 0, "reason": "The plant says so"})
     result = scan(api, "14:20", {"unit,3_1": 250})
-    assert (result["flow_mw"], result["telemetry"]) == (approx(75), "good")
+    assert (result["flow_mw"], result["telemetry"]) == (approx(75), "manual")
     assert any("The plant says so" in entry["detail"] for entry in api.items("/audit"))
 
     operator.post("/telemetry/overrides/release", point)
