@@ -51,7 +51,8 @@ def make_flowgates(grid, count, seed=0, contingent_share=0.7):
         flowgate = Flowgate(
             f"FG{len(flowgates)}", grid.ba_of_bus(ends[0]), (monitored,), contingent
         )
-        if place(flowgate, grid).status == "ok":
+        placement = place(flowgate, grid)
+        if placement.status == "ok" and not placement.cut_offs:
             flowgates.append(flowgate)
         if len(flowgates) == count:
             return flowgates

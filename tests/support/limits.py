@@ -1,5 +1,6 @@
 """For each limit in the manual, a request just under it and one just over it."""
 
+import gzip
 import io
 import json
 import zipfile
@@ -129,6 +130,13 @@ def limits(configured):
                 unpacked,
                 "unpacks",
             ),
+            "gzip size": (
+                "/tags",
+                lambda size: gzip.compress(padded_xml(size).encode(), 1),
+                unpacked,
+                unpacked + 5000,
+                "unpacks",
+            ),
         }.items():
             found[f"{role}: {name}"] = Limit(role, "POST", *limit)
     admin = "administrator"
@@ -141,6 +149,18 @@ def limits(configured):
         "columns": Limit(admin, "POST", "/tags", wide, 1000, 1001, "columns"),
         "blocks": Limit(
             admin, "POST", "/tags", lambda n: blocks(n, n, "L"), 10_000, 10_001, "blocks"
+        ),
+        "MW": Limit(
+            admin,
+            "POST",
+            "/tags",
+            lambda mw: tags(1, "M").replace(",1,2,", f",{mw},2,"),
+            100_000,
+            100_001,
+            "100",
+        ),
+        "name": Limit(
+            admin, "POST", "/tags", lambda size: tags(1, "N" * (size - 1)), 200, 201, "200"
         ),
         "quote": Limit(admin, "POST", "/quotes", tags, 100, 100_000, "at most 100"),
         "far cell": Limit(
