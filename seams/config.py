@@ -26,6 +26,7 @@ from pydantic import (
 )
 
 from seams.formats.faults import Faults, InputError, input_error
+from seams.formats.limits import MOST_FAULTS, Limits
 from seams.formats.source import (
     Conventions,
     DateOrder,
@@ -106,6 +107,10 @@ class FileLimits(Section):
     xml_items: PositiveInt = 1_000_000
     file_mib: PositiveInt = 64
     unpacked_mib: PositiveInt = 128
+
+    def for_reading(self, unpacked_bytes: int | None = None) -> Limits:
+        unpacked_bytes = unpacked_bytes or self.unpacked_mib * 2**20
+        return Limits(self.rows, self.tags, self.xml_items, unpacked_bytes, MOST_FAULTS)
 
 
 class ParticipantFileLimits(FileLimits):

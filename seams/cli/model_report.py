@@ -71,7 +71,7 @@ def _islands(grid: Grid) -> Iterator[str]:
         supply_mw, demand_mw, _ = grid.island_totals_mw[island]
         reference = grid.network.buses.number[topology.reference[island]]
         yield (
-            f"bus {reference}: {sizes[island]:,} buses, {supply_mw:,.1f} MW of supply, "
+            f"bus {reference}: {sizes[island]:,} bus{'es' * int(sizes[island] > 1)}, {supply_mw:,.1f} MW of supply, "
             f"{demand_mw:,.1f} MW of demand"
         )
     if topology.islands > _MOST_ISLANDS:
@@ -108,7 +108,8 @@ def _doubts(grid: Grid, flow_mw: np.ndarray) -> Iterator[str]:
         if found := np.flatnonzero(is_doubtful & topology.live_unit).tolist():
             yield f"{doubt}: {join_names([units.name[unit] for unit in found])}"
     swings = np.flatnonzero(buses.swing & (topology.island >= 0))
-    if len(set(topology.island[swings])) < len(swings):
+    swings = swings[np.bincount(topology.island[swings])[topology.island[swings]] > 1]
+    if len(swings):
         names = join_names(buses.number[swings].tolist())
         yield f"an island has several swing buses, and only one is its reference: {names}"
 

@@ -18,8 +18,8 @@ from seams.cli.common import (
 )
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
 from seams.cli.model_file import ModelFile, reads_model
+from seams.formats.archives import with_companions
 from seams.formats.faults import input_error
-from seams.formats.source import read_bytes
 from seams.formats.tables.times import parse_instant
 from seams.formats.tables.writer import Format
 
@@ -85,13 +85,20 @@ def what_if(
     from_bus: int,
     to_bus: int,
     circuit: Annotated[str, typer.Option(help="The branch's circuit id.")] = "1",
+    third_bus: Annotated[int | None, typer.Option(help="Of a three-winding transformer.")] = None,
     top: Annotated[int, typer.Option(min=1, max=5000, help="How many flowgates to list.")] = 20,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List a running daemon's most loaded flowgates if a branch were lost now."""
     with connected() as client:
         body = client.request(
-            "GET", "/what-if", from_bus=from_bus, to_bus=to_bus, circuit=circuit, limit=top
+            "GET",
+            "/what-if",
+            from_bus=from_bus,
+            to_bus=to_bus,
+            circuit=circuit,
+            third_bus=third_bus,
+            limit=top,
         )
     reply = json.loads(body)
     warn(reply["warnings"])
@@ -108,7 +115,7 @@ def send(
     at: Annotated[str | None, typer.Option(help="When a snapshot was metered.")] = None,
 ) -> None:
     """Send a model, a snapshot or a table to a running daemon."""
-    content = read_bytes(file.path)
+    content = with_companions(file.path)
     options: dict[str, object] = {
         "name": file.path.name,
         "timezone": timezone,

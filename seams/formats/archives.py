@@ -9,11 +9,11 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO
 
 from seams.formats.faults import Fault, InputError, input_error
-from seams.formats.source import Source
+from seams.formats.source import Source, read_bytes
 
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_MEMBERS = 1000
@@ -159,3 +159,16 @@ def placing_faults(source: Source | None) -> Iterator[None]:
         if source and source.parts:
             raise type(error)(map(placed, error.faults)) from None
         raise
+
+
+def with_companions(path: Path) -> bytes:
+    """Return a file's bytes for sending. A `.mon` file with a `.sub` beside it goes as a zip."""
+    source = Source(str(path), read_bytes(path), folder=path.parent)
+    companions = source.companions() if path.suffix.lower() == ".mon" else ()
+    if not companions:
+        return source.content
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in (source, *companions):
+            archive.writestr(Path(file.name).name, file.content)
+    return content.getvalue()

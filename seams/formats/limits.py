@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from seams.formats.faults import InputError, input_error
 
 MOST_COLUMNS = 1000
+MOST_FAULTS = 1000  # that the daemon reports of one file
+LARGEST_MODEL_BYTES = 256 * 2**20
 _NO_LIMIT = 10**12
 _CELLS_FOR_EACH_ROW = 20
 _TITLE_ROWS = 30  # allowed for on top of a table's rows

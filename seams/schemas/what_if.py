@@ -30,6 +30,7 @@ class WhatIfQuery(Paging):
     from_bus: int = Field(ge=0, lt=2**31)
     to_bus: int = Field(ge=0, lt=2**31)
     circuit: Text = "1"
+    third_bus: int | None = None
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from weakref import WeakValueDictionary
 
 from aiohttp import web
 
-from seams.config import FileLimits
-from seams.daemon.http.problems import MOST_FAULTS, validated
-from seams.daemon.http.routing import MIB, Route
+from seams.daemon.http.problems import validated
+from seams.daemon.http.routing import Route
 from seams.daemon.runtime import replies
 from seams.daemon.runtime.access import Caller
 from seams.daemon.runtime.daemon import Daemon
@@ -45,7 +44,10 @@ def call_route(
     daemon: Daemon, route: Route, caller: Caller, request: web.Request, content: bytes
 ) -> web.Response:
     arguments = _arguments(
-        route, request, content, _read_limits(route, caller.file_limits(daemon.config))
+        route,
+        request,
+        content,
+        caller.file_limits(daemon.config).for_reading(route.largest_file_bytes),
     )
     if route.writes and not daemon.database.leads:
         raise NotLeaderError("this daemon is the standby; send writes to the leader")
@@ -69,16 +71,6 @@ def call_route(
             if key:
                 replies.store_reply(work, key, request_hash, body)
     return json_reply(body)
-
-
-def _read_limits(route: Route, limits: FileLimits) -> Limits:
-    return Limits(
-        rows=limits.rows,
-        tags=limits.tags,
-        xml_items=limits.xml_items,
-        unpacked_bytes=route.largest_file_bytes or limits.unpacked_mib * MIB,
-        faults=MOST_FAULTS,
-    )
 
 
 def _arguments(

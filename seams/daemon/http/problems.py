@@ -15,12 +15,12 @@ from seams.daemon.runtime.errors import (
     StalePreviewError,
 )
 from seams.formats.faults import Fault, InputError
+from seams.formats.limits import MOST_FAULTS
 from seams.schemas.common import Problem
 from seams.store.database import NotLeaderError
 
 _log = logging.getLogger("seams.api")
 
-MOST_FAULTS = 1000
 _STATUSES = {ForbiddenError: 403, NotFoundError: 404, ConflictError: 409, NotLeaderError: 503}
 
 

@@ -3,6 +3,7 @@
 from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.inputs import RULES
+from seams.daemon.runtime.uploads import seed_of
 from seams.formats.source import open_source
 from seams.store.codec import digest
 from seams.store.inputs import add_input, last_seed
@@ -25,7 +26,7 @@ def seed(daemon: Daemon) -> list[str]:
             continue
         source = open_source(path, config.conventions)
         with daemon.work(DAEMON, f"take {name} from the configuration") as work:
-            if last_seed(work.session, name) != digest(source.content):
+            if last_seed(work.session, name) != seed_of(source):
                 store(work, source)
         warnings += source.warnings
     with daemon.work(DAEMON) as work:

@@ -71,7 +71,13 @@ class Upload(Generic[Value]):
 
     def seed(self, work: UnitOfWork, source: Source) -> None:
         """Store a file that the configuration names."""
-        self.store(work, source, seed=digest(source.content))
+        self.store(work, source, seed=seed_of(source))
+
+
+def seed_of(source: Source) -> str:
+    """What shows that a file of the configuration has changed, or the subsystems that it uses."""
+    companions = source.companions() if source.name.lower().endswith(".mon") else ()
+    return digest(source.content + b"".join(companion.content for companion in companions))
 
 
 def describe_upload(version: InputVersion, source: Source) -> str:

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from flowgates.grid import build_grid
+from seams.formats.archives import with_companions
 from seams.formats.grid.flowgates import read_flowgates
 from seams.formats.models import read_model
 from seams.formats.source import Source
@@ -131,6 +132,7 @@ def test_the_daemon_takes_and_gives_a_mon_file_and_opens_a_line_as_one(tmp_path)
         f'[inputs]\nmodel = "{models}/two_section_line.raw"\nflowgates = "{models}/study.mon"\n'
     )
     with daemon_thread(tmp_path, config) as api:
+        api.put("/flowgates", with_companions(models / "study.mon"))
         assert "INTO3" in api.get("/flowgates.mon")
         api.put(
             "/flowgates",
@@ -138,6 +140,8 @@ def test_the_daemon_takes_and_gives_a_mon_file_and_opens_a_line_as_one(tmp_path)
                 b"MONITOR FLOWGATE 7 'x' RATING 70 MW\nBRANCH FROM BUS 1 TO BUS 3 CKT 1\nEND"
             ),
         )
+        (effect,) = api.get("/what-if", from_bus=1, to_bus=3, circuit="&1")["items"]
+        assert effect["flow_after_mw"] == approx(90)
         api.post(
             "/outages",
             "from_bus,to_bus,circuit,start,end\n3,1,&1,2026-07-15T14:05Z,2026-07-15T15:00Z",
@@ -155,3 +159,14 @@ def test_a_three_winding_transformer_is_named_by_its_buses(seams):
     assert "third_bus" in table
     outcome = seams.csv("impacts", model, "--flowgates", seams.file("f.csv", table))
     assert sum(float(row["mw"]) for row in outcome.rows) == approx(60)
+
+
+def test_a_change_to_only_the_subsystems_is_taken_at_the_next_start(tmp_path):
+    (tmp_path / "case.raw").write_text(MODEL)
+    (tmp_path / "study.mon").write_text("MONITOR BRANCHES IN SUBSYSTEM S")
+    for selector, name in (("AREA 1", "1_2_1"), ("ZONE 2", "2_3_1")):
+        (tmp_path / "study.sub").write_text(f"SUBSYSTEM S\n{selector}\nEND")
+        with daemon_thread(
+            tmp_path, '[inputs]\nmodel = "case.raw"\nflowgates = "study.mon"\n'
+        ) as api:
+            assert api.run("14:00")["flowgates"][0]["flowgate"] == name

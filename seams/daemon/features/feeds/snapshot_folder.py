@@ -9,6 +9,7 @@ from seams.daemon.runtime.access import DAEMON
 from seams.daemon.runtime.daemon import Daemon
 from seams.daemon.runtime.folders import complete_files, move_to, refuse, write_note
 from seams.formats.faults import InputError
+from seams.formats.limits import LARGEST_MODEL_BYTES
 from seams.formats.source import open_source
 
 _FEED = "snapshots"
@@ -39,7 +40,8 @@ def _take(daemon: Daemon, path: Path) -> bool:
     try:
         with daemon.work(DAEMON, "take a snapshot from the folder") as work:
             at = _written_at(path).replace(microsecond=0)
-            receipt = take_snapshot(work, open_source(path, daemon.config.conventions), at)
+            limits = daemon.config.limits.staff.for_reading(LARGEST_MODEL_BYTES)
+            receipt = take_snapshot(work, open_source(path, daemon.config.conventions, limits), at)
     except InputError as error:
         report_feed(daemon, _FEED, f"The snapshot {path.name} is refused: {error.faults[0].cause}.")
         refuse(path, error)

@@ -4,8 +4,9 @@ from flowgates.outages import Outage, UnitOutage
 from seams.daemon.features.grid import service
 from seams.daemon.features.grid.inputs import FLOWGATES, OUTAGES
 from seams.daemon.features.grid.outages import take_outages, visible_unit_outages
-from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, MIB, OPERATOR, Routes
+from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, OPERATOR, Routes
 from seams.daemon.runtime.work import UnitOfWork
+from seams.formats.limits import LARGEST_MODEL_BYTES
 from seams.formats.source import Source
 from seams.formats.studies.mon_flowgates import write_mon
 from seams.schemas.common import Download, Page, Paging, Receipt
@@ -14,7 +15,7 @@ from seams.schemas.grid import ModelOptions, ModelSummary
 routes = Routes()
 
 
-@routes("PUT", "/model", ADMINISTRATOR, largest_file_bytes=256 * MIB)
+@routes("PUT", "/model", ADMINISTRATOR, largest_file_bytes=LARGEST_MODEL_BYTES)
 def put_model(work: UnitOfWork, file: Source, query: ModelOptions) -> Receipt:
     """Replace the network model, now or from a later time: MATPOWER, PSS/E RAW or pandapower."""
     number = service.MODEL_UPLOAD.store(work, file, effective_at=query.effective_at)

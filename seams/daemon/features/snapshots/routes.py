@@ -1,8 +1,9 @@
 """Routes for a state estimator's snapshots."""
 
 from seams.daemon.features.snapshots import service
-from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, MIB, OPERATOR, Routes
+from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, OPERATOR, Routes
 from seams.daemon.runtime.work import UnitOfWork
+from seams.formats.limits import LARGEST_MODEL_BYTES
 from seams.formats.source import Source
 from seams.schemas.common import Receipt
 from seams.schemas.snapshots import SnapshotOptions, SnapshotReceipt, SnapshotSummary
@@ -10,7 +11,7 @@ from seams.schemas.snapshots import SnapshotOptions, SnapshotReceipt, SnapshotSu
 routes = Routes()
 
 
-@routes("POST", "/snapshot", ADMINISTRATOR, COORDINATOR, largest_file_bytes=256 * MIB)
+@routes("POST", "/snapshot", ADMINISTRATOR, COORDINATOR, largest_file_bytes=LARGEST_MODEL_BYTES)
 def post_snapshot(work: UnitOfWork, file: Source, query: SnapshotOptions) -> SnapshotReceipt:
     """Take a solved case, in any format of a model. The reply lists what did not match."""
     return service.take_snapshot(work, file, query.at)

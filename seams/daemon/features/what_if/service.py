@@ -13,7 +13,7 @@ from flowgates.outages import Outage
 from idc.case import Case
 from idc.factors import Factors
 from idc.impacts import scheduled_mw
-from idc.measured import unexplained_after_outage
+from idc.measured import MeasuredFlows, unexplained_after_outage
 from idc.transfers import Transfer, net_exports, reversed_border
 from idc.what_if import Loading, loading_of, lose_branch
 from seams.daemon.features.case.service import case_of, measured_flows_of
@@ -25,6 +25,7 @@ from seams.daemon.features.what_if.present import share_of_limit
 from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.faults import input_error
+from seams.formats.grid.branches import find_element
 from seams.schemas.what_if import Effect, WhatIf, WhatIfQuery
 from seams.store.codec import digest
 from tags.timing import HOUR
@@ -34,13 +35,11 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
     inputs = work.inputs
     case = case_of(inputs)
     factors = case.factors
-    element = Element(query.from_bus, query.to_bus, query.circuit)
-    found = factors.grid.network.find_branch(element.from_bus, element.to_bus, element.circuit)
-    if found is None or not factors.grid.topology.live_branch[found[0]]:
-        raise input_error("query", f"the model has no branch {element} in service")
-    after = _after_loss(inputs, case, found[0])
+    element = _live_element(factors.grid, query)
+    branches = [branch for branch, _ in element.branches_in(factors.grid.network)]
+    after = _after_loss(inputs, case, element, branches)
     measured = measured_flows_of(inputs)
-    unexplained_mw = unexplained_after_outage(factors, measured, found[0])
+    unexplained_mw = _unexplained_mw(factors, measured, branches)
     flow_after_mw = after.flow_mw + unexplained_mw
 
     # Flowgates that would lose their numbers come first, and then the most loaded.
@@ -77,6 +76,30 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
     return WhatIf(list(map(effect, page.items, places.tolist())), page.next, warnings)
 
 
+def _live_element(grid: Grid, query: WhatIfQuery) -> Element:
+    asked = Element(query.from_bus, query.to_bus, query.circuit, third_bus=query.third_bus)
+    cause = f"the model has no branch {asked} in service"
+    try:
+        element = find_element(grid.network, asked.buses, asked.circuit)
+    except ValueError as error:
+        raise input_error("query", f"{cause}: {error}") from None
+    if not any(grid.topology.live_branch[at] for at, _ in element.branches_in(grid.network)):
+        raise input_error("query", cause)
+    return element
+
+
+def _unexplained_mw(factors: Factors, measured: MeasuredFlows, branches: Sequence[int]) -> Floats:
+    """Of several branches, only the first one's difference moves onto the other paths."""
+    unexplained_mw = unexplained_after_outage(factors, measured, branches[0])
+    if len(branches) > 1:
+        network = factors.grid.network
+        for column in np.flatnonzero(unexplained_mw).tolist():
+            monitored = factors.flowgates[column].monitored
+            if all(item.branches_in(network)[0][0] in branches for item in monitored):
+                unexplained_mw[column] = 0.0  # nothing is left to carry it
+    return unexplained_mw
+
+
 @dataclass(frozen=True, eq=False)
 class _AfterLoss:
     """Every flowgate's flow is needed to rank them, but only one page of them needs its causes."""
@@ -87,17 +110,18 @@ class _AfterLoss:
     factors_of: Callable[[Ints], tuple[Factors, Ints]]  # with the place of each column in them
 
 
-def _after_loss(inputs: InputSet, case: Case, branch: int) -> _AfterLoss:
+def _after_loss(
+    inputs: InputSet, case: Case, element: Element, branches: Sequence[int]
+) -> _AfterLoss:
     """By outage distribution factors where they apply, and otherwise on a topology of its own."""
     is_plain = case.factors.regulated is None and not marginal_units_of(inputs)
-    if is_plain and (loss := lose_branch(case.factors, branch)):
+    if is_plain and len(branches) == 1 and (loss := lose_branch(case.factors, branches[0])):
         return _AfterLoss(
             loss.status,
             loss.flow_mw(case.state),
             case.state,
             lambda columns: (loss.factors(columns), np.arange(len(columns))),
         )
-    element = Element(*case.factors.grid.network.branch_key(branch))
     outages = [*inputs.get(OUTAGES), Outage(element, inputs.at, inputs.at + HOUR)]
     after = case_of(inputs.with_value(OUTAGES, outages, digest(OUTAGES.to_bytes(outages))))
     flow_mw = after.factors.flow_mw(after.state)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ from sqlalchemy import event
 
 from seams.config import RequestLimits
 from seams.daemon.features.events import stream
+from seams.daemon.features.tags.folder import take_folder
 from seams.daemon.http import admission
 from seams.formats.tables import workbook
 from tests.support import limits, ring
@@ -144,3 +146,14 @@ def test_writes_that_come_together_are_each_stored_or_refused_alone(start):
         statuses = list(pool.map(send, range(60)))
     assert statuses == [422, 200, 200] * 20
     assert len(api.items("/tags", **DAY)) == 40
+
+
+def test_a_watched_folder_has_the_limits_too(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    (bomb := folder / "tags.csv.gz").write_bytes(gzip.compress(bytes(2**21)))
+    os.utime(bomb, (0, 0))
+    config = section("limits.staff", LOW) + section("tags", {"folder": '"in"'})
+    with daemon_thread(tmp_path, ring.CONFIG + config) as api:
+        ring.load(api)
+        take_folder(api.daemon)
+    assert "unpacks to more than 1 MiB" in (folder / "refused" / "tags.csv.gz.txt").read_text()
