@@ -1,11 +1,9 @@
 """Flowgates. Each is a weighted sum of branch flows, with or without a contingency."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal
-
-from flowgates.network import Network
 
 Status = Literal["ok", "islanding", "unmatched", "unsolvable"]
 LimitType = Literal["SOL", "IROL"]
@@ -51,17 +49,6 @@ class Element:
         if self.third_bus is None:
             return replace(self, from_bus=self.to_bus, to_bus=self.from_bus)
         return replace(self, coefficient=-self.coefficient)
-
-    def branches_in(self, network: Network) -> Sequence[tuple[int, int]]:
-        """Return the position and direction of each branch that it consists of, if any.
-
-        The first is the one at `from_bus`, whose flow is the element's.
-        """
-        if self.third_bus is None and (
-            found := network.find_branch(self.from_bus, self.to_bus, self.circuit)
-        ):
-            return (found,)
-        return network.find_group(self.buses, self.circuit)
 
 
 @dataclass(frozen=True)

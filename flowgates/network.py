@@ -22,6 +22,7 @@ import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints
 from flowgates.costs import Cost, DispatchTerms
+from flowgates.flowgate import Element
 
 
 class NetworkError(ValueError):
@@ -285,8 +286,14 @@ class Network:
                 groups.setdefault(number, []).append(group)
         return groups
 
-    def find_group(self, buses: Sequence[int], circuit: str) -> Sequence[tuple[int, int]]:
-        """Return the position and direction of each branch of a group, from its first bus on."""
+    def branches_of(self, element: Element) -> Sequence[tuple[int, int]]:
+        """Return the position and direction of each branch that an element consists of, if any.
+
+        The first is the one at `from_bus`, whose flow is the element's.
+        """
+        buses, circuit = element.buses, element.circuit
+        if len(buses) == 2 and (found := self.find_branch(buses[0], buses[1], circuit)):
+            return (found,)
         for group in self.groups_at.get(buses[0], ()):
             is_circuit = normalised_circuit(group.circuit) == normalised_circuit(circuit)
             if not is_circuit or sorted(group.buses) != sorted(buses):

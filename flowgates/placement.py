@@ -37,7 +37,7 @@ def place(flowgate: FlowgateDefinition, grid: Grid) -> Placement:
             return refused("unmatched", f"the model has no DC line {name}")
     found = {}
     for element in flowgate.monitored + flowgate.contingent:
-        found[element] = element.branches_in(grid.network)
+        found[element] = grid.network.branches_of(element)
         if not found[element]:
             return refused("unmatched", f"the model has no branch {element}")
 

@@ -206,7 +206,7 @@ def without_branches(network: Network, out: Iterable[Element]) -> Network:
     in_service = network.branches.in_service.copy()
     unknown = []
     for element in out:
-        if found := element.branches_in(network):
+        if found := network.branches_of(element):
             in_service[[branch for branch, _ in found]] = False
         else:
             unknown.append(f"the outage of {element} is ignored: the model has no such branch")

@@ -324,6 +324,6 @@ def unexplained_after_outage(factors: Factors, measured: MeasuredFlows, branch: 
         unexplained_mw += lodf * lost.mw
     for column in np.flatnonzero(own_weight).tolist():
         monitored = factors.flowgates[column].monitored
-        if all(item.branches_in(factors.grid.network)[0][0] == branch for item in monitored):
+        if all(factors.grid.network.branches_of(item)[0][0] == branch for item in monitored):
             unexplained_mw[column] = 0.0  # nothing is left to carry it
     return unexplained_mw

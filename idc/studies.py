@@ -143,7 +143,7 @@ def _nearby_branches(grid: Grid, flowgate: FlowgateDefinition) -> list[Element]:
     network = grid.network
     branches = network.branches
     elements = flowgate.monitored + flowgate.contingent
-    flowgate_branches = np.array([at for item in elements for at, _ in item.branches_in(network)])
+    flowgate_branches = np.array([at for item in elements for at, _ in network.branches_of(item)])
     nearby = flowgate_branches
     for _ in range(2):
         buses = np.r_[branches.from_bus[nearby], branches.to_bus[nearby]]

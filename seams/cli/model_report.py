@@ -69,10 +69,10 @@ def _islands(grid: Grid) -> Iterator[str]:
     sizes = np.bincount(topology.island[is_counted], minlength=topology.islands)
     for island in np.argsort(-sizes, kind="stable")[:_MOST_ISLANDS].tolist():
         supply_mw, demand_mw, _ = grid.island_totals_mw[island]
+        size = f"{sizes[island]:,} buses" if sizes[island] > 1 else "one bus"
         reference = grid.network.buses.number[topology.reference[island]]
         yield (
-            f"bus {reference}: {sizes[island]:,} bus{'es' * int(sizes[island] > 1)}, {supply_mw:,.1f} MW of supply, "
-            f"{demand_mw:,.1f} MW of demand"
+            f"bus {reference}: {size}, {supply_mw:,.1f} MW of supply, {demand_mw:,.1f} MW of demand"
         )
     if topology.islands > _MOST_ISLANDS:
         yield f"and {topology.islands - _MOST_ISLANDS:,} smaller ones"

@@ -35,7 +35,7 @@ def read_branch(row: Row, grid: Grid) -> NamedBranch | None:
     except ValueError as error:
         row.fault(str(error), "circuit")
         return None
-    return NamedBranch(element, position=element.branches_in(network)[0][0])
+    return NamedBranch(element, position=network.branches_of(element)[0][0])
 
 
 def find_element(network: Network, buses: Sequence[int], circuit: str) -> Element:

@@ -58,7 +58,7 @@ def _update_branch(
         return
     # The model's direction is used, so that either order of the buses names the same outage.
     branch = Element(*grid.network.branch_key(named.position))
-    if len(named.element.branches_in(grid.network)) > 1:
+    if len(grid.network.branches_of(named.element)) > 1:
         first, second, *third = sorted(named.element.buses)
         branch = Element(first, second, named.element.circuit, third_bus=min(third, default=None))
     markets = {grid.market_of_bus(grid.network.bus_position[bus]) for bus in branch.buses}

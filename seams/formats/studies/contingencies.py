@@ -48,7 +48,7 @@ def read_contingency(
     if events.is_dropped:
         return None
     by_branches = {
-        frozenset(branch for branch, _ in element.branches_in(network)): element
+        frozenset(branch for branch, _ in network.branches_of(element)): element
         for element in events.elements
     }
     return Contingency(

@@ -135,7 +135,7 @@ class Study:
         statement.take(*_BRANCHES)
         network = self.topology.network
         element = statement.element()
-        (branch, direction), *_ = element.branches_in(network)
+        (branch, direction), *_ = network.branches_of(element)
         monitored = replace(
             monitored_branch(network, branch), elements=(element,), weights={branch: direction}
         )
@@ -177,7 +177,7 @@ class Study:
     def _sum_of(self, name: str, elements: list[Element], ratings_mw: list[float]) -> Monitored:
         """One branch with no rating of its own has the model's."""
         network = self.topology.network
-        weights = dict(element.branches_in(network)[0] for element in elements)
+        weights = dict(network.branches_of(element)[0] for element in elements)
         if len(weights) < len(elements):
             raise StatementError(f"{name} has one branch twice")
         if not ratings_mw and len(weights) == 1:

@@ -36,7 +36,7 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
     case = case_of(inputs)
     factors = case.factors
     element = _live_element(factors.grid, query)
-    branches = [branch for branch, _ in element.branches_in(factors.grid.network)]
+    branches = [branch for branch, _ in factors.grid.network.branches_of(element)]
     after = _after_loss(inputs, case, element, branches)
     measured = measured_flows_of(inputs)
     unexplained_mw = _unexplained_mw(factors, measured, branches)
@@ -83,7 +83,7 @@ def _live_element(grid: Grid, query: WhatIfQuery) -> Element:
         element = find_element(grid.network, asked.buses, asked.circuit)
     except ValueError as error:
         raise input_error("query", f"{cause}: {error}") from None
-    if not any(grid.topology.live_branch[at] for at, _ in element.branches_in(grid.network)):
+    if not any(grid.topology.live_branch[at] for at, _ in grid.network.branches_of(element)):
         raise input_error("query", cause)
     return element
 
@@ -95,7 +95,7 @@ def _unexplained_mw(factors: Factors, measured: MeasuredFlows, branches: Sequenc
         network = factors.grid.network
         for column in np.flatnonzero(unexplained_mw).tolist():
             monitored = factors.flowgates[column].monitored
-            if all(item.branches_in(network)[0][0] in branches for item in monitored):
+            if all(network.branches_of(item)[0][0] in branches for item in monitored):
                 unexplained_mw[column] = 0.0  # nothing is left to carry it
     return unexplained_mw
 
