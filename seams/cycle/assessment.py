@@ -9,7 +9,6 @@ from flowgates.grid import Grid
 from flowgates.operating_point import buses_of, metered_points
 from flowgates.readings import ReadingKind
 from flowgates.topology import join_names
-from idc.measured import MeasuredFlows
 from seams.cycle.quality import Quality, worst
 from seams.cycle.snapshot import Snapshot
 
@@ -55,7 +54,7 @@ def assess_telemetry(snapshot: Snapshot) -> TelemetryAssessment:
                 quality = Quality.SUSPECT
             elif reading is not None and reading.is_stale(stale_before):
                 quality = Quality.STALE
-            elif reading is not None and reading.is_overridden:
+            elif reading is not None and reading.is_overridden and snapshot.marks_overrides:
                 quality = Quality.MANUAL
             else:
                 continue
@@ -80,10 +79,12 @@ def _metered_buses(snapshot: Snapshot) -> dict[ReadingKind, dict[str, int]]:
     return {"bus_load": {name: position[int(name)] for name in names if int(name) in position}}
 
 
-def meter_quality(measured: MeasuredFlows, column: int) -> Quality:
+def meter_quality(snapshot: Snapshot, column: int) -> Quality:
     """Return the quality of one flowgate's own meters."""
+    measured = snapshot.measured_flows
     if column in measured.suspect:
         return Quality.SUSPECT
     if measured.source[column] == "held":
         return Quality.STALE
-    return Quality.MANUAL if column in measured.overridden else Quality.GOOD
+    is_manual = snapshot.marks_overrides and column in measured.overridden
+    return Quality.MANUAL if is_manual else Quality.GOOD

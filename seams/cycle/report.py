@@ -124,7 +124,7 @@ def _flowgate_results(
             overload_mw=float(overload_mw[column]),
             redispatch_mw=float(redispatch_mw[column]),
             shadow_price=shadow_prices[column],
-            telemetry=worst([telemetry.quality_at(buses), meter_quality(measured, column)]),
+            telemetry=worst([telemetry.quality_at(buses), meter_quality(snapshot, column)]),
             mark=rating.limit_type,
             flow_source=measured.source[column],
             model_mw=float(model_mw[column]),

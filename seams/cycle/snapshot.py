@@ -41,6 +41,7 @@ class Snapshot:
     agreement: Agreement | None = None  # with the markets of other daemons
     par_groups: ParGroups | None = None  # the PARs that regulate interfaces
     measured: MeasuredFlows | None = None  # with none, every flow is the model's
+    marks_overrides: bool = True  # the first edition did not
 
     @cached_property
     def case(self) -> Case:

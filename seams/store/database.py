@@ -187,7 +187,7 @@ class Database:
                     group.transaction.commit()
                     self.write_fault = None
                 else:
-                    group.transaction.rollback()
+                    group.transaction.close()  # a failed flush has rolled it back already
                 group.committed.set_result(None)
             except SQLAlchemyError as error:
                 self._note_failure(error)
@@ -198,7 +198,7 @@ class Database:
 
     def _abandon(self, transaction: Transaction) -> None:
         try:
-            transaction.rollback()
+            transaction.close()
             if self._writer is not None and not self._writer.invalidated:
                 self._writer.connection.rollback()  # SQLAlchemy does not, after a failed commit
         except Exception:  # the driver's own errors, too

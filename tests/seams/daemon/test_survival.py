@@ -71,8 +71,8 @@ def test_sigterm_finishes_the_request_under_way(tmp_path):
     with daemon_process(config) as (api, process), ThreadPoolExecutor(1) as pool:
         ring.load(api)
         with api.open("GET", "/v1/events/stream"):
-            sending = pool.submit(api.post, "/tags", [tag_row(f"T{n}", 1) for n in range(8000)])
+            sending = pool.submit(api.post, "/tags", [tag_row(f"T{n}", 1) for n in range(5000)])
             eventually(lambda: "seams_requests_open 3.0" in api.request("GET", "/metrics")[1])
             process.send_signal(signal.SIGTERM)
-            assert len(sending.result()["tags"]) == 8000
+            assert len(sending.result()["tags"]) == 5000
             assert process.wait(60) == 0

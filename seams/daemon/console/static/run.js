@@ -113,7 +113,6 @@ function comparison(lines, earlier, later) {
     ["Party", (line) => line.party],
     ["Line", (line) => [line.kind, line.flowgate, line.item].filter(Boolean).join(", "), "words"],
     ["Period", (line) => period(line.start, line.end)],
-    statement.lines.some((line) => line.notes.length) && ["Changed", (line) => line.notes.join("; "), "words"],
     [`In run ${earlier}`, (line) => money(line.previous, line.currency), "n"],
     ["Change", (line) => money(line.amount, line.currency), "n"],
     ["Because of", causesOf, "words"],

@@ -52,6 +52,7 @@ def snapshot_of(
         agreement=agreement and agreement.for_interval(inputs.at),
         par_groups=par_groups_of(inputs),
         measured=measured_flows_of(inputs),
+        marks_overrides=inputs.config.edition > 1,
     )
 
 
