@@ -311,8 +311,14 @@ def _branches_to_keep(factors: Factors, branches: Mapping[int, Difference]) -> d
     }
 
 
-def unexplained_after_outage(factors: Factors, measured: MeasuredFlows, branch: int) -> Floats:
-    """Return each flowgate's difference once a branch is lost, and its own has moved elsewhere."""
+def unexplained_after_outage(
+    factors: Factors, measured: MeasuredFlows, branches: Sequence[int]
+) -> Floats:
+    """Return each flowgate's difference once an element's branches are lost.
+
+    Only the first one's own difference moves onto the other paths.
+    """
+    branch = branches[0]
     weights = factors.views[0].weights
     own_weight = weights[:, [branch]].toarray()[:, 0]
     unexplained_mw = measured.unexplained_mw.copy()
@@ -322,8 +328,9 @@ def unexplained_after_outage(factors: Factors, measured: MeasuredFlows, branch: 
         is_radial = abs(detour_share) < SMALLEST_DETOUR_SHARE
         lodf = -own_weight if is_radial else (weights @ ptdf - own_weight) / detour_share
         unexplained_mw += lodf * lost.mw
-    for column in np.flatnonzero(own_weight).tolist():
+    has_lost_branch = abs(weights[:, list(branches)]).sum(axis=1)
+    for column in np.flatnonzero(has_lost_branch).tolist():
         monitored = factors.flowgates[column].monitored
-        if all(factors.grid.network.branches_of(item)[0][0] == branch for item in monitored):
+        if all(factors.grid.network.branches_of(item)[0][0] in branches for item in monitored):
             unexplained_mw[column] = 0.0  # nothing is left to carry it
     return unexplained_mw

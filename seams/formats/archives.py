@@ -100,6 +100,10 @@ def _members(source: Source) -> list[Source] | None:
     return members
 
 
+def _filled_cells(line: str) -> int:
+    return sum(bool(cell.strip()) for cell in _SEPARATOR.split(line, 2000))
+
+
 def _as_one_table(source: Source, members: list[Source]) -> Source:
     """Titles and footers are left out. `parts` notes where each file's rows are."""
     for member in members:
@@ -114,10 +118,7 @@ def _as_one_table(source: Source, members: list[Source]) -> Source:
     for member in members:
         is_text = not member.content.startswith((*_ZIP, _GZIP))
         lines = member.text().rstrip().split("\n") if is_text else [""]
-        widths = [
-            len(list(filter(str.strip, _SEPARATOR.split(line, 2000))))
-            for line in lines[:_TITLE_ROWS]
-        ]
+        widths = [_filled_cells(line) for line in lines[:_TITLE_ROWS]]
         at = next(
             at for at, width in enumerate(widths) if 2 * width > max(widths) or not max(widths)
         )
@@ -128,11 +129,7 @@ def _as_one_table(source: Source, members: list[Source]) -> Source:
                 f"the archive has several files ({names}), and they are not tables with one header"
             )
             raise input_error(source.name, f"{cause}; send each by itself")
-        while (
-            member is not members[-1]
-            and len(lines) > at + 1
-            and len(list(filter(str.strip, _SEPARATOR.split(lines[-1], 2000)))) < 2
-        ):
+        while member is not members[-1] and len(lines) > at + 1 and _filled_cells(lines[-1]) < 2:
             if lines.pop().strip():
                 member.warn("skipped as a footer", len(lines) + 1)
         skipped = at + 1 if texts else 0

@@ -13,7 +13,7 @@ from flowgates.outages import Outage
 from idc.case import Case
 from idc.factors import Factors
 from idc.impacts import scheduled_mw
-from idc.measured import MeasuredFlows, unexplained_after_outage
+from idc.measured import unexplained_after_outage
 from idc.transfers import Transfer, net_exports, reversed_border
 from idc.what_if import Loading, loading_of, lose_branch
 from seams.daemon.features.case.service import case_of, measured_flows_of
@@ -39,7 +39,7 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
     branches = [branch for branch, _ in factors.grid.network.branches_of(element)]
     after = _after_loss(inputs, case, element, branches)
     measured = measured_flows_of(inputs)
-    unexplained_mw = _unexplained_mw(factors, measured, branches)
+    unexplained_mw = unexplained_after_outage(factors, measured, branches)
     flow_after_mw = after.flow_mw + unexplained_mw
 
     # Flowgates that would lose their numbers come first, and then the most loaded.
@@ -86,18 +86,6 @@ def _live_element(grid: Grid, query: WhatIfQuery) -> Element:
     if not any(grid.topology.live_branch[at] for at, _ in grid.network.branches_of(element)):
         raise input_error("query", cause)
     return element
-
-
-def _unexplained_mw(factors: Factors, measured: MeasuredFlows, branches: Sequence[int]) -> Floats:
-    """Of several branches, only the first one's difference moves onto the other paths."""
-    unexplained_mw = unexplained_after_outage(factors, measured, branches[0])
-    if len(branches) > 1:
-        network = factors.grid.network
-        for column in np.flatnonzero(unexplained_mw).tolist():
-            monitored = factors.flowgates[column].monitored
-            if all(network.branches_of(item)[0][0] in branches for item in monitored):
-                unexplained_mw[column] = 0.0  # nothing is left to carry it
-    return unexplained_mw
 
 
 @dataclass(frozen=True, eq=False)
