@@ -6,10 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from flowgates.arrays import Flags
+from flowgates.arrays import Flags, Floats, Ints
 from flowgates.flowgate import Element
 from flowgates.network import Network
 from flowgates.topology import Topology
+
+_USUAL_RANGE_PU = 0.9, 1.1  # for a bus with no limits of its own
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,67 @@ class Monitored:
     normal_mw: float  # infinite if there is no rating
     emergency_mw: float
     interface: str | None = None  # its name
+
+
+@dataclass(frozen=True, eq=False)
+class VoltageRanges:
+    """The buses whose voltages are watched, each with a row of its least and greatest."""
+
+    buses: Ints
+    normal_pu: Floats
+    emergency_pu: Floats  # after a contingency
+
+
+def voltage_ranges(topology: Topology, least_kv: float) -> VoltageRanges:
+    """Return the model's own limits for the live buses at `least_kv` or above."""
+    table = topology.network.buses
+    buses = np.flatnonzero((topology.island >= 0) & (table.kv >= least_kv) & ~table.star)
+
+    def limits(low_pu: Floats, high_pu: Floats, default_pu: Floats) -> Floats:
+        given_pu = np.column_stack((low_pu, high_pu))[buses]
+        return np.where(np.isfinite(given_pu) & (given_pu > 0), given_pu, default_pu)
+
+    normal_pu = limits(table.min_voltage_pu, table.max_voltage_pu, np.array(_USUAL_RANGE_PU))
+    emergency_pu = limits(table.emergency_min_voltage_pu, table.emergency_max_voltage_pu, normal_pu)
+    return VoltageRanges(buses, normal_pu, emergency_pu)
+
+
+@dataclass(frozen=True, eq=False)
+class VoltageRule:
+    """What a study asks of some buses. With `limit` they keep the model's own, and have no figures.
+
+    A `deviation` gives the most that a contingency may lower and raise each voltage.
+    """
+
+    kind: Literal["range", "deviation", "limit"]
+    is_watched: Flags
+    low_pu: float = 0.0
+    high_pu: float = np.inf
+
+
+def ranges_by_rules(
+    topology: Topology, rules: Iterable[VoltageRule], base_pu: Floats, least_kv: float
+) -> VoltageRanges:
+    """Of several rules for one bus, the tightest counts. `base_pu` has every bus's voltage."""
+    own = voltage_ranges(topology, least_kv)
+    normal_pu = np.tile([-np.inf, np.inf], (len(own.buses), 1))
+    emergency_pu = normal_pu.copy()
+
+    def tighten(ranges_pu: Floats, by_pu: Floats, is_watched: Flags) -> None:
+        ranges_pu[is_watched, 0] = np.maximum(ranges_pu, by_pu)[is_watched, 0]
+        ranges_pu[is_watched, 1] = np.minimum(ranges_pu, by_pu)[is_watched, 1]
+
+    for rule in rules:
+        is_watched = rule.is_watched[own.buses]
+        if rule.kind == "deviation":
+            allowed_pu = base_pu[own.buses, None] + np.array([-rule.low_pu, rule.high_pu])
+            tighten(emergency_pu, allowed_pu, is_watched)
+            continue
+        given_pu = np.array([rule.low_pu, rule.high_pu])
+        tighten(normal_pu, given_pu if rule.kind == "range" else own.normal_pu, is_watched)
+        tighten(emergency_pu, given_pu if rule.kind == "range" else own.emergency_pu, is_watched)
+    is_kept = np.isfinite(emergency_pu).any(axis=1)
+    return VoltageRanges(own.buses[is_kept], normal_pu[is_kept], emergency_pu[is_kept])
 
 
 def monitored_branch(network: Network, branch: int) -> Monitored:
@@ -91,6 +154,16 @@ def single_outages(
         element = Element(*network.branch_key(branch))
         outages[branch] = Contingency(element.name, (element,), (branch,))
     return [outages[branch] for branch in sorted(outages)]
+
+
+def unit_outages(topology: Topology, is_inside: Flags | None = None) -> list[Contingency]:
+    """Return the loss of each live unit, or of each at some buses."""
+    units = topology.network.units
+    is_chosen = (
+        topology.live_unit if is_inside is None else topology.live_unit & is_inside[units.bus]
+    )
+    chosen = np.flatnonzero(is_chosen).tolist()
+    return [Contingency(f"unit {units.name[unit]}", units=(unit,)) for unit in chosen]
 
 
 def combined(pairs: Iterable[tuple[Contingency, Contingency]]) -> Iterator[Contingency]:

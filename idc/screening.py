@@ -1,5 +1,6 @@
 """Contingency screening: the flow on every monitored element after every contingency."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from flowgates.arrays import Floats
 from flowgates.contingency import Contingency, Monitored
+from flowgates.flowgate import Element
 from flowgates.operating_point import OperatingPoint
 from idc.contingencies import weight_matrix
 from idc.outage_effects import find_effects
@@ -17,7 +19,10 @@ _MAX_TABLE_CELLS = 2**23
 
 # An outage must change a flow by this fraction of the rating. Otherwise a branch that is overloaded
 # in the base case would be reported with every outage.
-_SMALLEST_CHANGE = 0.01
+SMALLEST_CHANGE = 0.01
+
+# If reactive flow leaves less of a rating than this, the remedy is in the voltages and not the MW.
+_LEAST_LIMIT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,21 @@ class ContingencyFlow:
     monitored: Monitored
     contingency: Contingency | None  # None for the base case
     flow_mw: float  # as the monitored elements are oriented
+    flow_mvar: float = 0.0
+
+    @property
+    def elements_along_flow(self) -> Sequence[Element]:
+        elements = self.monitored.elements
+        return elements if self.flow_mw >= 0 else [element.reversed() for element in elements]
+
+    @property
+    def monitored_name(self) -> str:
+        return self.monitored.interface or self.elements_along_flow[0].name
+
+    @property
+    def name(self) -> str:
+        """As operators write it, with `flo` for "for the loss of"."""
+        return self.monitored_name + (f" flo {self.contingency.name}" if self.contingency else "")
 
     @property
     def rating_mw(self) -> float:
@@ -32,7 +52,17 @@ class ContingencyFlow:
 
     @property
     def loading(self) -> float:
-        return (self.flow_mw if self.monitored.interface else abs(self.flow_mw)) / self.rating_mw
+        """A branch's rating is in MVA, and an interface's in MW."""
+        flow_mva = math.hypot(self.flow_mw, self.flow_mvar)
+        return (self.flow_mw if self.monitored.interface else flow_mva) / self.rating_mw
+
+    @property
+    def limit_mw(self) -> float:
+        """The MW that a branch's rating leaves beside this reactive flow."""
+        if self.monitored.interface:
+            return self.rating_mw
+        room_mw = math.sqrt(max(self.rating_mw**2 - self.flow_mvar**2, 0.0))
+        return max(room_mw, _LEAST_LIMIT_SHARE * self.rating_mw)
 
 
 @dataclass(frozen=True)
@@ -90,7 +120,7 @@ def _worst(
         item = monitored[column]
         after_mw = flow_mw[column] + change_mw[:, column]
         loaded_mw = after_mw if item.interface else np.abs(after_mw)
-        is_changed = np.abs(change_mw[:, column]) >= _SMALLEST_CHANGE * item.emergency_mw
+        is_changed = np.abs(change_mw[:, column]) >= SMALLEST_CHANGE * item.emergency_mw
         rows = np.flatnonzero(is_changed & (loaded_mw >= loading * item.emergency_mw))
         for row in rows[np.argsort(-loaded_mw[rows].round(9), kind="stable")[:worst]].tolist():
             yield ContingencyFlow(item, contingencies[row], float(after_mw[row]))

@@ -1,10 +1,10 @@
 """Options, file reading and output that the commands share."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, ParamSpec, TypeVar
+from typing import Annotated, Any, NamedTuple, ParamSpec, TypeVar
 
 import typer
 
@@ -18,7 +18,7 @@ from seams.formats.source import (
     find_timezone,
     open_source,
 )
-from seams.formats.tables.writer import Cell, Format, printable, render
+from seams.formats.tables.writer import Cell, Format, json_value, printable, render
 
 Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")
@@ -116,6 +116,30 @@ def warn(warnings: Iterable[str]) -> None:
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[Cell]], form: Format) -> None:
     """Print a table on standard output."""
     sys.stdout.writelines(render(columns, rows, form))
+
+
+class Section(NamedTuple):
+    """One of several tables that a command prints."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+
+def show_sections(
+    sections: Mapping[str, Section], form: Format, figures: Mapping[str, Cell] | None = None
+) -> None:
+    """Print tables under their names. CSV has only the first, and JSON starts with `figures`."""
+    if form is Format.CSV:
+        show_table(*next(iter(sections.values())), form)
+    elif form is Format.JSON:
+        members = [f'"{name}": {json_value(name, cell)}' for name, cell in (figures or {}).items()]
+        for name, section in sections.items():
+            members.append(f'"{name}": {"".join(render(*section, form)).strip()}')
+        sys.stdout.write("{\n" + ",\n".join(members) + "\n}\n")
+    else:
+        for name, section in sections.items():
+            print(f"\n{name.capitalize().replace('Dc_', 'DC ')}")
+            show_table(*section, form)
 
 
 def show_attributes(columns: Sequence[str], items: Iterable[Any], form: Format) -> None:

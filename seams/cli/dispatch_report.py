@@ -1,21 +1,13 @@
 """Prints the result of `seams dispatch`."""
 
-import sys
-from collections.abc import Sequence
 from dataclasses import astuple, fields
-from typing import NamedTuple
 
 from flowgates.topology import join_names
-from seams.cli.common import show_table, warn
-from seams.formats.tables.writer import Cell, Format, json_value, render
+from seams.cli.common import Section, show_sections, warn
+from seams.formats.tables.writer import Format
 from seams.markets.dispatch.flexible import FlexibleGrid
 from seams.markets.dispatch.offers import unlimited_mw
 from seams.markets.dispatch.whole_model import Constraint, ModelDispatch
-
-
-class _Section(NamedTuple):
-    columns: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
 
 
 def show_dispatch(flexible: FlexibleGrid, dispatch: ModelDispatch, form: Format) -> None:
@@ -24,24 +16,14 @@ def show_dispatch(flexible: FlexibleGrid, dispatch: ModelDispatch, form: Format)
     _warn_of_what_is_held(flexible, dispatch)
     _warn_of_shortages(dispatch)
     total_cost = dispatch.offer_cost + dispatch.shortage_cost
-    if form is Format.CSV:
-        show_table(sections["units"].columns, sections["units"].rows, form)
-    elif form is Format.JSON:
-        costs = {
-            "cost": total_cost,
-            "offer_cost": dispatch.offer_cost,
-            "shortage_cost": dispatch.shortage_cost,
-        }
-        members = [f'"{name}": {json_value(name, cost)}' for name, cost in costs.items()]
-        for name, section in sections.items():
-            array = "".join(render(section.columns, section.rows, form)).strip()
-            members.append(f'"{name}": {array}')
-        sys.stdout.write("{\n" + ",\n".join(members) + "\n}\n")
-    else:
+    if form is Format.TABLE:
         print(f"Cost ${total_cost:,.2f}/h, of which shortages ${dispatch.shortage_cost:,.2f}")
-        for name, section in sections.items():
-            print(f"\n{name.capitalize().replace('Dc_', 'DC ')}")
-            show_table(section.columns, section.rows, form)
+    costs = {
+        "cost": total_cost,
+        "offer_cost": dispatch.offer_cost,
+        "shortage_cost": dispatch.shortage_cost,
+    }
+    show_sections(sections, form, costs)
 
 
 def _warn_of_what_is_held(flexible: FlexibleGrid, dispatch: ModelDispatch) -> None:
@@ -65,7 +47,7 @@ def _warn_of_shortages(dispatch: ModelDispatch) -> None:
         warn([f"the offers leave generation {abs(dispatch.unserved_mw):.2f} MW {side} the load"])
 
 
-def _sections(flexible: FlexibleGrid, dispatch: ModelDispatch) -> dict[str, _Section]:
+def _sections(flexible: FlexibleGrid, dispatch: ModelDispatch) -> dict[str, Section]:
     network = flexible.grid.network
     topology = flexible.grid.topology
     bus_number = network.buses.number.tolist()
@@ -91,15 +73,15 @@ def _sections(flexible: FlexibleGrid, dispatch: ModelDispatch) -> dict[str, _Sec
         for name, tie in flexible.dc_lines.items()
     ]
     return {
-        "units": _Section(("unit", "bus", "mw", "lmp"), units),
-        "prices": _Section(("bus", "lmp", "energy", "losses", "congestion"), prices),
-        "constraints": _Section(
+        "units": Section(("unit", "bus", "mw", "lmp"), units),
+        "prices": Section(("bus", "lmp", "energy", "losses", "congestion"), prices),
+        "constraints": Section(
             columns=[field.name for field in fields(Constraint)],
             rows=[astuple(constraint) for constraint in dispatch.constraints],
         ),
-        **({"loads": _Section(("load", "mw"), loads)} if loads else {}),
+        **({"loads": Section(("load", "mw"), loads)} if loads else {}),
         **(
-            {"dc_lines": _Section(("dc_line", "sent_mw", "received_mw"), dc_lines)}
+            {"dc_lines": Section(("dc_line", "sent_mw", "received_mw"), dc_lines)}
             if dc_lines
             else {}
         ),

@@ -10,7 +10,7 @@ from flowgates.grid import Grid, build_grid
 from flowgates.network import NetworkError
 from flowgates.operating_point import OperatingPoint, is_connected, metered_points, operating_point
 from flowgates.points import Points
-from flowgates.readings import latest_readings
+from flowgates.readings import Reading, latest_readings
 from flowgates.statuses import statuses_in, switched, switching_of
 from flowgates.topology import join_names
 from idc.factors import Factors, compute_factors
@@ -82,14 +82,10 @@ def balanced_point(grid: Grid) -> OperatingPoint:
     return point
 
 
-def load_metered_case(
-    model: ModelFile,
-    grid: Grid,
-    flowgates: Sequence[Flowgate],
-    path: Path,
-    conventions: Conventions,
-) -> tuple[Factors, OperatingPoint, MeasuredFlows]:
-    """Apply a file of readings to the model, however old they are. Suspect ones are left out."""
+def load_metered_grid(
+    grid: Grid, flowgates: Sequence[Flowgate], path: Path, conventions: Conventions
+) -> tuple[Grid, Sequence[Reading]]:
+    """Apply a file's statuses and loads, however old. Returns its latest readings, as screened."""
     points = Points(grid, {flowgate.name: flowgate.monitor for flowgate in flowgates})
     now = datetime.now(UTC)
     readings = read_file(path, lambda source: read_telemetry(source, points, now), conventions)
@@ -112,8 +108,19 @@ def load_metered_case(
             grid, (), in_service, limits_mw=limits_mw, believed=(), frozen_after=timedelta.max
         )
     )
+    return with_metered_loads(grid, screened), screened
+
+
+def load_metered_case(
+    model: ModelFile,
+    grid: Grid,
+    flowgates: Sequence[Flowgate],
+    path: Path,
+    conventions: Conventions,
+) -> tuple[Factors, OperatingPoint, MeasuredFlows]:
+    """Apply a file of readings to the model. Suspect ones are left out."""
+    grid, screened = load_metered_grid(grid, flowgates, path, conventions)
     warn(reading.describe_set_aside() for reading in screened if not reading.is_usable)
-    grid = with_metered_loads(grid, screened)
     point = operating_point(grid, screened).balanced()
     warn(point.warnings)
     factors = load_factors(model, grid, flowgates)

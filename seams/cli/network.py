@@ -1,6 +1,5 @@
-"""Commands that calculate flows, factors and dispatch on a network model."""
+"""Commands that calculate factors, impacts and dispatch on a network model."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -28,37 +27,6 @@ FlowgatesOption = Annotated[
     Path, typer.Option(help="A table with a row for each flowgate element.")
 ]
 LocationOption = Annotated[str, typer.Option(help="A BA, by area number or name.")]
-
-
-class Slack(StrEnum):
-    """Where a power flow puts the difference between generation and load."""
-
-    LOAD = "load"
-    REFERENCE = "reference"
-
-
-@commands.command()
-@reads_model
-def flows(
-    model: ModelFile,
-    slack: Annotated[
-        Slack, typer.Option(help="Whether the loads or the reference bus absorb the losses.")
-    ] = Slack.LOAD,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Print the DC power flow on every branch in service."""
-    from flowgates.operating_point import operating_point
-    from seams.cli.loading import balanced_point, load_factors, load_grid
-
-    grid = load_grid(model)
-    power_flow = load_factors(model, grid, []).power_flow
-    if slack is Slack.LOAD:
-        flow_mw = power_flow.flows(balanced_point(grid)).tolist()
-    else:
-        flow_mw = power_flow.flows(operating_point(grid), "reference").tolist()
-    in_service = grid.topology.live_branch.nonzero()[0].tolist()
-    rows = ((*grid.network.branch_key(branch), flow_mw[branch]) for branch in in_service)
-    show_table(("from_bus", "to_bus", "circuit", "flow_mw"), rows, form)
 
 
 @commands.command()

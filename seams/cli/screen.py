@@ -1,8 +1,9 @@
 """`seams screen`, and `seams mon`, which writes flowgates for other tools."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,22 +15,29 @@ from seams.cli.common import (
     parse_conventions,
     progress,
     read_file,
-    show_table,
     warn,
 )
+from seams.cli.flows import AcOption, NoLimitsOption, Slack, check_needs_ac, solve_model
 from seams.cli.model_file import ModelFile, reads_model
 from seams.cli.network import FlowgatesOption
 from seams.formats.faults import input_error
-from seams.formats.tables.writer import Cell, Format
+from seams.formats.tables.writer import Format
 
 if TYPE_CHECKING:
-    from flowgates.flowgate import Element
+    from flowgates.contingency import Monitored
     from flowgates.grid import Grid
-    from idc.screening import ContingencyFlow, Screening
+    from idc.screening import Screening
+    from seams.formats.studies.study import Study
 
 commands = typer.Typer()
 
 _DEFAULT_KV = 230
+
+
+class Listing(StrEnum):
+    FLOWS = "flows"
+    VOLTAGES = "voltages"
+    UNSOLVED = "unsolved"
 
 
 @commands.command()
@@ -54,133 +62,109 @@ def screen(
     as_flowgates: Annotated[
         bool, typer.Option(help="Print a table that can be passed to --flowgates.")
     ] = False,
+    ac: AcOption = False,
+    no_reactive_limits: NoLimitsOption = False,
+    slack: Annotated[
+        Slack | None, typer.Option(help="In AC, whether the loads or the reference absorb losses.")
+    ] = None,
+    listing: Annotated[
+        Listing | None, typer.Option("--list", help="In AC, print only this list.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Find candidate flowgates by trying every single outage, or the contingencies of a study."""
-    from flowgates.contingency import monitored_branches, single_outages
-    from flowgates.topology import join_names
-    from idc import screening
-    from seams.cli.loading import balanced_point, load_factors, load_grid
+    """Find overloads by trying every single outage, or the contingencies of a study."""
+    from seams.cli.loading import load_grid
+    from seams.cli.screen_report import show_ac_screening, show_screening
     from seams.formats.studies.study import Study
 
+    only_in_ac = {"--no-reactive-limits": no_reactive_limits, "--slack": slack, "--list": listing}
+    check_needs_ac(ac, only_in_ac)
     grid = load_grid(model)
-    study = Study(grid.topology)
+    study = Study(grid.topology, is_ac=ac)
     for path in filter(None, (sub, mon, con)):
         read_file(
             path,
             lambda source: study.read(replace(source, folder=None) if sub else source),
             model.conventions,
         )
-    entries = list(study.entries.values())
-    monitored = [entry.monitored for entry in entries if not entry.is_flowgate]
     least_kv = (0 if mon else _DEFAULT_KV) if min_kv is None else min_kv
-    rated = monitored_branches(grid.topology, least_kv)
-    if mon:
-        is_kept = {branch for item in rated for branch in item.weights}
-        monitored = [item for item in monitored if item.interface or item.weights.keys() <= is_kept]
-        everything = (entry.monitored for entry in entries)
-        if unrated := [
-            item.interface or item.elements[0].name
-            for item in everything
-            if item.emergency_mw == float("inf")
-        ]:
-            warn([f"not screened, as they have no rating: {join_names(unrated)}"])
-        if not entries:
-            raise input_error(str(mon), "the file monitors no branch")
-    elif not (monitored := rated):
-        raise input_error(
-            str(model), f"no branch of {least_kv:g} kV or above has a rating; see --min-kv"
-        )
+    monitored = _monitored(model, study, mon, least_kv)
     if con and not study.contingencies:
         raise input_error(str(con), "the file has no contingency")
-    contingencies = study.contingencies or single_outages(grid.topology)
+    if not ac:
+        results = _screen_dc(model, grid, study, monitored, loading / 100, worst)
+        show_screening(grid, results, as_flowgates, form)
+        return
 
+    from flowgates.contingency import ranges_by_rules, single_outages, unit_outages, voltage_ranges
+    from idc.ac.screening import Scope, screen_ac
+
+    topology = grid.topology
+    state = solve_model(model, grid, slack or Slack.LOAD, no_reactive_limits)
+    if mon or study.voltage_rules:
+        voltages = ranges_by_rules(topology, study.voltage_rules, state.voltage_pu, least_kv)
+    else:
+        voltages = voltage_ranges(topology, least_kv)
+    contingencies = study.contingencies or [*single_outages(topology), *unit_outages(topology)]
+    scope = Scope(contingencies, monitored, voltages, study.flowgates, loading / 100, worst)
+    with progress("Screening", len(contingencies) * len(state.islands)) as advance:
+        result = screen_ac(state, scope, advance)
+    show_ac_screening(grid, result, listing, as_flowgates, form)
+
+
+def _monitored(
+    model: ModelFile, study: "Study", mon: Path | None, least_kv: float
+) -> list["Monitored"]:
+    """Return what is watched after every contingency."""
+    from flowgates.contingency import monitored_branches
+    from flowgates.topology import join_names
+
+    rated = monitored_branches(study.topology, least_kv)
+    if not mon:
+        if not rated:
+            cause = f"no branch of {least_kv:g} kV or above has a rating; see --min-kv"
+            raise input_error(str(model), cause)
+        return rated
+    entries = study.entries.values()
+    if unrated := [
+        entry.monitored.interface or entry.monitored.elements[0].name
+        for entry in entries
+        if entry.monitored.emergency_mw == float("inf")
+    ]:
+        warn([f"not screened, as they have no rating: {join_names(unrated)}"])
+    if not entries and not study.voltage_rules:
+        raise input_error(str(mon), "the file monitors no branch")
+    is_kept = {branch for item in rated for branch in item.weights}
+    listed = (entry.monitored for entry in entries if not entry.is_flowgate)
+    return [item for item in listed if item.interface or item.weights.keys() <= is_kept]
+
+
+def _screen_dc(
+    model: ModelFile,
+    grid: "Grid",
+    study: "Study",
+    monitored: Sequence["Monitored"],
+    share: float,
+    worst: int,
+) -> list["Screening"]:
+    from flowgates.contingency import single_outages
+    from idc import screening
+    from seams.cli.loading import balanced_point, load_factors
+
+    contingencies = study.contingencies or single_outages(grid.topology)
     power_flow = load_factors(model, grid, []).power_flow
     point = balanced_point(grid)
-    share = loading / 100
     results = []
     if monitored:
         with progress("Screening", len(monitored)) as advance:
             results.append(
                 screening.screen(power_flow, point, monitored, contingencies, share, worst, advance)
             )
-    if in_base_case := [
-        entry.monitored for entry in entries if entry.is_flowgate and not entry.contingency
-    ]:
+    if in_base_case := [item for item, lost in study.flowgates if not lost]:
         results.append(screening.screen(power_flow, point, in_base_case, [], share, worst))
-    if flowgates := [
-        (entry.monitored, entry.contingency) for entry in entries if entry.contingency
-    ]:
+    if flowgates := [(item, lost) for item, lost in study.flowgates if lost]:
         results.append(screening.screen_flowgates(power_flow, point, flowgates, share))
-    _show(grid, results, as_flowgates, form)
-
-
-def _show(grid: "Grid", results: Sequence["Screening"], as_flowgates: bool, form: Format) -> None:
-    from flowgates.topology import join_names
-
-    unsolved = [pair for result in results for pair in result.unsolved]
-    for cause in dict.fromkeys(cause for _, cause in unsolved):
-        names = [contingency.name for contingency, own in unsolved if own == cause]
-        left_out = f"left out: {len(names)}, as each {cause}"
-        tried = sum(result.outages for result in results)
-        warn([f"outages tried: {tried}; {left_out}: {join_names(names)}"])
-    pairs = sorted(
-        (pair for result in results for pair in result.pairs), key=lambda pair: -pair.loading
-    )
-    if as_flowgates:
-        show_table(*flowgate_table(grid, pairs), form)
-        return
-    columns = ("monitored", "contingent", "flow_mw", "rating_mw", "loading_percent")
-    rows = (
-        (
-            _name(pair),
-            pair.contingency.name if pair.contingency else "",
-            abs(pair.flow_mw),
-            pair.rating_mw,
-            100 * pair.loading,
-        )
-        for pair in pairs
-    )
-    show_table(columns, rows, form)
-
-
-def _along_the_flow(pair: "ContingencyFlow") -> Sequence["Element"]:
-    elements = pair.monitored.elements
-    return elements if pair.flow_mw >= 0 else [element.reversed() for element in elements]
-
-
-def _name(pair: "ContingencyFlow") -> str:
-    return pair.monitored.interface or _along_the_flow(pair)[0].name
-
-
-def flowgate_table(
-    grid: "Grid", pairs: Sequence["ContingencyFlow"]
-) -> tuple[Sequence[str], list[Sequence[Cell]]]:
-    """A column for a third bus, or for a unit, is there only if some row needs it."""
-    from seams.formats.grid.flowgates import COLUMNS
-
-    rows = [row for pair in pairs for row in _flowgate_rows(grid, pair)]
-    columns = [
-        *COLUMNS,
-        *(name for name in ("third_bus", "unit") if any(row.get(name) for row in rows)),
-    ]
-    return columns, [[row.get(column) for column in columns] for row in rows]
-
-
-def _flowgate_rows(grid: "Grid", pair: "ContingencyFlow") -> Iterator[dict[str, Cell]]:
-    network = grid.network
-    monitored, contingency = _along_the_flow(pair), pair.contingency
-    name = _name(pair) + (f" flo {contingency.name}" if contingency else "")  # "for the loss of"
-    if contingency and contingency.changes:
-        warn([f"{name} is left out: a flowgate cannot change a bus's load or generation"])
-        return
-    monitor = grid.market_of_bus(network.bus_position[monitored[0].from_bus])
-    common: dict[str, Cell] = {"flowgate": name, "limit_mw": pair.rating_mw, "monitor": monitor}
-    yield from (common | {"role": "monitored"} | vars(element) for element in monitored)
-    if contingency:
-        lost = common | {"role": "contingent"}
-        yield from (lost | vars(element) for element in contingency.elements)
-        yield from (lost | {"unit": network.units.name[unit]} for unit in contingency.units)
+    return results
 
 
 @commands.command("mon")

@@ -59,14 +59,14 @@ class Estimator:
         )
         return cls(*tables, [name[1:-1].replace("''", "") for name in rows("bus_name")])
 
-    def vary(self, seed, spread):
+    def vary(self, seed, spread, *, outputs=True):
         """Move every load and every output at random. Each area keeps its totals."""
         random = np.random.default_rng(seed)
         area = self.bus[:, AREA].astype(int)
         for table, columns, areas, weight in (
             (self.bus, [LOAD_MW, LOAD_MVAR], area, 1.0),
             (self.unit, [OUTPUT_MW], area[self._rows(self.unit[:, 0])], self.unit[:, RUNNING]),
-        ):
+        )[: 1 + outputs]:
             scale = random.normal(1, spread, len(table))
             mw = table[:, columns[0]] * weight
             ratio = (np.bincount(areas, mw) + 1e-9) / (np.bincount(areas, mw * scale) + 1e-9)
@@ -109,8 +109,9 @@ class Estimator:
             100 * mismatch[swing].real
         )
         self.bus[:, VOLTAGE], self.bus[:, ANGLE] = magnitude, np.degrees(angle)
-        from_mw = 100 * (voltage[ends[:, 0]] * np.conj(from_admittance @ voltage)).real
-        to_mw = 100 * (voltage[ends[:, 1]] * np.conj(to_admittance @ voltage)).real
+        self.from_mva = 100 * voltage[ends[:, 0]] * np.conj(from_admittance @ voltage)
+        self.to_mva = 100 * voltage[ends[:, 1]] * np.conj(to_admittance @ voltage)
+        from_mw, to_mw = self.from_mva.real, self.to_mva.real
         self.flow_mw = np.where(np.abs(from_mw) >= np.abs(to_mw), from_mw, -to_mw)
         return self
 

@@ -7,7 +7,15 @@ from math import inf
 import numpy as np
 
 from flowgates.arrays import Flags
-from flowgates.contingency import Contingency, Monitored, combined, monitored_branch, single_outages
+from flowgates.contingency import (
+    Contingency,
+    Monitored,
+    VoltageRule,
+    combined,
+    monitored_branch,
+    single_outages,
+    unit_outages,
+)
 from flowgates.flowgate import Element
 from flowgates.topology import Topology
 from seams.formats.source import Source
@@ -31,9 +39,16 @@ class MonitorEntry:
 @dataclass
 class Study:
     topology: Topology
+    is_ac: bool = False
+    voltage_rules: list[VoltageRule] = field(default_factory=list)
     subsystems: dict[str, Flags] = field(default_factory=dict)
     entries: dict[int | str, MonitorEntry] = field(default_factory=dict)  # by branch, or by name
     contingencies: list[Contingency] = field(default_factory=list)
+
+    @property
+    def flowgates(self) -> list[tuple[Monitored, Contingency | None]]:
+        entries = self.entries.values()
+        return [(entry.monitored, entry.contingency) for entry in entries if entry.is_flowgate]
 
     def read(self, source: Source) -> None:
         """Add what a file defines, after any subsystems that came with it. Raises InputError."""
@@ -81,11 +96,7 @@ class Study:
         if kind in ("UNIT", "MACHINE"):
             if is_double:
                 raise StatementError("units can be listed only singly")
-            units = self.topology.network.units
-            chosen = np.flatnonzero(self.topology.live_unit & is_inside[units.bus]).tolist()
-            self.contingencies += [
-                Contingency(f"unit {units.name[unit]}", units=(unit,)) for unit in chosen
-            ]
+            self.contingencies += unit_outages(self.topology, is_inside)
             return
         singles = single_outages(self.topology, is_inside, ties=kind not in _BRANCHES)
         count = len(singles) * (len(singles) - 1) // 2 if is_double else len(singles)
@@ -97,7 +108,9 @@ class Study:
 
     def _read_monitor(self, file: StudyFile, statement: Statement) -> None:
         kind = statement.expect(*_BRANCHES, "TIES", "INTERFACE", "FLOWGATE", "VOLTAGE", "ALL")
-        if kind == "VOLTAGE":
+        if kind == "VOLTAGE" and self.is_ac:
+            self.voltage_rules.append(self._voltage_rule(statement))
+        elif kind == "VOLTAGE":
             statement.rest()
             file.source.warn("MONITOR VOLTAGE is left out, as this study is DC", statement.row)
         elif kind in ("INTERFACE", "FLOWGATE"):
@@ -111,6 +124,29 @@ class Study:
             file.read_block(statement, self._monitor_branch)
         else:
             self._monitor_branch(statement)
+
+    def _voltage_rule(self, statement: Statement) -> VoltageRule:
+        kind = statement.expect("RANGE", "DEVIATION", "LIMIT")
+        statement.take("IN")
+        numbers = self.topology.network.buses.number
+        if statement.take("ALL"):
+            statement.expect("BUSES")
+            is_watched = np.ones(len(numbers), dtype=bool)
+        elif statement.take("BUS"):
+            is_watched = numbers == statement.bus()
+        else:
+            is_watched = self._buses(statement)
+        if statement.next_is("KV"):
+            is_watched = is_watched & self._buses(statement)
+        if kind == "LIMIT":
+            return VoltageRule("limit", is_watched)
+        low_pu = statement.number()
+        high_pu = inf if statement.is_finished else statement.number()
+        if kind == "DEVIATION":
+            return VoltageRule("deviation", is_watched, low_pu, high_pu)
+        if not low_pu < min(high_pu, 2):
+            raise StatementError("a voltage range is in per unit, with its lower end first")
+        return VoltageRule("range", is_watched, low_pu, high_pu)
 
     def _monitor_subsystem(self, statement: Statement, *, ties: bool) -> None:
         statement.expect("IN", "FROM")

@@ -15,7 +15,8 @@ from itertools import islice, starmap
 Cell = str | int | float | Decimal | datetime | None
 
 _FRACTIONAL_TYPES = (float, Decimal)
-_FACTOR_COLUMNS = {"tdf", "gsf", "coefficient"}  # these get more decimal places than MW
+# These get more decimal places than MW.
+_FACTOR_COLUMNS = {"tdf", "gsf", "coefficient", "voltage_pu", "limit_pu"}
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 _CSV_ROWS_PER_CHUNK = 1000
 

@@ -1,0 +1,1 @@
+"""State estimation by weighted least squares, with the model as a weak prior."""
