@@ -8,7 +8,7 @@ from typing import Literal
 Status = Literal["ok", "islanding", "unmatched", "unsolvable"]
 LimitType = Literal["SOL", "IROL"]
 # Where a flow comes from. It is `held` if a meter has failed and its last difference stands in.
-FlowSource = Literal["measured", "estimated", "partly-measured", "held", "modelled"]
+FlowSource = Literal["measured", "estimated", "assumed", "partly-measured", "held", "modelled"]
 Season = Literal["winter", "spring", "summer", "fall"]
 SEASONS: tuple[Season, ...] = ("winter", "spring", "summer", "fall")
 REVERSE_SUFFIX = "-reverse"

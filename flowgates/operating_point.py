@@ -45,12 +45,16 @@ class OperatingPoint:
         return received_mw - sum_by(lines.from_bus, self.dc_sent_mw, bus_count)
 
     @property
+    def bus_load_mw(self) -> Floats:
+        zone = self.grid.zones.of_bus
+        return np.where(zone >= 0, self.grid.bus_load_mw * self.load_scale[zone], 0.0)
+
+    @property
     def injection_mw(self) -> Floats:
         """The net injection at each bus: generation less load, plus DC lines."""
-        network = self.grid.network
-        zone = self.grid.zones.of_bus
-        load_mw = np.where(zone >= 0, self.grid.bus_load_mw * self.load_scale[zone], 0.0)
-        return sum_by(network.units.bus, self.output_mw, len(zone)) - load_mw + self.dc_injection_mw
+        load_mw = self.bus_load_mw
+        output_mw = sum_by(self.grid.network.units.bus, self.output_mw, len(load_mw))
+        return output_mw - load_mw + self.dc_injection_mw
 
     def balanced(self) -> "OperatingPoint":
         """Spread losses over load: scale each island's loads to its generation and DC imports."""

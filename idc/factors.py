@@ -259,11 +259,7 @@ def with_marginal_units(factors: Factors, participation: Mapping[str, float]) ->
     `participation` has a weight for each marginal unit. A market with none keeps its Pmax weights.
     """
     grid = factors.grid
-    unit_positions = grid.network.unit_position
-    weight = np.zeros(len(unit_positions))
-    for name in participation.keys() & unit_positions.keys():
-        unit = unit_positions[name]
-        weight[unit] = participation[name] * grid.topology.live_unit[unit]
+    weight = _marginal_weights(grid, participation)
     gsf = dict(factors.location_gsf)
     for ba in grid.authorities.bas:
         if ba not in gsf:
@@ -272,6 +268,39 @@ def with_marginal_units(factors: Factors, participation: Mapping[str, float]) ->
         if len(units):
             gsf[ba] = np.average(factors.unit_gsf[units], axis=0, weights=weight[units])
     return replace(factors, location_gsf=gsf)
+
+
+def _marginal_weights(grid: Grid, participation: Mapping[str, float]) -> Floats:
+    unit_positions = grid.network.unit_position
+    weight = np.zeros(len(unit_positions))
+    for name in participation.keys() & unit_positions.keys():
+        unit = unit_positions[name]
+        weight[unit] = participation[name] * grid.topology.live_unit[unit]
+    return weight
+
+
+def bus_injections_mw(
+    grid: Grid, exports_mw: Mapping[str, float], participation: Mapping[str, float]
+) -> Floats:
+    """Spread each location's export over the buses that its GSF is the average of."""
+    network = grid.network
+    bus_count = len(grid.topology.island)
+    marginal = sum_by(network.units.bus, _marginal_weights(grid, participation), bus_count)
+    injection_mw = np.zeros(bus_count)
+    for location in exports_mw.keys() & grid.zone_of_location.keys():
+        if location in grid.points:
+            injection_mw[grid.points[location]] += exports_mw[location]
+            continue
+        in_zone = grid.zones.of_bus == grid.zone_of_location[location]
+        in_region = grid.regions.of_bus == grid.region_of_location(location)
+        choices = (
+            marginal * in_region,
+            grid.bus_capacity_mw * in_zone,
+            network.buses.load_mw * in_zone,
+        )
+        weight = next(weight for weight in choices if weight.sum() > NO_MW)
+        injection_mw += exports_mw[location] * weight / weight.sum()
+    return injection_mw
 
 
 def _zone_gsf(grid: Grid, unit_gsf: Floats, load_flow_mw: Floats) -> Floats:

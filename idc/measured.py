@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowgates.arrays import Floats
+from flowgates.arrays import Flags, Floats
 from flowgates.flowgate import Flowgate, FlowSource
 from flowgates.operating_point import OperatingPoint
 from flowgates.points import find_named_branch
@@ -41,16 +41,18 @@ class Difference(NamedTuple):
     mw: float
     is_held: bool = False  # its meter is stale or suspect, so this is from an earlier interval
     is_suspect: bool = False
-    is_estimated: bool = False  # it is from a snapshot
+    is_estimated: bool = False  # it is from a snapshot, or from the estimator
+    is_assumed: bool = False  # the estimator had too few meters near it
 
 
 @dataclass(frozen=True, eq=False)
 class BranchDifferences:
-    """A fresh meter comes first, then a fresh snapshot, and then whichever there was last."""
+    """A fresh meter comes first, then a fresh estimate, and then whichever there was last."""
 
     metered: Mapping[int, Difference] = field(default_factory=dict)  # by position
     estimated_mw: Floats | None = None  # NaN where the snapshot has no flow
     is_estimate_stale: bool = False
+    is_assumed: Flags | None = None
 
     def __bool__(self) -> bool:
         return bool(self.metered) or self.estimated_mw is not None
@@ -62,7 +64,15 @@ class BranchDifferences:
         if metered and (not metered.is_held or self.is_estimate_stale):
             return metered
         mw = float(self.estimated_mw[branch])
-        return Difference(mw, is_held=self.is_estimate_stale, is_estimated=True)
+        is_assumed = self.is_assumed is not None and bool(self.is_assumed[branch])
+        return Difference(mw, self.is_estimate_stale, is_estimated=True, is_assumed=is_assumed)
+
+
+class EstimatedFlows(NamedTuple):
+    """What Seams's own estimator makes of each branch. It takes the place of a snapshot's flows."""
+
+    sent_mw: Floats
+    is_observed: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +123,7 @@ def measure_flows(
     stale_before: datetime,
     *,
     estimate: StateEstimate | None = None,
+    estimated: EstimatedFlows | None = None,
     limit_mw: Floats | None = None,
     last: LastDifferences | None = None,
 ) -> MeasuredFlows:
@@ -122,13 +133,19 @@ def measure_flows(
     """
     last = last or LastDifferences()
     count = len(factors.flowgates)
-    if not meters and estimate is None:
+    if not meters and estimate is None and estimated is None:
         return MeasuredFlows.none(count)
     branches = BranchDifferences(
         _branch_differences(factors.power_flow, point, meters, stale_before, last)
     )
-    if estimate:
-        estimated_mw = np.where(factors.grid.topology.live_branch, estimate.flow_mw, np.nan)
+    is_live = factors.grid.topology.live_branch
+    if estimated:
+        estimated_mw = np.where(
+            is_live, estimated.sent_mw - factors.power_flow.flows(point), np.nan
+        )
+        branches = BranchDifferences(branches.metered, estimated_mw, False, ~estimated.is_observed)
+    elif estimate:
+        estimated_mw = np.where(is_live, estimate.flow_mw, np.nan)
         branches = BranchDifferences(branches.metered, estimated_mw, estimate.at < stale_before)
     direct = _flowgate_differences(factors, point, meters, stale_before, last)
 
@@ -290,6 +307,8 @@ def _through_branches(
                 found[column] = total, "held"
             elif not is_whole:
                 found[column] = total, "partly-measured"
+            elif any(difference.is_assumed for _, difference in metered):
+                found[column] = total, "assumed"
             elif any(difference.is_estimated for _, difference in metered):
                 found[column] = total, "estimated"
             else:

@@ -3,7 +3,7 @@
 A group of PARs that regulates its interface offsets every change in the flow across it.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -96,6 +96,31 @@ class ParGroups:
             if not par.at_end_of_range(shift_deg[row], direction * self.directions[index, row]):
                 return False
         return True
+
+    def response_deg(self, states: Sequence[ParState], exports_mw: Mapping[str, float]) -> Floats:
+        """Return how far each branch's shift moves, to keep its interface at a changed schedule.
+
+        `exports_mw` has the change of each location's export, and of each border's schedule.
+        """
+        free = self.fixed_angle_factors
+        shift_deg = np.zeros(len(free.grid.topology.live_branch))
+        regulating = [index for index, state in enumerate(states) if state == "holding"]
+        if not regulating:
+            return shift_deg
+        gsf = self.interfaces.location_gsf
+        names = [group.name for group in self.groups]
+        short_mw = np.array(
+            [
+                exports_mw.get(name, 0.0) - exports_mw.get(reversed_border(name), 0.0)
+                for name in names
+            ]
+        )
+        for location in exports_mw.keys() & gsf.keys():
+            short_mw -= exports_mw[location] * gsf[location]
+        moves = self.directions[regulating]
+        mw_per_move = moves @ self.interfaces.shifter_mw_per_degree[:, regulating]
+        shift_deg[free.shifters] = np.linalg.solve(mw_per_move.T, short_mw[regulating]) @ moves
+        return shift_deg
 
     def regulated_factors(self, states: Sequence[ParState]) -> Factors:
         """Return the flowgates' factors, including the response of the groups that regulate."""

@@ -64,6 +64,12 @@ class ContingencyFlow:
         room_mw = math.sqrt(max(self.rating_mw**2 - self.flow_mvar**2, 0.0))
         return max(room_mw, _LEAST_LIMIT_SHARE * self.rating_mw)
 
+    @property
+    def can_be_relieved_by_mw(self) -> bool:
+        """Whether a flowgate can stand for this: it has MW to cut, and moves no bus's load."""
+        moves_a_bus = bool(self.contingency and self.contingency.changes)
+        return abs(self.flow_mw) >= self.limit_mw and not moves_a_bus
+
 
 @dataclass(frozen=True)
 class Screening:

@@ -144,8 +144,12 @@ class Client:
             schemas.tlr.TlrAdvice, "GET", f"/flowgates/{_quoted(flowgate)}/recommendation"
         )
 
-    def preview(self, flowgate: str, level: str, relief_mw: float = 0) -> schemas.tlr.Preview:
+    def preview(
+        self, flowgate: str, level: str, relief_mw: float = 0, *, ac: bool = False
+    ) -> schemas.tlr.Preview:
         order = {"flowgate": flowgate, "level": level, "relief_mw": relief_mw}
+        if ac:
+            order["ac"] = True
         return self._call(schemas.tlr.Preview, "POST", "/tlrs/preview", order)
 
     def issue(
@@ -247,6 +251,14 @@ class Client:
 
     def acknowledge_alarm(self, alarm: int) -> schemas.alarms.AlarmView:
         return self._call(schemas.alarms.AlarmView, "POST", f"/alarms/{alarm}/acknowledgement")
+
+    def accept_alarm(self, alarm: int, until: datetime | None = None) -> schemas.alarms.AlarmView:
+        """Do what an alarm proposes. A temporary flowgate lasts `until` then, or for 24 hours."""
+        path = f"/alarms/{alarm}/acceptance"
+        return self._call(schemas.alarms.AlarmView, "POST", path, until=until)
+
+    def contingencies(self) -> schemas.ac.ContingencyReport:
+        return self._call(schemas.ac.ContingencyReport, "GET", "/contingencies")
 
     def events(self, after: int = 0) -> Iterator[schemas.events.EventView]:
         return self._all(schemas.common.Page[schemas.events.EventView], "/events", after=after)

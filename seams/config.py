@@ -291,6 +291,16 @@ class Billing(Section):
         return Terms(self.currency, self.exchange_rate, self.tax_name, self.tax_rate, taxed)
 
 
+class Ac(Section):
+    contingencies: bool = True
+    estimator: bool = False
+    reactive_limits: bool = True
+    min_kv: float = Field(default=100, ge=0, le=2000)
+    sub: File | None = None
+    mon: File | None = None
+    con: File | None = None
+
+
 class Study(Section):
     load: File | None = None
 
@@ -327,6 +337,7 @@ class Config(Section):
     buy_through: BuyThrough = BuyThrough()
     billing: dict[str, Billing] = {}  # by market
     study: Study = Study()
+    ac: Ac = Ac()
     hubs: dict[str, Annotated[dict[int, Price], Field(min_length=1)]] = {}  # a weight for each bus
     peers: dict[str, Peer] = {}
     rings: dict[str, list[str]] = {}  # markets or BAs, in order round the ring
@@ -348,6 +359,8 @@ class Config(Section):
         """All that a result can depend on, and no secret or path. It is stored with the inputs."""
         rules = self.model_dump(mode="json", include=_RULES)
         server = {"stale_seconds": self.server.stale_seconds}
+        if self.ac.estimator:
+            rules["ac"] = {"estimator": True}
         return json.dumps(rules | {"server": server, "edition": self.edition})
 
     @classmethod

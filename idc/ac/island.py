@@ -23,6 +23,14 @@ class AcOptions:
 
 
 @dataclass(frozen=True, eq=False)
+class Correction:
+    """How the grid differs from an operating point. Each array has a row for each bus."""
+
+    added_mva: Floats  # the MW and Mvar that it injects beyond the model's
+    voltage: Floats | None = None  # its angle and magnitude, which replace the units' set points
+
+
+@dataclass(frozen=True, eq=False)
 class Island:
     grid: Grid
     circuit: Circuit
@@ -53,6 +61,7 @@ class Island:
 def islands_of(
     point: OperatingPoint,
     options: AcOptions,
+    correction: Correction | None = None,
     *,
     with_open_branches: bool = False,
     least_impedance_pu: float = LEAST_IMPEDANCE_PU,
@@ -64,6 +73,11 @@ def islands_of(
     sources = sources_of(point)
     loads_mva = _loads_mva(point)
     injection_mw = _injection_mw(network, sources, loads_mva)
+    if correction:
+        injection_mw[0] += correction.added_mva
+    if correction and correction.voltage is not None:
+        held_pu = correction.voltage[sources.regulated_bus, MAGNITUDE]
+        np.copyto(sources.setpoint_pu, held_pu, where=sources.regulates & (held_pu > 0))
     is_usable = _has_branch_data(network)
     _check_data(grid, injection_mw, is_usable)
     # A swing bus has no reactive limits, so that some voltage is always held.
@@ -98,13 +112,10 @@ def islands_of(
 
 def _loads_mva(point: OperatingPoint) -> Floats:
     """Return the loads' terms in 1, V and V squared. One that telemetry moves keeps its shape."""
-    grid = point.grid
-    buses = grid.network.buses
-    zone = grid.zones.of_bus
-    load_mw = np.where(zone >= 0, grid.bus_load_mw * point.load_scale[zone], 0.0)
-    demand_mw = load_mw - buses.shunt_conductance_mw
+    buses = point.grid.network.buses
+    demand_mw = point.bus_load_mw - buses.shunt_conductance_mw
     is_scaled = (buses.demand_mw > NO_MW) & (demand_mw >= 0)
-    scale = np.divide(demand_mw, buses.demand_mw, out=np.ones(len(zone)), where=is_scaled)
+    scale = np.divide(demand_mw, buses.demand_mw, out=np.ones(len(demand_mw)), where=is_scaled)
     loads = [
         (buses.constant_power_mw, buses.constant_power_mvar),
         (buses.constant_current_mw, buses.constant_current_mvar),

@@ -11,8 +11,8 @@ from flowgates.grid import NO_MW
 from flowgates.operating_point import OperatingPoint
 from flowgates.topology import join_names
 from idc.ac.circuit import ANGLE, MAGNITUDE
-from idc.ac.island import AcOptions, Island, islands_of
-from idc.ac.newton import Solution, solve_island
+from idc.ac.island import AcOptions, Correction, Island, islands_of
+from idc.ac.newton import Solution, solve_island, starting_at
 
 # A slack of more than this share of an island's load suggests bad inputs.
 _PLAUSIBLE_SLACK = 0.1
@@ -79,7 +79,14 @@ class AcState:
         return warnings
 
 
-def solve_ac(point: OperatingPoint, options: AcOptions | None = None) -> AcState:
+def solve_ac(
+    point: OperatingPoint, options: AcOptions | None = None, correction: Correction | None = None
+) -> AcState:
     """Solve an operating point that is not yet balanced. Raises NetworkError."""
-    islands = islands_of(point, options or AcOptions())
-    return AcState(point, [(island, solve_island(island)) for island in islands])
+    solved = []
+    for island in islands_of(point, options or AcOptions(), correction):
+        start = None
+        if correction and correction.voltage is not None:
+            start = starting_at(island, correction.voltage[island.circuit.buses])
+        solved.append((island, solve_island(island, start)))
+    return AcState(point, solved)

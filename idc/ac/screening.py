@@ -17,7 +17,7 @@ from idc.contingencies import weight_matrix
 from idc.screening import SMALLEST_CHANGE, ContingencyFlow
 
 # A voltage that is already out of range is listed for an outage that moves it this much further.
-_SMALLEST_CHANGE_PU = 0.005
+SMALLEST_CHANGE_PU = 0.005
 _AT_LIMIT_PU = 1e-6  # a plant may hold its bus exactly at a limit
 
 # The screen's errors are well within these: a share of the rating, and a voltage.
@@ -175,7 +175,7 @@ class _Screen:
         voltage_pu = self._state.voltage_pu[ranges.buses[watched]]
         low_pu, high_pu = ranges.emergency_pu[watched].T
         base, limit = np.c_[-voltage_pu, voltage_pu], np.c_[-low_pu, high_pu] + _AT_LIMIT_PU
-        return np.ravel(np.where(base > limit, base + _SMALLEST_CHANGE_PU, limit))
+        return np.ravel(np.where(base > limit, base + SMALLEST_CHANGE_PU, limit))
 
     def _note_failures(self, outcome: Outcome, contingencies: Sequence[Contingency]) -> None:
         for number, cause in sorted(outcome.islanding.items()):

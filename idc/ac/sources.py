@@ -58,9 +58,11 @@ def sources_of(point: OperatingPoint) -> Sources:
     is_reachable = topology.island[regulated_bus] == topology.island[bus]
     min_mvar = np.nan_to_num(np.r_[units.min_mvar, min_mvar], nan=-np.inf, neginf=-np.inf)
     max_mvar = np.nan_to_num(np.r_[units.max_mvar, max_mvar], nan=np.inf, posinf=np.inf)
+    # A unit that the model has off is running if it is metered so.
+    is_running = topology.live_unit | ((point.output_mw != 0) & (topology.island[units.bus] >= 0))
     sources = Sources(
         bus=bus,
-        is_live=np.r_[topology.live_unit, topology.live_dc_line, topology.live_dc_line],
+        is_live=np.r_[is_running, topology.live_dc_line, topology.live_dc_line],
         output_mw=np.r_[point.output_mw, terminal_mw],
         output_mvar=np.nan_to_num(np.r_[units.output_mvar, mvar]),
         min_mvar=np.minimum(min_mvar, max_mvar),
@@ -128,16 +130,20 @@ def _terminal(
 
 
 def _mvar_per_mw(converter: LineCommutatedConverter, mw: float, voltage_pu: float) -> float:
-    """Return the tangent of a bridge's power factor angle, from its firing and overlap angles."""
+    """Return the tangent of a bridge's power factor angle, from its firing and overlap angles.
+
+    The converter's tap changer is taken to keep its firing angle within the range that it has.
+    """
     bridges, current_ka = converter.bridges, converter.current_ka
     no_load_kv = 3 * math.sqrt(2) / math.pi * bridges * converter.valve_kv * voltage_pu
     overlap_kv = 3 / math.pi * bridges * converter.commutating_reactance_ohm * current_ka
     if not (current_ka > 0 and no_load_kv > 0 and 0 < overlap_kv < mw / current_ka):
         return _TYPICAL_MVAR_PER_MW
     dc_kv = mw / current_ka
-    if not dc_kv + overlap_kv <= no_load_kv:
-        return _TYPICAL_MVAR_PER_MW
-    first = math.acos((dc_kv + overlap_kv) / no_load_kv)
-    last = math.acos((dc_kv - overlap_kv) / no_load_kv)
+    first = math.acos(min((dc_kv + overlap_kv) / no_load_kv, 1.0))
+    if 0 <= converter.min_angle_deg <= converter.max_angle_deg <= 90 and converter.max_angle_deg:
+        angle_deg = max(math.degrees(first), converter.min_angle_deg)
+        first = math.radians(min(angle_deg, converter.max_angle_deg))
+    last = math.acos(math.cos(first) * (dc_kv - overlap_kv) / (dc_kv + overlap_kv))
     reactive = 2 * (last - first) + math.sin(2 * first) - math.sin(2 * last)
     return reactive / (math.cos(2 * first) - math.cos(2 * last))

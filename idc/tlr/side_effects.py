@@ -9,10 +9,8 @@ from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import FlowgateSituation
 
 
-def side_effects(
-    situation: FlowgateSituation, order: Order, location_gsf: Mapping[str, Floats]
-) -> Floats:
-    """Return the change of flow on every flowgate from the tags that the order cuts or reloads."""
+def export_changes_mw(situation: FlowgateSituation, order: Order) -> dict[str, float]:
+    """Return how the tags that an order cuts or reloads move each export and border's schedule."""
     start = order.effective_at
     other_orders = situation.other_orders(start)
     replaced = in_force(situation.orders, start).get(order.flowgate)
@@ -34,6 +32,11 @@ def side_effects(
             exports_mw[tag.sink] -= increase_mw
             for border in tag.borders:
                 exports_mw[border] += increase_mw
+    return exports_mw
+
+
+def side_effects(exports_mw: Mapping[str, float], location_gsf: Mapping[str, Floats]) -> Floats:
+    """Return the change of flow on every flowgate."""
     change_mw = 0.0 * next(iter(location_gsf.values()))
     for location, export_mw in exports_mw.items():
         if location in location_gsf:

@@ -1,18 +1,19 @@
 """The `seams alarm` and `seams reading` commands, on a running daemon."""
 
 import json
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
 
 from seams.cli.common import FormatOption, show_attributes, show_table
-from seams.cli.connection import connected
-from seams.formats.tables.writer import Format
+from seams.cli.connection import connected, parse_time
+from seams.formats.tables.writer import Format, printable
 
-alarms = typer.Typer(help="List and acknowledge a running daemon's alarms.", no_args_is_help=True)
+alarms = typer.Typer(help="List a running daemon's alarms, and act on them.", no_args_is_help=True)
 readings = typer.Typer(help="See and override readings that are set aside.", no_args_is_help=True)
 
-ALARM_COLUMNS = ("id", "kind", "state", "seconds", "acknowledged_by", "text")
+ALARM_COLUMNS = ("id", "kind", "state", "seconds", "acknowledged_by", "text", "proposal")
 Reason = Annotated[str, typer.Option(help="Why, for the audit trail.")]
 
 
@@ -32,6 +33,20 @@ def acknowledge(alarm: int) -> None:
     with connected() as client:
         client.acknowledge_alarm(alarm)
     print(f"Alarm {alarm} is acknowledged.")
+
+
+@alarms.command("accept")
+def accept_proposal(
+    alarm: int,
+    until: Annotated[
+        str | None, typer.Option(help="When a proposed flowgate ends. By default, in 24 hours.")
+    ] = None,
+) -> None:
+    """Do what an alarm proposes: add its temporary flowgate, or set its branch's status."""
+    end = parse_time("--until", until, datetime.now(UTC)) if until else None
+    with connected() as client:
+        accepted = client.accept_alarm(alarm, end)
+    print(printable(f"Accepted: {accepted.proposal} It applies from the next interval."))
 
 
 @readings.command("list")

@@ -138,7 +138,7 @@ def show_sections(
         sys.stdout.write("{\n" + ",\n".join(members) + "\n}\n")
     else:
         for name, section in sections.items():
-            print(f"\n{name.capitalize().replace('Dc_', 'DC ')}")
+            print(f"\n{(name[0].upper() + name[1:]).replace('Dc_', 'DC ')}")
             show_table(*section, form)
 
 

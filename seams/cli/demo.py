@@ -18,7 +18,7 @@ from seams.daemon.app import APPLICATION
 from seams.daemon.console.demo import DemoDaemon
 from seams.daemon.features.grid.topology import authorities_of
 from seams.daemon.runtime.seeding import seed
-from seams.daemon.server import contending, listening, stop_signal
+from seams.daemon.server import contending, listening, stop_signal, working
 from seams.schemas.roles import Role
 from seams.simulation.demo import SimulatedClock, Simulation, World, play_day
 from seams.simulation.player import BY_HAND, DayPlayer
@@ -85,7 +85,8 @@ async def run_demo(port: int | None) -> None:
                     day = await asyncio.to_thread(play_day, simulation, on_interval)
                 show_day(day, config.timezone)
                 if port is not None:
-                    await _serve_until_stopped(address, secret, daemon.secrets)
+                    async with working(daemon):
+                        await _serve_until_stopped(address, secret, daemon.secrets)
 
 
 async def _serve_until_stopped(address: str, secret: str, by_role: Mapping[Role, str]) -> None:

@@ -73,9 +73,7 @@ def estimate(
 
 
 def _branches(grid: "Grid", found: "Estimate") -> Iterator[Sequence[Cell]]:
-    """Those in service in the model, and any other that is found closed."""
-    is_listed = grid.topology.live_branch.copy()
-    is_listed[[item.branch for item in found.switched]] = True
+    is_listed = found.listed(grid.topology.live_branch)
     flows, deviation_mw = found.flows[:, :2].tolist(), found.uncertainty_mw.tolist()
     for branch in is_listed.nonzero()[0].tolist():
         basis = "observed" if found.is_observed[branch] else "assumed"

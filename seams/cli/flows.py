@@ -89,8 +89,8 @@ def flows(
         flow_mw = power_flow.flows(point, "load" if slack is Slack.LOAD else "reference")
         figures = flow_mw[:, None].tolist()
     in_service = grid.topology.live_branch.nonzero()[0].tolist()
-    rows = ((*grid.network.branch_key(branch), *figures[branch]) for branch in in_service)
-    show_table(columns, rows, form)
+    key_of = grid.network.branch_key
+    show_table(columns, ([*key_of(branch), *figures[branch]] for branch in in_service), form)
 
 
 def _show_voltages(state: "AcState", form: Format) -> None:

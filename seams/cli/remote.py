@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from seams.cli import alarm_commands, tag_commands, tlr_commands
+from seams.cli import ac_commands, alarm_commands, tag_commands, tlr_commands
 from seams.cli.common import (
     FormatOption,
     TimezoneOption,
@@ -24,6 +24,7 @@ from seams.formats.tables.times import parse_instant
 from seams.formats.tables.writer import Format
 
 commands = typer.Typer()
+commands.add_typer(ac_commands.commands)
 commands.add_typer(tag_commands.commands, name="tag")
 commands.add_typer(tlr_commands.commands, name="tlr")
 commands.add_typer(alarm_commands.alarms, name="alarm")
@@ -87,6 +88,7 @@ def what_if(
     circuit: Annotated[str, typer.Option(help="The branch's circuit id.")] = "1",
     third_bus: Annotated[int | None, typer.Option(help="Of a three-winding transformer.")] = None,
     top: Annotated[int, typer.Option(min=1, max=5000, help="How many flowgates to list.")] = 20,
+    ac: Annotated[bool, typer.Option("--ac", help="Also check the outage in AC.")] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List a running daemon's most loaded flowgates if a branch were lost now."""
@@ -99,11 +101,18 @@ def what_if(
             circuit=circuit,
             third_bus=third_bus,
             limit=top,
+            ac=ac or None,
         )
     reply = json.loads(body)
     warn(reply["warnings"])
     columns = ("flowgate", "status", "limit_mw", "flow_mw", "flow_after_mw")
     show_table(columns, ([item[column] for column in columns] for item in reply["items"]), form)
+    if ac:
+        from pydantic import TypeAdapter
+
+        from seams.schemas.ac import AcCheck
+
+        ac_commands.show_ac_check(TypeAdapter(AcCheck).validate_python(reply["ac"]), form)
 
 
 @commands.command()

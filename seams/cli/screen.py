@@ -88,7 +88,12 @@ def screen(
             model.conventions,
         )
     least_kv = (0 if mon else _DEFAULT_KV) if min_kv is None else min_kv
-    monitored = _monitored(model, study, mon, least_kv)
+    monitored = study.monitored(least_kv, has_mon=bool(mon))
+    if mon:
+        _check_mon(study, mon)
+    elif not monitored:
+        cause = f"no branch of {least_kv:g} kV or above has a rating; see --min-kv"
+        raise input_error(str(model), cause)
     if con and not study.contingencies:
         raise input_error(str(con), "the file has no contingency")
     if not ac:
@@ -96,35 +101,20 @@ def screen(
         show_screening(grid, results, as_flowgates, form)
         return
 
-    from flowgates.contingency import ranges_by_rules, single_outages, unit_outages, voltage_ranges
-    from idc.ac.screening import Scope, screen_ac
+    from idc.ac.screening import screen_ac
+    from seams.formats.studies.scope import ac_scope
 
-    topology = grid.topology
     state = solve_model(model, grid, slack or Slack.LOAD, no_reactive_limits)
-    if mon or study.voltage_rules:
-        voltages = ranges_by_rules(topology, study.voltage_rules, state.voltage_pu, least_kv)
-    else:
-        voltages = voltage_ranges(topology, least_kv)
-    contingencies = study.contingencies or [*single_outages(topology), *unit_outages(topology)]
-    scope = Scope(contingencies, monitored, voltages, study.flowgates, loading / 100, worst)
-    with progress("Screening", len(contingencies) * len(state.islands)) as advance:
+    scope = ac_scope(study, state, least_kv, has_mon=bool(mon))
+    scope = replace(scope, loading=loading / 100, worst=worst)
+    with progress("Screening", len(scope.contingencies) * len(state.islands)) as advance:
         result = screen_ac(state, scope, advance)
     show_ac_screening(grid, result, listing, as_flowgates, form)
 
 
-def _monitored(
-    model: ModelFile, study: "Study", mon: Path | None, least_kv: float
-) -> list["Monitored"]:
-    """Return what is watched after every contingency."""
-    from flowgates.contingency import monitored_branches
+def _check_mon(study: "Study", mon: Path) -> None:
     from flowgates.topology import join_names
 
-    rated = monitored_branches(study.topology, least_kv)
-    if not mon:
-        if not rated:
-            cause = f"no branch of {least_kv:g} kV or above has a rating; see --min-kv"
-            raise input_error(str(model), cause)
-        return rated
     entries = study.entries.values()
     if unrated := [
         entry.monitored.interface or entry.monitored.elements[0].name
@@ -134,9 +124,6 @@ def _monitored(
         warn([f"not screened, as they have no rating: {join_names(unrated)}"])
     if not entries and not study.voltage_rules:
         raise input_error(str(mon), "the file monitors no branch")
-    is_kept = {branch for item in rated for branch in item.weights}
-    listed = (entry.monitored for entry in entries if not entry.is_flowgate)
-    return [item for item in listed if item.interface or item.weights.keys() <= is_kept]
 
 
 def _screen_dc(

@@ -6,6 +6,7 @@ from flowgates.contingency import Contingency
 from flowgates.grid import Grid
 from flowgates.topology import join_names
 from idc.ac.screening import AcScreening
+from idc.coverage import candidate_flowgate
 from idc.screening import ContingencyFlow, Screening
 from seams.cli.common import Section, show_sections, show_table, warn
 from seams.formats.grid.candidates import candidate_rows
@@ -92,7 +93,7 @@ def _flowgate_table(grid: Grid, pairs: Sequence[ContingencyFlow]) -> Section:
         if pair.contingency and pair.contingency.changes:
             warn([f"{pair.name} is left out: a flowgate cannot change a bus's load or generation"])
         else:
-            rows += candidate_rows(grid, pair)
+            rows += candidate_rows(candidate_flowgate(grid, pair))
     extra = (name for name in ("third_bus", "unit") if any(row.get(name) for row in rows))
     columns = [*COLUMNS, *extra]
     return Section(columns, [[row.get(column) for column in columns] for row in rows])

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from idc.tlr.levels import Level
+from seams.cli.ac_commands import show_ac_check
 from seams.cli.common import FormatOption, show_attributes, warn
 from seams.cli.connection import EndOption, StartOption, connected, parse_period
 from seams.formats.faults import input_error
@@ -31,17 +32,20 @@ def preview(
     flowgate: str,
     level: Level,
     relief: Annotated[float, typer.Option(metavar="MW", help=_RELIEF_HELP)] = 0,
+    ac: Annotated[bool, typer.Option("--ac", help="Also check the tags' cuts in AC.")] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show what a TLR order would do, without issuing it."""
     with connected() as client:
-        order = client.preview(flowgate, level, relief)
+        order = client.preview(flowgate, level, relief, ac=ac)
     _show_order(order, form)
     warn(
         f"this would take {effect.flowgate} to {effect.flow_mw:.1f} MW"
         for effect in order.side_effects
         if effect.overloads
     )
+    if order.ac:
+        show_ac_check(order.ac, form)
     typer.echo(f"To issue exactly this, add --preview={order.preview}", err=True)
 
 

@@ -12,12 +12,15 @@ from seams.daemon.features.capability import routes as capability
 from seams.daemon.features.capability.flow_report import REPORTED_FLOWS
 from seams.daemon.features.capability.service import PARTY_LIMITS
 from seams.daemon.features.case.measurement import LAST_DIFFERENCES
+from seams.daemon.features.contingencies import routes as contingencies
+from seams.daemon.features.contingencies.worker import analysing
 from seams.daemon.features.cycle import routes as cycle
 from seams.daemon.features.cycle.service import keep_ready, run_before_cycle, run_when_due
 from seams.daemon.features.cycle.snapshots import AGREEMENT
 from seams.daemon.features.entitlements import inputs as entitlement_inputs
 from seams.daemon.features.entitlements import routes as entitlements
 from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
+from seams.daemon.features.estimator import routes as estimator
 from seams.daemon.features.events import routes as events
 from seams.daemon.features.events.stream import EventStreams
 from seams.daemon.features.feeds.opcua import check_feeds, subscribing
@@ -95,6 +98,8 @@ ROUTES = [
     *quotes.routes,
     *what_if.routes,
     *alarms.routes,
+    *contingencies.routes,
+    *estimator.routes,
 ]
 
 APPLICATION = Application(
@@ -127,7 +132,7 @@ APPLICATION = Application(
     },
     check_inputs=check_stored_grid,
     check_files=check_feeds,
-    workers=[subscribing],
+    workers=[subscribing, analysing],
     jobs=[
         Job("cycle", run_when_due, every_seconds=1),
         Job("deadlines", run_before_cycle, every_seconds=15),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from seams.schemas import (
+        ac,
         alarms,
         common,
         cycle,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "ac",
     "alarms",
     "common",
     "cycle",

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from seams.schemas.common import Instant, Paging, Text
+from seams.schemas.common import Instant, Paging, RequestModel, Text
 
 AlarmState = Literal["active", "cleared"]
 AlarmKind = Literal[
@@ -20,6 +20,12 @@ AlarmKind = Literal[
     "trip",
     "dispatch-failed",
     "feed",
+    "status",
+    "estimator-failed",
+    "contingency",
+    "voltage",
+    "no-solution",
+    "analysis-failed",
 ]
 
 
@@ -36,6 +42,13 @@ class AlarmView:
     seconds: int  # how long it has lasted
     acknowledged_at: datetime | None
     acknowledged_by: str | None
+    proposal: str | None = None  # what accepting the alarm would do
+
+
+class Acceptance(RequestModel):
+    until: Instant | None = Field(
+        default=None, description="When a proposed flowgate ends; by default, in 24 hours."
+    )
 
 
 class AlarmQuery(Paging):

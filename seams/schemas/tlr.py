@@ -9,10 +9,11 @@ from flowgates.flowgate import FlowSource
 from idc.tlr.levels import Level, Recommendation
 from idc.tlr.order import Restriction
 from seams.cycle.quality import Quality
+from seams.schemas.ac import AcCheck
 from seams.schemas.common import RequestModel, Text
 
 
-class TlrRequest(RequestModel):
+class TlrTerms(RequestModel):
     flowgate: Text
     level: Level
     relief_mw: float = Field(
@@ -23,7 +24,7 @@ class TlrRequest(RequestModel):
     )
 
     @model_validator(mode="after")
-    def _relief_fits_level(self) -> "TlrRequest":
+    def _relief_fits_level(self) -> "TlrTerms":
         if self.level.curtails and "relief_mw" not in self.model_fields_set:
             raise ValueError(f"level {self.level} needs relief_mw")
         if self.relief_mw and not self.level.curtails:
@@ -31,7 +32,11 @@ class TlrRequest(RequestModel):
         return self
 
 
-class IssueRequest(TlrRequest):
+class TlrRequest(TlrTerms):
+    ac: bool = Field(default=False, description="Also check the tags' cuts in AC.")
+
+
+class IssueRequest(TlrTerms):
     preview: Text | None = Field(
         default=None, description="Issue only if this preview is still right."
     )
@@ -71,6 +76,7 @@ class Preview(OrderView):
     preview: str
     side_effects: list[SideEffect]
     flow_source: FlowSource = "modelled"
+    ac: AcCheck | None = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from flowgates.flowgate import FlowSource, Status
+from seams.schemas.ac import AcCheck
 from seams.schemas.common import Page, Paging, Text
 from seams.schemas.intervals import Impact
 
@@ -31,6 +32,7 @@ class WhatIfQuery(Paging):
     to_bus: int = Field(ge=0, lt=2**31)
     circuit: Text = "1"
     third_bus: int | None = None
+    ac: bool = Field(default=False, description="Also check the outage in AC.")
 
 
 @dataclass(frozen=True)
@@ -47,3 +49,4 @@ class Effect:
 @dataclass(frozen=True)
 class WhatIf(Page[Effect]):
     warnings: list[str]
+    ac: AcCheck | None = None

@@ -1,4 +1,4 @@
-"""The demo's synthetic grid, which differs from the daemon's model as a real one would."""
+"""The demo's synthetic AC grid, which differs from the daemon's model as a real one would."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -9,8 +9,8 @@ from flowgates.arrays import sum_by
 from flowgates.grid import NO_MW
 from flowgates.operating_point import OperatingPoint
 from flowgates.readings import Reading
+from idc.ac.power_flow import solve_ac
 from idc.factors import Factors
-from idc.power_flow import PowerFlow
 
 # Standard deviations, as shares of the model's figures.
 _LOAD_ERROR = 0.09
@@ -24,24 +24,24 @@ class RealGrid:
         grid = factors.grid
         network = grid.network
         random = np.random.default_rng(0)
-        reactance_pu = network.branches.reactance_pu
+        reactance_pu = network.branches.series_reactance_pu
         reactance_pu = reactance_pu * random.normal(1, _REACTANCE_ERROR, len(reactance_pu))
-        branches = replace(network.branches, reactance_pu=reactance_pu)
+        branches = replace(network.branches, series_reactance_pu=reactance_pu)
 
         load_mw = grid.bus_load_mw * random.normal(1, _LOAD_ERROR, len(grid.bus_load_mw))
         total_mw = sum_by(grid.zones.of_bus, load_mw, len(grid.zones))
         load_mw *= (grid.zone_load_mw / np.maximum(total_mw, NO_MW))[grid.zones.of_bus]
 
         self._grid = replace(grid, network=replace(network, branches=branches)).with_loads(load_mw)
-        self._power_flow = PowerFlow(self._grid)
         self._metered = sorted(
             {int(item) for view in factors.views for item in view.weights.indices}
         )
 
     def readings(self, state: OperatingPoint, at: datetime) -> list[Reading]:
-        """What the meters on the flowgates' lines read, with these outputs and BA loads."""
-        flow_mw = self._power_flow.flows(replace(state, grid=self._grid).balanced())
-        name_of = self._grid.network.branch_name
-        return [
-            Reading("branch", name_of(item), float(flow_mw[item]), at) for item in self._metered
-        ]
+        """What the meters on the flowgates' lines read. The BAs' loads include the losses."""
+        flows = solve_ac(replace(state, grid=self._grid)).flows
+        readings = []
+        for branch in self._metered:
+            name, (mw, mvar) = self._grid.network.branch_name(branch), flows[branch, :2].tolist()
+            readings += [Reading("branch", name, mw, at), Reading("branch_mvar", name, mvar, at)]
+        return readings

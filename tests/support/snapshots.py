@@ -11,6 +11,7 @@ from idc.tlr.order import Order
 from seams.config import Config
 from seams.cycle.results import Results
 from seams.daemon.app import APPLICATION, ROUTES
+from seams.daemon.features.alarms.tables import Proposal
 from seams.daemon.features.intervals.packing import FlowLabels
 from seams.daemon.features.settlement.runs import Run
 from seams.daemon.features.tags.messages import StoredMessage
@@ -19,6 +20,7 @@ from seams.daemon.features.tlr.previews import StoredPreview
 from seams.daemon.http.openapi import document
 from seams.daemon.runtime.inputs import JsonInput
 from seams.markets.interchange.terms import Clearing
+from seams.schemas.ac import ContingencyReport
 from seams.schemas.peers import Record
 from seams.settlement.billing import Billable
 from seams.settlement.corrections import Correction
@@ -48,6 +50,8 @@ def stored_shapes():
         "TLR order": Order,
         "TLR notice": Notice,
         "TLR preview": StoredPreview,
+        "alarm proposal": Proposal,
+        "contingency report": ContingencyReport,
         "results": Results,
         "flow labels": FlowLabels,
         "billable": Billable,

@@ -66,6 +66,18 @@ class Estimate:
     rejected: list[Rejected] = field(default_factory=list)
     switched: list[Switched] = field(default_factory=list)
 
+    @property
+    def sent_mw(self) -> Floats:
+        """Each branch's MW at its sending end, positive from its from bus."""
+        from_mw, to_mw = self.flows[:, P], self.flows[:, 2 + P]
+        return np.where(np.abs(from_mw) >= np.abs(to_mw), from_mw, -to_mw)
+
+    def listed(self, live_branch: Flags) -> Flags:
+        """Return the branches that are in service in the model, and any other found closed."""
+        is_listed = live_branch.copy()
+        is_listed[[item.branch for item in self.switched]] = True
+        return is_listed
+
 
 def estimate_state(point: OperatingPoint, readings: Sequence[Reading]) -> Estimate:
     """`point` is the unbalanced state that these usable readings give. Raises NetworkError."""
@@ -144,7 +156,8 @@ def _rejected_injections(scores: Scores, added: Floats) -> Iterator[Rejected]:
     evidence = scores.fit.evidence
     is_beyond_model = added[:, P] ** 2 > _MODEL_DEVIATIONS**2 * evidence.assumed_variance[:, P]
     for node in np.flatnonzero(scores.fit.belief.is_free[:, P] & is_beyond_model).tolist():
-        if meters := evidence.node_meters.get(node):
+        at_node = evidence.node_meters.get(node, ())
+        if meters := [meter for meter in at_node if not meter.reading.is_overridden]:
             meter = max(meters, key=lambda meter: meter.surprise)
             error = meter.sign * added[node, P] * evidence.island.grid.network.base_mva
             yield Rejected(meter.reading, float(meter.reading.value + error), is_reversed=False)

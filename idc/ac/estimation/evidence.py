@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,13 @@ class Evidence:
     @property
     def is_meter(self) -> Flags:
         return np.arange(len(self.direct.value)) < len(self.readings)
+
+    @cached_property
+    def is_vouched_for(self) -> Flags:
+        """The direct rows that an operator has entered or believed, which are never rejected."""
+        flags = np.zeros(len(self.direct.value), dtype=bool)
+        flags[: len(self.readings)] = [reading.is_overridden for reading in self.readings]
+        return flags
 
 
 def gather_evidence(prior: Balance, readings: Sequence[Reading]) -> Evidence:

@@ -54,7 +54,7 @@ class Scores:
         models = evidence.island.circuit.when_closed
         nodes = np.arange(evidence.island.circuit.nodes).repeat(2)
         tables: list[tuple[Target, Floats, Ints]] = [
-            ("row", self._of_rows(), evidence.direct.ends),
+            ("row", self._of_rows() * ~evidence.is_vouched_for, evidence.direct.ends),
             ("injection", self._of_injections().ravel(), nodes[:, None]),
             ("branch", self._of_branches(), np.column_stack((models.start, models.end))),
         ]

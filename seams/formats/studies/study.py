@@ -13,6 +13,7 @@ from flowgates.contingency import (
     VoltageRule,
     combined,
     monitored_branch,
+    monitored_branches,
     single_outages,
     unit_outages,
 )
@@ -49,6 +50,15 @@ class Study:
     def flowgates(self) -> list[tuple[Monitored, Contingency | None]]:
         entries = self.entries.values()
         return [(entry.monitored, entry.contingency) for entry in entries if entry.is_flowgate]
+
+    def monitored(self, least_kv: float, *, has_mon: bool) -> list[Monitored]:
+        """Return what is watched after every contingency. With no .mon, it is any rated branch."""
+        rated = monitored_branches(self.topology, least_kv)
+        if not has_mon:
+            return rated
+        is_kept = {branch for item in rated for branch in item.weights}
+        listed = (entry.monitored for entry in self.entries.values() if not entry.is_flowgate)
+        return [item for item in listed if item.interface or item.weights.keys() <= is_kept]
 
     def read(self, source: Source) -> None:
         """Add what a file defines, after any subsystems that came with it. Raises InputError."""

@@ -6,15 +6,18 @@ import { number, prose, time } from "./format.js";
 
 const MOST_SHOWN = 100;
 
-async function acknowledge(alarm) {
+async function act(url, said) {
   try {
-    await post(path`/alarms/${alarm.id}/acknowledgement`);
-    toast("The alarm is acknowledged.");
+    toast(said(await post(url)));
   } catch (error) {
     toast(error.message);
   }
   await session.refresh();
 }
+
+const acknowledge = (alarm) =>
+  act(path`/alarms/${alarm.id}/acknowledgement`, () => "The alarm is acknowledged.");
+const accept = (alarm) => act(path`/alarms/${alarm.id}/acceptance`, (done) => `Accepted: ${done.proposal}`);
 
 function alarmItem(alarm) {
   const mayAcknowledge = is("coordinator", "market-operator", "administrator");
@@ -30,6 +33,7 @@ function alarmItem(alarm) {
       alarm.acknowledged_by
         ? badge("idle", "Acknowledged")
         : mayAcknowledge && button("Acknowledge", () => acknowledge(alarm)),
+      alarm.proposal && note(`Proposed: ${alarm.proposal} `, mayAcknowledge && button("Accept", () => accept(alarm))),
     ),
   );
 }

@@ -1,5 +1,6 @@
 // Outages, and temporary flowgates for what they overload.
 
+import { acCheck } from "./ac.js";
 import { all, get, post, session } from "./api.js";
 import { badge, button, callout, card, columns, fill, flowgateLink, heading, note, region, table, toast } from "./dom.js";
 import { HOUR, mw, now, period, thisHour } from "./format.js";
@@ -87,6 +88,7 @@ export function outagesPage() {
         found.warnings.map((warning) => callout("warn", warning)),
         table(EFFECTS, found.items, "There is no flowgate yet."),
         note(`Without ${branchName(values)}, before any redispatch. Nothing is entered.`),
+        acCheck(() => get("/what-if", { ...values, limit: 10, ac: true })),
       );
     },
   );

@@ -1,5 +1,6 @@
 // The TLR desk of one flowgate: recommend, preview, confirm, reissue and end.
 
+import { acCheck } from "./ac.js";
 import { all, get, is, path, post, session } from "./api.js";
 import { frame, rule, text, ticks, widthOf } from "./charts.js";
 import {
@@ -109,7 +110,7 @@ const RESTRICTIONS = [
   ["Reason", (each) => each.reason, "words"],
 ];
 
-function previewOf(order) {
+function previewOf(order, askInAc) {
   const overloaded = order.side_effects.filter((each) => each.overloads);
   const effects = [
     ["Flowgate", (each) => each.flowgate],
@@ -150,6 +151,7 @@ function previewOf(order) {
         order.obligations,
       ),
     table(effects, order.side_effects, "It moves no flowgate by half a MW."),
+    acCheck(askInAc),
   );
 }
 
@@ -198,7 +200,7 @@ export function tlrDesk(flowgate) {
     const ending = order.level === "0";
     ask(
       ending ? `End the TLR on ${flowgate}` : `Preview of ${what}`,
-      previewOf(order),
+      previewOf(order, () => post("/tlrs/preview", { ...asked, ac: true })),
       ending ? "Confirm and end" : `Confirm and ${underWay ? "reissue" : "issue"}`,
       async () => {
         await post("/tlrs", { ...asked, preview: order.preview });

@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from flowgates.flowgate import REVERSE_SUFFIX, Element
 from flowgates.outages import branches_out_at
 from flowgates.readings import STATUS_KINDS, Point
 from flowgates.topology import join_names
 from seams.cycle.results import FlowgateResult, Results
+from seams.daemon.features.alarms.tables import Proposal
+from seams.daemon.features.estimator.service import estimation_of
 from seams.daemon.features.grid.inputs import OUTAGES
 from seams.daemon.features.grid.topology import (
     authorities_of,
@@ -24,7 +27,7 @@ from seams.schemas.alarms import AlarmKind
 # Shares of a limit. Each alarm clears at a lower figure than raises it, so that it does not flap.
 _OVERLOAD_RAISED, _OVERLOAD_CLEARED = 0.005, 0.0025
 _MISMATCH_RAISED, _MISMATCH_CLEARED = 0.10, 0.08
-_POINTS_ALARMED = 20  # of each kind of alarm; a failed gateway could flag thousands
+MOST_OF_A_KIND = 20  # a failed gateway could flag thousands
 
 ConditionKey = tuple[str, str]  # a kind and a subject
 
@@ -38,6 +41,7 @@ class Condition:
     flowgate: str | None = None
     is_irol: bool = False
     is_private: bool = False  # only those markets and the coordinators see it
+    proposal: Proposal | None = None
 
     @property
     def key(self) -> ConditionKey:
@@ -53,8 +57,16 @@ def find_conditions(
         if market.failed:
             text = f"The dispatch of {market.market} failed."
             yield Condition("dispatch-failed", market.market, text, frozenset([market.market]))
-    yield from _limited(list(_trips(inputs)), "branches and units are out of service")
-    yield from _limited(list(_suspect_readings(inputs)), "readings are set aside")
+    for conditions, what in (
+        (_trips(inputs), "branches and units are out of service"),
+        (_suspect_readings(inputs), "readings are set aside"),
+        (_wrong_statuses(inputs), "branches do not have the model's status"),
+    ):
+        yield from limited(sorted(conditions, key=attrgetter("subject")), what)
+    if failure := estimation_of(inputs).failure:
+        text = f"The estimator has no answer: {failure}."
+        markets = frozenset(authorities_of(inputs).markets)
+        yield Condition("estimator-failed", "", text, markets, is_private=True)
     yield from _stale_readings(inputs)
 
 
@@ -127,17 +139,34 @@ def _suspect_readings(inputs: InputSet) -> Iterator[Condition]:
         if not reading.is_usable and points_of(inputs).exists(*reading.point):
             text = f"The reading of {reading.describe_set_aside()}."
             yield _of_point(inputs, "suspect", reading.point, text)
+    estimate = estimation_of(inputs).estimate
+    for item in estimate.rejected if estimate else ():
+        reading = item.reading
+        text = (
+            f"The estimator rejects {reading.kind} {reading.name} at {reading.value:g}, as "
+            f"{item.cause}. It should read about {item.estimate:.4g}."
+        )
+        yield _of_point(inputs, "suspect", reading.point, text)
 
 
-def _limited(conditions: Sequence[Condition], what: str) -> Sequence[Condition]:
+def _wrong_statuses(inputs: InputSet) -> Iterator[Condition]:
+    network, estimate = network_of(inputs), estimation_of(inputs).estimate
+    for item in estimate.switched if estimate else ():
+        name, finding = network.branch_name(item.branch), item.describe(network)
+        text = f"{finding[0].upper()}{finding[1:]}."
+        condition = _of_point(inputs, "status", ("branch_status", name), text)
+        yield replace(condition, proposal=Proposal(branch=name, in_service=item.in_service))
+
+
+def limited(conditions: Sequence[Condition], what: str) -> Sequence[Condition]:
     """Give the first few an alarm each, and the rest one alarm together."""
-    in_order = sorted(conditions, key=lambda condition: condition.subject)
-    rest = in_order[_POINTS_ALARMED:]
+    rest = conditions[MOST_OF_A_KIND:]
     if not rest:
-        return in_order
+        return conditions
     markets = frozenset().union(*(condition.markets for condition in rest))
-    together = replace(rest[0], subject="", text=f"{len(rest):,} more {what}.", markets=markets)
-    return [*in_order[:_POINTS_ALARMED], together]
+    text = f"{len(rest):,} more {what}."
+    together = replace(rest[0], subject="", text=text, markets=markets, proposal=None)
+    return [*conditions[:MOST_OF_A_KIND], together]
 
 
 def _stale_readings(inputs: InputSet) -> Iterator[Condition]:

@@ -1,12 +1,14 @@
-"""Raises and clears alarms after each interval, lists them, and takes acknowledgements."""
+"""Raises and clears alarms, lists them, and takes acknowledgements."""
 
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import cast, get_args
 
+from sqlalchemy import ColumnElement
 from sqlmodel import col, or_, select
 
-from seams.daemon.features.alarms.conditions import Condition, find_conditions
-from seams.daemon.features.alarms.tables import Alarm
+from seams.daemon.features.alarms.conditions import Condition, ConditionKey, find_conditions
+from seams.daemon.features.alarms.tables import Alarm, Proposal
 from seams.daemon.features.grid.access import audience_of_markets, viewer_of
 from seams.daemon.features.grid.topology import authorities_of
 from seams.daemon.runtime.access import DAEMON
@@ -17,32 +19,54 @@ from seams.daemon.runtime.visibility import Audience
 from seams.daemon.runtime.work import UnitOfWork
 from seams.schemas.alarms import AlarmKind, AlarmQuery, AlarmView
 from seams.schemas.common import Page
+from seams.store.codec import decode, encode
 
 _CLEARED_SHOWN_FOR = timedelta(days=1)
 _OVERLOADS = "overload", "reverse-overload", "unrelieved"
+_OF_ANALYSIS = "contingency", "voltage", "no-solution", "analysis-failed"
 _ACTIVE = select(Alarm).where(col(Alarm.cleared_at).is_(None)).order_by(col(Alarm.id))
 
 
 def update_alarms(work: UnitOfWork, new: NewInterval) -> None:
     """The conditions are judged on the inputs that the interval ran on."""
-    session = work.write()
-    of_cycle = session.exec(_ACTIVE.where(Alarm.kind != "feed"))
-    active = {(alarm.kind, alarm.subject): alarm for alarm in of_cycle}
+    active = _active_where(work, col(Alarm.kind).not_in(("feed", *_OF_ANALYSIS)))
     results = new.interval.results
     inputs = work.past_inputs(new.input_ids, results.start)
-    conditions = {
-        condition.key: condition for condition in find_conditions(results, inputs, active)
-    }
+    _reconcile(work, active, find_conditions(results, inputs, active))
+
+
+def update_analysis_alarms(
+    work: UnitOfWork, conditions: Iterable[Condition], *, is_complete: bool
+) -> None:
+    """An analysis that failed clears nothing, as it cannot tell that a violation has gone."""
+    kinds = _OF_ANALYSIS if is_complete else ("analysis-failed",)
+    _reconcile(work, _active_where(work, col(Alarm.kind).in_(kinds)), conditions)
+
+
+def _active_where(work: UnitOfWork, is_wanted: ColumnElement[bool]) -> dict[ConditionKey, Alarm]:
+    alarms = work.write().exec(_ACTIVE.where(is_wanted))
+    return {(alarm.kind, alarm.subject): alarm for alarm in alarms}
+
+
+def _reconcile(
+    work: UnitOfWork, active: Mapping[ConditionKey, Alarm], found: Iterable[Condition]
+) -> None:
+    conditions = {condition.key: condition for condition in found}
     for key, alarm in active.items():
-        if key in conditions:
-            alarm.text = conditions[key].text
-            alarm.is_irol = conditions[key].is_irol
+        if condition := conditions.get(key):
+            alarm.text = condition.text
+            alarm.is_irol = condition.is_irol
+            alarm.proposal = _stored_proposal(condition)
         else:
             _clear_alarm(work, alarm)
     for key, condition in conditions.items():
         if key not in active:
             _raise_alarm(work, condition)
     _count_active(work)
+
+
+def _stored_proposal(condition: Condition) -> str | None:
+    return encode(Proposal, condition.proposal) if condition.proposal else None
 
 
 def report_feed(daemon: Daemon, feed: str, fault: str | None) -> None:
@@ -79,6 +103,7 @@ def _raise_alarm(work: UnitOfWork, condition: Condition) -> None:
         operators=operators,
         audience=operators if condition.is_private else None,
         raised_at=work.now,
+        proposal=_stored_proposal(condition),
     )
     work.session.add(alarm)
     _publish(work, "alarm", condition.text, alarm)
@@ -121,16 +146,37 @@ def list_alarms(work: UnitOfWork, query: AlarmQuery) -> Page[AlarmView]:
     return Page([_view(work, alarm) for alarm in page.items], page.next)
 
 
-def acknowledge_alarm(work: UnitOfWork, number: int) -> AlarmView:
-    """The first acknowledgement stands."""
-    session = work.write()
+def own_alarm(work: UnitOfWork, number: int) -> Alarm:
+    """Return an alarm that the caller may act on."""
     viewer = viewer_of(work)
     visible = select(Alarm).where(Alarm.id == number, viewer.may_see(Alarm.audience))
-    alarm = session.exec(visible).first()
+    alarm = work.session.exec(visible).first()
     if alarm is None:
         raise NotFoundError(f"there is no alarm {number}")
     if not viewer.is_in(Audience.from_key(alarm.operators)):
         raise ForbiddenError("only a coordinator or its own market acknowledges an alarm")
+    return alarm
+
+
+def clear_accepted(work: UnitOfWork, number: int, proposal: Proposal) -> AlarmView:
+    """The alarm keeps the proposal that was carried out. If that falls short, another follows."""
+    work.write()
+    alarm = own_alarm(work, number)
+    alarm.proposal = encode(Proposal, proposal)
+    alarm.flowgate = proposal.flowgate.name if proposal.flowgate else None
+    alarm.acknowledged_at = alarm.acknowledged_at or work.now
+    alarm.acknowledged_by = alarm.acknowledged_by or str(work.caller)
+    alarm.cleared_at = alarm.cleared_at or work.now
+    _publish(work, "alarm-cleared", f"Accepted by {work.caller}: {proposal}", alarm)
+    _count_active(work)
+    work.audit_detail = f"alarm {number}: {proposal}"
+    return _view(work, alarm)
+
+
+def acknowledge_alarm(work: UnitOfWork, number: int) -> AlarmView:
+    """The first acknowledgement stands."""
+    work.write()
+    alarm = own_alarm(work, number)
     if alarm.acknowledged_at is None:
         alarm.acknowledged_at = work.now
         alarm.acknowledged_by = str(work.caller)
@@ -153,4 +199,5 @@ def _view(work: UnitOfWork, alarm: Alarm) -> AlarmView:
         seconds=round(((alarm.cleared_at or work.now) - alarm.raised_at).total_seconds()),
         acknowledged_at=alarm.acknowledged_at,
         acknowledged_by=alarm.acknowledged_by,
+        proposal=str(decode(Proposal, alarm.proposal)) if alarm.proposal else None,
     )

@@ -22,13 +22,13 @@ def temporary_flowgates_of(inputs: InputSet) -> list[Flowgate]:
     ]
 
 
-def _listing_key(inputs: InputSet) -> Hashable:
+def listing_key(inputs: InputSet) -> Hashable:
     temporary = tuple(flowgate.name for flowgate in temporary_flowgates_of(inputs))
     season = season_of(inputs.local_time)
     return inputs.fingerprints(FLOWGATES, TEMPORARY_FLOWGATES), temporary, season
 
 
-@derived(_listing_key)
+@derived(listing_key)
 def flowgates_of(inputs: InputSet) -> Sequence[Flowgate]:
     """Every flowgate with the season's limit. One that has a substitute has no limit meanwhile."""
     by_name = {flowgate.name: flowgate for flowgate in inputs.get(FLOWGATES)}
@@ -42,23 +42,23 @@ def flowgates_of(inputs: InputSet) -> Sequence[Flowgate]:
     )
 
 
-@derived(_listing_key)
+@derived(listing_key)
 def flowgate_ratings_of(inputs: InputSet) -> Ratings:
     return ratings_of(flowgates_of(inputs))
 
 
-@derived(_listing_key)
+@derived(listing_key)
 def definitions_of(inputs: InputSet) -> list[FlowgateDefinition]:
     return [flowgate.definition for flowgate in flowgates_of(inputs)]
 
 
-@derived(_listing_key)
+@derived(listing_key)
 def definitions_key(inputs: InputSet) -> str:
     """Changes when a flowgate's branches or contingency do, and not when its limit does."""
     return digest(encode(list[FlowgateDefinition], definitions_of(inputs)).encode())
 
 
-@derived(_listing_key)
+@derived(listing_key)
 def monitors_of(inputs: InputSet) -> Mapping[str, str]:
     """The market that monitors each flowgate."""
     return {flowgate.name: flowgate.monitor for flowgate in flowgates_of(inputs)}

@@ -7,7 +7,7 @@ import numpy as np
 from flowgates.arrays import Floats
 from idc.circulation import LoopFlows, find_loop_flows, ring_members
 from idc.transfers import Transfer
-from seams.daemon.features.case.measurement import measured_on_borders
+from seams.daemon.features.case.measurement import measured_on_branches
 from seams.daemon.features.case.service import (
     fixed_angle_interfaces_of,
     par_groups_of,
@@ -44,7 +44,7 @@ def view_loop_flow(work: UnitOfWork, query: LoopFlowQuery) -> LoopFlowView:
     inputs = stored.inputs(work)
     transfers = transfers_over_borders(work, stored)
     borders = fixed_angle_interfaces_of(inputs)
-    measured = measured_on_borders(inputs, borders.factors)
+    measured = measured_on_branches(inputs, borders.factors)
     flows = find_loop_flows(borders, state_of(inputs), transfers, measured.unexplained_mw)
     sources = dict(zip(flows.borders, measured.source, strict=False))  # AC borders come first
     loop_mw = flows.actual_mw - flows.scheduled_mw

@@ -60,11 +60,11 @@ def readings_in_force(inputs: InputSet) -> Sequence[Reading]:
     return [reading for reading in readings if reading.kind != "unit" or not is_out(reading)]
 
 
-def _state_key(inputs: InputSet) -> Hashable:
+def state_key(inputs: InputSet) -> Hashable:
     return topology_key(inputs), readings_key(inputs), inputs.fingerprints(ESTIMATE)
 
 
-@derived(_state_key)
+@derived(state_key)
 def loaded_grid_of(inputs: InputSet) -> Grid:
     """The grid with each bus's load, as far as a snapshot or the meters give it."""
     return with_metered_loads(grid_of(inputs), readings_in_force(inputs), estimate_of(inputs))
@@ -80,10 +80,15 @@ def stale_before(inputs: InputSet) -> datetime:
     return inputs.at - timedelta(seconds=inputs.config.server.stale_seconds)
 
 
-@derived(_state_key)
+@derived(state_key)
+def unbalanced_state_of(inputs: InputSet) -> OperatingPoint:
+    return operating_point(loaded_grid_of(inputs), readings_in_force(inputs))
+
+
+@derived(state_key)
 def state_of(inputs: InputSet) -> OperatingPoint:
     """The grid as metered, with each island's losses spread over its loads."""
-    return operating_point(loaded_grid_of(inputs), readings_in_force(inputs)).balanced()
+    return unbalanced_state_of(inputs).balanced()
 
 
 def forecast_state(inputs: InputSet, at: datetime) -> OperatingPoint:

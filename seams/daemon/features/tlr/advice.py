@@ -1,5 +1,6 @@
 """What a coordinator sees before issuing a TLR: a recommendation, the stack and a preview."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -11,9 +12,10 @@ from idc.tlr.order import Order, Restriction
 from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 from idc.tlr.preview import restrictions
 from idc.tlr.recommendation import recommend, without_easing
-from idc.tlr.side_effects import side_effects
+from idc.tlr.side_effects import export_changes_mw, side_effects
 from seams.cycle.quality import Quality
 from seams.cycle.results import FlowgateResult
+from seams.daemon.features.ac_check.service import check_schedules
 from seams.daemon.features.entitlements.service import tlr_limits_on
 from seams.daemon.features.intervals.archive import StoredInterval, find_interval
 from seams.daemon.features.schedules.service import tags_between
@@ -35,6 +37,7 @@ from seams.schemas.tlr import (
 from tags.timing import HOUR, next_hour
 
 _NOTICEABLE_MW = 0.5
+_CHECKED_IN_AC = 20  # of the flowgates that an order loads most
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +104,19 @@ def preview_order(work: UnitOfWork, request: TlrRequest) -> Preview:
     basis = planning_basis(work, request.flowgate, needs_factors=request.level.holds)
     order = plan(basis.situation, request.level, request.relief_mw)
     view = view_order(order, restrictions(basis.situation, order), basis.result.telemetry)
+    exports_mw = export_changes_mw(basis.situation, order)
+    effects = _side_effects(basis, exports_mw)
+    in_ac = None
+    if request.ac:
+        loaded = [effect.flowgate for effect in effects if effect.change_mw > 0]
+        names = dict.fromkeys([request.flowgate, *loaded[:_CHECKED_IN_AC]])
+        in_ac = check_schedules(work.inputs, exports_mw, list(names))
     return Preview(
         **vars(view),
-        side_effects=_side_effects(basis, order),
+        side_effects=effects,
         preview=store_preview(work, order),
         flow_source=basis.result.flow_source,
+        ac=in_ac,
     )
 
 
@@ -126,10 +137,10 @@ def view_order(order: Order, shown: list[Restriction], telemetry: Quality) -> Or
     )
 
 
-def _side_effects(basis: PlanningBasis, order: Order) -> list[SideEffect]:
+def _side_effects(basis: PlanningBasis, exports_mw: Mapping[str, float]) -> list[SideEffect]:
     """Every flowgate whose flow the order moves, starting with the one that it loads most."""
     interval = basis.stored.interval
-    changes_mw = side_effects(basis.situation, order, interval.impacts.location_gsf)
+    changes_mw = side_effects(exports_mw, interval.impacts.location_gsf)
     moved = np.flatnonzero(np.abs(changes_mw) >= _NOTICEABLE_MW)
     effects = []
     moved = moved[np.argsort(-changes_mw[moved])]

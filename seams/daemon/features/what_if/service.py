@@ -16,6 +16,7 @@ from idc.impacts import scheduled_mw
 from idc.measured import unexplained_after_outage
 from idc.transfers import Transfer, net_exports, reversed_border
 from idc.what_if import Loading, loading_of, lose_branch
+from seams.daemon.features.ac_check.service import check_outage
 from seams.daemon.features.case.service import case_of, measured_flows_of
 from seams.daemon.features.grid.factors import marginal_units_of
 from seams.daemon.features.grid.inputs import OUTAGES
@@ -73,7 +74,10 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
         )
 
     warnings = [text for text in page_factors.grid.warnings if text not in factors.grid.warnings]
-    return WhatIf(list(map(effect, page.items, places.tolist())), page.next, warnings)
+    effects = list(map(effect, page.items, places.tolist()))
+    names = [effect.flowgate for effect in effects]
+    in_ac = check_outage(inputs, branches, names) if query.ac else None
+    return WhatIf(effects, page.next, warnings, in_ac)
 
 
 def _live_element(grid: Grid, query: WhatIfQuery) -> Element:

@@ -1,0 +1,1 @@
+"""Checks in AC what an outage or a TLR would do."""

@@ -1,0 +1,1 @@
+"""Runs AC contingency analysis without pause, beside the cycle."""
