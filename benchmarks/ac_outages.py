@@ -12,18 +12,8 @@ CASES = "case_ACTIVSg2000", "case1354pegase"
 
 
 def screen(path, *more):
-    options = [
-        "--ac",
-        "--no-reactive-limits",
-        "--slack",
-        "reference",
-        "--min-kv",
-        "0",
-        "--worst",
-        "4",
-        "--format",
-        "csv",
-    ]
+    options = ["--ac", "--no-reactive-limits", "--slack=reference", "--format=csv"]
+    options += ["--min-kv=0", "--worst=4"]
     command = [sys.executable, "-m", "seams", "screen", path, *options, *more]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     return list(csv.DictReader(done.stdout.splitlines()))

@@ -50,7 +50,7 @@ class PeerCase:
                 (line[1], received_mw, line[8]),
             ):
                 unit = np.vstack([unit, np.zeros(unit.shape[1])])
-                unit[-1, :10] = at, mw, 0, 9999, -9999, voltage_pu, base_mva, line[2], 9999, -9999
+                unit[-1, :10] = at, mw, 0, 9999, -9999, voltage_pu, base_mva, line[2], 0, 0
                 bus[row_of[at], KIND] = max(bus[row_of[at], KIND], 2 * line[2])
 
         counts = Counter()
@@ -91,7 +91,10 @@ class PandapowerCase(PeerCase):
         """Returns the complex power that enters each live branch, at its from and its to end."""
         net = self.net
         start = {"init_vm_pu": self._start[0], "init_va_degree": self._start[1]}
-        pandapower.runpp(net, trafo_model="pi", max_iteration=30, numba=False, **start, **options)
+        with np.errstate(invalid="ignore"):  # it divides by the units' infinite ranges
+            pandapower.runpp(
+                net, trafo_model="pi", max_iteration=30, numba=False, **start, **options
+            )
         flows = np.zeros((len(self.names), 2), dtype=complex)
         for kind, rows in self._branches.groupby("element_type"):
             result = net[f"res_{kind}"].loc[rows.element]

@@ -189,6 +189,9 @@ NEEDS_MORE = {
             "-disputes/",
             "/interfaces/",
             "/release",
+            "/acceptance",
+            "/contingencies",
+            "/estimate",
             "/retirement",
             "/withdrawal",
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from flowgates.contingency import Contingency
 from flowgates.flowgate import Flowgate
 from flowgates.grid import Grid
 from flowgates.topology import join_names
@@ -81,17 +82,19 @@ def _offered(
 
 
 def _describe(grid: Grid, pair: ContingencyFlow) -> str:
-    network, lost = grid.network, pair.contingency
+    network = grid.network
     subject = pair.monitored_name
     if not pair.monitored.interface:
         ends = (network.bus_position[bus] for bus in pair.elements_along_flow[0].buses)
         stations = [network.buses.name[bus] for bus in ends]
         subject += f" ({' to '.join(stations)})" if all(stations) else ""
-    when = f"would be, after the loss of {lost.name}," if lost else "is"
-    return (
-        f"{subject} {when} at {pair.loading:.1%} of its rating of {pair.rating_mw:g}, with "
-        f"{abs(pair.flow_mw):.1f} MW and {abs(pair.flow_mvar):.1f} Mvar. No flowgate covers it."
-    )
+    loading = _when(f"at {pair.loading:.1%} of its rating of {pair.rating_mw:g}", pair.contingency)
+    flow = f"{abs(pair.flow_mw):.1f} MW and {abs(pair.flow_mvar):.1f} Mvar"
+    return f"{subject} {loading}, with {flow}. No flowgate covers it."
+
+
+def _when(state: str, lost: Contingency | None) -> str:
+    return f"would be {state} after the loss of {lost.name}" if lost else f"is {state}"
 
 
 def _voltages(grid: Grid, screening: AcScreening) -> Iterator[Condition]:
@@ -101,13 +104,9 @@ def _voltages(grid: Grid, screening: AcScreening) -> Iterator[Condition]:
         by_market.setdefault(grid.market_of_bus(found.bus), []).append(found)
     for market, violations in sorted(by_market.items()):
         worst = violations[0]
-        when = (
-            f"would be, after the loss of {worst.contingency.name}," if worst.contingency else "is"
-        )
         others = len({found.bus for found in violations}) - 1
-        text = (
-            f"Bus {grid.network.buses.number[worst.bus]} {when} at {worst.voltage_pu:.3f} pu, "
-            f"against a limit of {worst.limit_pu:.3f}."
-        )
+        state = _when(f"at {worst.voltage_pu:.3f} pu", worst.contingency)
+        number = grid.network.buses.number[worst.bus]
+        text = f"Bus {number} {state}, against a limit of {worst.limit_pu:.3f}."
         text += f" {others:,} more of {market}'s buses go out of range." if others else ""
         yield Condition("voltage", market, text, frozenset([market]), is_private=True)
