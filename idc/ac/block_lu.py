@@ -14,6 +14,7 @@ import qdldl
 from scipy import sparse
 
 from flowgates.arrays import Floats, Ints
+from idc.ac.block_product import subtract_product
 from idc.compiling import compiled
 
 # A tuple with an item for each unknown of a bus. Its length is part of its type, so the compiler
@@ -91,18 +92,6 @@ def _slots(pattern: Pattern, row: Ints, column: Ints) -> Ints:
 
 
 @compiled
-def _subtract_product(
-    out: Floats, target: int, left: Floats, first: int, right: Floats, second: int, size: BlockSize
-) -> None:
-    for i in range(len(size)):
-        for j in range(len(size)):
-            total = out[target, i, j]
-            for k in range(len(size)):
-                total -= left[first, i, k] * right[second, k, j]
-            out[target, i, j] = total
-
-
-@compiled
 def _invert_block(blocks: Floats, slot: int, work: Floats, size: BlockSize) -> None:
     """Invert one block in place, by Gauss-Jordan elimination with row pivoting."""
     count = len(size)
@@ -149,15 +138,15 @@ def _factorise(pattern: Pattern, blocks: Floats, size: BlockSize) -> None:
                     blocks[lower + entry, i, j] = work[0, j]
         for entry in range(starts[node], starts[node + 1]):
             row = rows[entry]
-            _subtract_product(blocks, row, blocks, lower + entry, blocks, upper + entry, size)
+            subtract_product(blocks, row, blocks, lower + entry, blocks, upper + entry, size)
             fill = starts[row]
             for other in range(entry + 1, starts[node + 1]):
                 while rows[fill] != rows[other]:
                     fill += 1
-                _subtract_product(
+                subtract_product(
                     blocks, lower + fill, blocks, lower + other, blocks, upper + entry, size
                 )
-                _subtract_product(
+                subtract_product(
                     blocks, upper + fill, blocks, lower + entry, blocks, upper + other, size
                 )
 
@@ -198,15 +187,15 @@ def _invert(pattern: Pattern, factors: Floats, inverse: Floats, size: BlockSize)
     for node in range(lower - 1, -1, -1):
         for entry in range(starts[node], starts[node + 1]):
             row = rows[entry]
-            _subtract_product(inverse, lower + entry, inverse, row, factors, lower + entry, size)
+            subtract_product(inverse, lower + entry, inverse, row, factors, lower + entry, size)
             fill = starts[row]
             for other in range(entry + 1, starts[node + 1]):
                 while rows[fill] != rows[other]:
                     fill += 1
-                _subtract_product(
+                subtract_product(
                     inverse, lower + other, inverse, lower + fill, factors, lower + entry, size
                 )
-                _subtract_product(
+                subtract_product(
                     inverse, lower + entry, inverse, upper + fill, factors, lower + other, size
                 )
         for i in range(count):
@@ -216,4 +205,4 @@ def _invert(pattern: Pattern, factors: Floats, inverse: Floats, size: BlockSize)
             for i in range(count):
                 for j in range(count):
                     inverse[upper + entry, i, j] = inverse[lower + entry, j, i]
-            _subtract_product(inverse, node, inverse, upper + entry, factors, lower + entry, size)
+            subtract_product(inverse, node, inverse, upper + entry, factors, lower + entry, size)

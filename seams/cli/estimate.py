@@ -59,6 +59,7 @@ def estimate(
         found = estimate_state(point, [reading for reading in readings if reading.is_usable])
     except NetworkError as error:
         raise input_error(str(telemetry), str(error)) from None
+    warn(found.warnings)
     rejected, switched = list(_rejected(found, readings)), list(_switched(grid, found))
     if form is Format.CSV and rejected:
         warn([f"readings rejected: {join_names([f'{row[0]} {row[1]}' for row in rejected])}"])

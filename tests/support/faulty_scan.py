@@ -27,10 +27,12 @@ class FaultyScan:
             f"{kind},{name},{value}\n" for kind, name, value in self.rows
         )
 
-    def errors_of_busiest(self, flow_mw):
+    def errors_of_busiest(self, flow_mw, *, by_loading=False):
         """As shares of their ratings. `flow_mw` has each branch's MW at its from end."""
         rating_mva = np.where(self.real.branch[:, RATING] > 0, self.real.branch[:, RATING], np.inf)
-        busiest = np.argsort(-np.abs(self.real.from_mva) / rating_mva)[:_BUSIEST]
+        busiest = np.argsort(-np.abs(self.real.from_mva) / (rating_mva if by_loading else 1))[
+            :_BUSIEST
+        ]
         return (np.abs(flow_mw - self.real.from_mva.real) / rating_mva)[busiest]
 
 

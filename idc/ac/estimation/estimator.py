@@ -65,6 +65,7 @@ class Estimate:
     added_mva: Floats  # the MW and Mvar that each bus injects, beyond the power flow's
     rejected: list[Rejected] = field(default_factory=list)
     switched: list[Switched] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # of islands in which the fit failed
 
     @property
     def sent_mw(self) -> Floats:
@@ -93,19 +94,32 @@ def estimate_state(point: OperatingPoint, readings: Sequence[Reading]) -> Estima
     for island in islands_of(
         point, AcOptions(), with_open_branches=True, least_impedance_pu=_LEAST_IMPEDANCE_PU
     ):
-        prior = _prior_of(island)
+        prior, has_power_flow = _prior_of(island)
         search = Search(gather_evidence(prior, readings))
-        _add_island(estimate, search.best_fit(prior.solution.voltage), search.alternatives)
+        try:
+            _add_island(estimate, search.best_fit(prior.solution.voltage), search.alternatives)
+        except NetworkError as error:
+            if not has_power_flow:
+                raise
+            _add_power_flow(estimate, prior)
+            estimate.warnings.append(f"{error}; the model's own power flow stands in")
     return estimate
 
 
-def _prior_of(island: Island) -> Balance:
+def _prior_of(island: Island) -> tuple[Balance, bool]:
     """A model with no solution still gives a start, as the fit need not keep to its loads."""
     try:
-        return Balance(island, solve_island(island))
+        return Balance(island, solve_island(island)), True
     except NotConvergedError:
         short_pu = -float(island.injection[:, :, P].sum())
-        return Balance(island, replace(flat_start(island), slack_pu=short_pu))
+        return Balance(island, replace(flat_start(island), slack_pu=short_pu)), False
+
+
+def _add_power_flow(estimate: Estimate, prior: Balance) -> None:
+    circuit = prior.island.circuit
+    estimate.flows[circuit.branches] = prior.flows * prior.island.grid.network.base_mva
+    estimate.uncertainty_mw[circuit.branches] = np.abs(estimate.flows[circuit.branches, P])
+    estimate.voltage[circuit.buses] = prior.solution.voltage
 
 
 def _add_island(

@@ -27,7 +27,7 @@ _LOAD_SHARE = 0.15
 _UNIT_SHARE = 0.3  # of the capacity of a unit with no meter
 _DC_LINE_SHARE = 0.1
 _SHUNT_SHARE = 0.3
-_PLANT_SHARE = 0.5  # of its reactive range
+_PLANT_SHARE = 0.5  # of its reactive range, or of its MW if that is more: ranges are often wrong
 _EMPTY_BUS_MW = 0.01
 
 _LARGEST_RATING_MW = 3000.0  # a larger one only means that there is no limit
@@ -60,6 +60,7 @@ class Evidence:
     added: Floats
     metered_variance: Floats
     assumed_variance: Floats
+    load_variance: Floats  # the part of each node's assumed variance of P that is its load's
     node_meters: dict[int, list[NodeMeter]]
 
     @property
@@ -125,8 +126,8 @@ def _direct_rows(prior: Balance, readings: Sequence[Reading]) -> tuple[list[Read
 
 def _node_variances(
     island: Island, readings: Sequence[Reading]
-) -> tuple[Floats, Floats, dict[int, list[NodeMeter]]]:
-    """Return the variances of each node's P and Q: that due to meters, and that to the model."""
+) -> tuple[Floats, Floats, Floats, dict[int, list[NodeMeter]]]:
+    """Return each node's variances due to meters, to the model and to its load alone."""
     grid, sources, circuit = island.grid, island.sources, island.circuit
     network, buses = grid.network, grid.network.buses
     units, base_mva = network.units, network.base_mva
@@ -164,7 +165,7 @@ def _node_variances(
     metered[:, P] = sum_by(metered_at, _meter_variance(values_mw, 0.0, base_mva), count)
 
     range_mvar = np.minimum(sources.max_mvar - sources.min_mvar, _LARGEST_RANGE_PU * base_mva)
-    source_mvar = _PLANT_SHARE * np.maximum(np.nan_to_num(range_mvar), _LOAD_SHARE * size_mw)
+    source_mvar = _PLANT_SHARE * np.maximum(np.nan_to_num(range_mvar), size_mw)
     shunt_mvar = np.abs(buses.fixed_shunt_mvar) + np.abs(buses.switched_shunt_mvar)
     assumed = np.full((count, 2), _EMPTY_BUS_MW**2)
     assumed[:, P] += unsure_load_mw**2 + sum_by(sources.bus, source_mw**2, count)
@@ -177,4 +178,5 @@ def _node_variances(
     for node, (_, meter) in zip(circuit.node_of_bus[metered_at].tolist(), found, strict=True):
         if node >= 0:
             node_meters.setdefault(node, []).append(meter)
-    return metered[circuit.buses], assumed[circuit.buses] / base_mva**2, node_meters
+    of_loads = (unsure_load_mw[circuit.buses] / base_mva) ** 2
+    return metered[circuit.buses], assumed[circuit.buses] / base_mva**2, of_loads, node_meters

@@ -16,7 +16,7 @@ import numpy as np
 
 from flowgates.arrays import Flags, Floats, Ints, sum_by
 from idc.ac.block_lu import BlockLu
-from idc.ac.circuit import ANGLE, MAGNITUDE, add_branch_blocks, branch_flows
+from idc.ac.circuit import ANGLE, MAGNITUDE, P, add_branch_blocks, branch_flows
 from idc.ac.estimation.evidence import VOLTAGE, Evidence
 from idc.ac.newton import usable_part
 from idc.compiling import compiled
@@ -38,7 +38,8 @@ class Belief:
     is_free: Flags  # for each node's P and Q
     is_closed: Flags
     meter_scale: float = 1.0  # on the meters' variances
-    model_scale: float = 1.0  # and on those of the model's assumptions
+    model_scale: float = 1.0  # on those of all the model's assumptions
+    load_scale: float = 1.0  # and further, on those of its loads' MW
 
 
 class Fit:
@@ -65,6 +66,9 @@ class Fit:
         self.node_variance = (
             evidence.metered_variance * belief.meter_scale
             + evidence.assumed_variance * belief.model_scale
+        )
+        self.node_variance[:, P] += (
+            evidence.load_variance * (belief.load_scale - 1) * belief.model_scale
         )
 
         injected, injected_per_volt = island.injected(start)

@@ -10,11 +10,12 @@ from scipy import sparse
 from flowgates.arrays import Floats
 from flowgates.topology import components
 from idc.ac.estimation.evidence import VOLTAGE, Evidence
-from idc.ac.estimation.fit import Belief, converge
+from idc.ac.estimation.fit import Belief, Fit, converge
 from idc.ac.estimation.suspects import Scores, Suspect, Target
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 100
 _TOLERANCE = 2e-3  # the error that a step leaves is about its square
+_GROSS_SCORE = 200.0  # a fault that is clear even before the voltages have settled
 
 # A fault's residuals spread. So changes are made together only if they are this many branches
 # apart, and if each has this share of the best score.
@@ -22,8 +23,8 @@ _BRANCHES_APART = 4
 _LEAST_SHARE_OF_BEST = 0.02
 _MOST_TIMES_CHANGED = 3
 
-_NOISE_STEP = 1.5  # the meters' variance is rescaled if it is out by this factor
-_LEAST_METER_SCALE = 0.25
+_NOISE_STEP = 1.5  # a variance is rescaled if it is out by this factor
+_LEAST_SCALE = 0.25
 
 # Branches whose scores are within this share of the best are each tried with the full equations.
 _RIVAL_SHARE = 0.8
@@ -42,28 +43,36 @@ class Search:
             is_closed=circuit.is_closed,
         )
         self._times_changed: Counter[tuple[Target, int]] = Counter()
+        self._rivals: dict[int, list[Suspect]] = {}  # those that are still to be tried
         self.alternatives: dict[int, list[int]] = {}  # for each branch that has been switched
 
     def best_fit(self, voltage: Floats) -> Scores:
+        """The voltages move only once no gross fault is left, as one could drag them to collapse."""
         for _ in range(_MOST_ROUNDS):
-            scores = Scores(converge(self._evidence, self._belief, voltage, _TOLERANCE))
-            if scores.fit.largest_step <= _TOLERANCE:
-                voltage = scores.fit.voltage
-            # Noisier meters would make every score too high, so they are allowed for first.
+            scores = Scores(Fit(self._evidence, self._belief, voltage))
+            is_settled = scores.fit.largest_step <= _TOLERANCE
+            # Noisier evidence would make every score too high, so it is allowed for first.
             rescaled_by = self._rescale(scores)
-            if rescaled_by <= 1 and not self._change(scores, voltage) and rescaled_by == 1:
+            least_score = 0.0 if is_settled and rescaled_by <= 1 else _GROSS_SCORE * rescaled_by
+            if self._change(scores, least_score):
+                continue
+            voltage = scores.fit.voltage
+            if is_settled and rescaled_by == 1 and not self._try_rivals(voltage):
                 break
         return scores
 
     def _rescale(self, scores: Scores) -> float:
-        before, ratio = self._belief.meter_scale, scores.noise_ratio
-        scale = before if ratio is None else max(before * ratio, _LEAST_METER_SCALE)
-        if 1 / _NOISE_STEP < scale / before < _NOISE_STEP:
-            return 1.0
-        self._belief = replace(self._belief, meter_scale=scale)
-        return scale / before
+        """Fit the variances of the meters and the loads to their residuals. Returns most growth."""
+        belief, factors = self._belief, []
+        for name, ratio in (("meter_scale", scores.noise_ratio), ("load_scale", scores.load_ratio)):
+            before = getattr(belief, name)
+            scale = before if ratio is None else max(before * ratio, _LEAST_SCALE)
+            if not 1 / _NOISE_STEP < scale / before < _NOISE_STEP:
+                self._belief = replace(self._belief, **{name: scale})
+                factors.append(scale / before)
+        return max(factors, default=1.0)
 
-    def _change(self, scores: Scores, voltage: Floats) -> bool:
+    def _change(self, scores: Scores, least_score: float) -> bool:
         """Make the best changes, and return whether there were any."""
         circuit = self._evidence.island.circuit
         suspects = [
@@ -75,15 +84,17 @@ class Search:
         is_near = np.zeros(circuit.nodes, dtype=bool)
         best_score = 0.0
         for suspect in suspects:
-            if suspect.score < _LEAST_SHARE_OF_BEST * best_score:
+            if suspect.score < max(_LEAST_SHARE_OF_BEST * best_score, least_score):
                 break
             if is_near[suspect.nodes].any() or self._would_split(belief, suspect):
                 continue
             best_score = max(best_score, suspect.score)
-            is_near[_around(circuit.neighbours, suspect)] = True
-            chosen = self._best_rival(suspect, suspects, voltage)
-            belief = _changed(belief, chosen)
-            self._times_changed[chosen.target, chosen.position] += 1
+            near = _around(circuit.neighbours, suspect)
+            is_near[near] = True
+            if suspect.target == "branch":
+                self._rivals[suspect.position] = self._rivals_of(suspect, suspects, near)
+            belief = _changed(belief, suspect)
+            self._times_changed[suspect.target, suspect.position] += 1
         self._belief = belief
         return best_score > 0
 
@@ -94,34 +105,44 @@ class Search:
         models = circuit.when_closed
         return bool(components(circuit.nodes, models.start[is_closed], models.end[is_closed]).any())
 
-    def _best_rival(
-        self, suspect: Suspect, suspects: Sequence[Suspect], voltage: Floats
-    ) -> Suspect:
-        """MW cannot tell apart two lines in series, or twin circuits. Their Mvar sometimes can."""
-        evidence, belief = self._evidence, self._belief
-        if suspect.target != "branch":
-            return suspect
-        near = _around(evidence.island.circuit.neighbours, suspect)
-        rivals = [
+    def _rivals_of(
+        self, suspect: Suspect, suspects: Sequence[Suspect], near: Sequence[int]
+    ) -> list[Suspect]:
+        """Return a branch, followed by those near it whose switching explains nearly as much."""
+        others = [
             other
             for other in suspects
-            if other.target == "branch"
-            and _RIVAL_SHARE * suspect.score <= other.score <= suspect.score
+            if other is not suspect
+            and other.target == "branch"
+            and _RIVAL_SHARE * suspect.score <= other.score
             and other.nodes[0] in near
-            and not self._would_split(belief, other)
-        ][:_MOST_RIVALS]
-        if len(rivals) < 2:
-            return suspect
+        ]
+        return [suspect, *others][:_MOST_RIVALS]
+
+    def _try_rivals(self, voltage: Floats) -> bool:
+        """Fit each switched branch's rivals in its place. Returns whether any is better.
+
+        MW cannot tell apart two lines in series, or twin circuits. Their Mvar sometimes can.
+        """
+        evidence, before = self._evidence, self._belief
         metered = evidence.direct.place[evidence.direct.quantity != VOLTAGE]
-        fits = (
-            converge(evidence, _changed(belief, rival), voltage, _TOLERANCE) for rival in rivals
-        )
-        costs = np.nan_to_num([fit.sum_of_squares for fit in fits], nan=np.inf)
-        costs -= _OWN_METER * np.isin([rival.position for rival in rivals], metered)
-        order: list[int] = np.argsort(costs.round(2), kind="stable").tolist()
-        best, *others = (rivals[at] for at in order if costs[at] <= costs.min() + _AS_GOOD)
-        self.alternatives[best.position] = [other.position for other in others]
-        return best
+        as_modelled = evidence.island.circuit.is_closed
+        while self._rivals:
+            branch, rivals = self._rivals.popitem()
+            if len(rivals) < 2 or self._belief.is_closed[branch] == as_modelled[branch]:
+                continue
+            undone = _changed(self._belief, rivals[0])
+            rivals = [rival for rival in rivals if not self._would_split(undone, rival)]
+            fits = (
+                converge(evidence, _changed(undone, rival), voltage, _TOLERANCE) for rival in rivals
+            )
+            costs = np.nan_to_num([fit.sum_of_squares for fit in fits], nan=np.inf)
+            costs -= _OWN_METER * np.isin([rival.position for rival in rivals], metered)
+            order: list[int] = np.argsort(costs.round(2), kind="stable").tolist()
+            best, *others = (rivals[at] for at in order if costs[at] <= costs.min() + _AS_GOOD)
+            self.alternatives[best.position] = [other.position for other in others]
+            self._belief = _changed(undone, best)
+        return bool((self._belief.is_closed != before.is_closed).any())
 
 
 def _changed(belief: Belief, suspect: Suspect) -> Belief:

@@ -32,6 +32,7 @@ _LEAST_REDUNDANCY = 1e-6
 _EMPTY_VARIANCE = 1e-7
 _MEDIAN_DEVIATION = 0.6745  # of a normal distribution
 _LEAST_METERS_TO_SCALE = 200
+_LEAST_LOADS_TO_SCALE = 100
 _SIGNAL_TO_NOISE_STEPS = 20, 60
 
 Target = Literal["row", "injection", "branch"]
@@ -89,6 +90,20 @@ class Scores:
         squares = fit.residual[is_checked] ** 2 / self._spread[is_checked]
         large = np.flatnonzero(np.bincount(group) >= _LEAST_METERS_TO_SCALE // 8).tolist()
         return max(float(np.median(squares[group == own])) for own in large) / _MEDIAN_DEVIATION**2
+
+    @property
+    def load_ratio(self) -> float | None:
+        """The same for the loads whose MW the meters can check."""
+        fit = self.fit
+        error, variance = (figures[:, P] for figures in self._injection_error)
+        own_variance = fit.node_variance[:, P]
+        is_checked = ~fit.belief.is_free[:, P] & (variance < 2 * own_variance)
+        is_checked &= fit.evidence.load_variance * fit.belief.load_scale > own_variance / 2
+        if is_checked.sum() < _LEAST_LOADS_TO_SCALE:
+            return None
+        return (
+            float(np.median(error[is_checked] ** 2 / variance[is_checked])) / _MEDIAN_DEVIATION**2
+        )
 
     @cached_property
     def _costs(self) -> tuple[Floats, Floats]:

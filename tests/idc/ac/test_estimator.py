@@ -138,4 +138,4 @@ def test_three_reversed_meters_and_an_open_line_are_named_on_a_large_grid(estima
     reversed_meters = {("branch", name) for name in scan.reversed_meters}
     assert faults_in(found) == (reversed_meters, {scan.open_line: "open"})
     errors = scan.errors_of_busiest(np.array(flows_of(found)).real)
-    assert np.percentile(errors, 90) < 0.01
+    assert np.percentile(errors, 99) < 0.01

@@ -64,7 +64,7 @@ def find_conditions(
     ):
         yield from limited(sorted(conditions, key=attrgetter("subject")), what)
     if failure := estimation_of(inputs).failure:
-        text = f"The estimator has no answer: {failure}."
+        text = f"The estimator has failed: {failure}."
         markets = frozenset(authorities_of(inputs).markets)
         yield Condition("estimator-failed", "", text, markets, is_private=True)
     yield from _stale_readings(inputs)

@@ -40,7 +40,9 @@ def analyse(request: Request) -> Findings:
     case = request.case
     if request.readings is not None:
         try:
-            case = case.as_estimated(estimate_state(case.point, request.readings))
+            estimate = estimate_state(case.point, request.readings)
+            case = case.as_estimated(estimate)
+            findings.warnings += estimate.warnings
             findings.basis = "estimate"
         except NetworkError as error:
             findings.warnings.append(f"the estimator failed: {error}")

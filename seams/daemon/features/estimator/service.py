@@ -25,7 +25,7 @@ from seams.schemas.common import Paging
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    estimate: Estimate | None = None  # none if the estimator is off, or if it failed
+    estimate: Estimate | None = None  # none if the estimator is off, or has no answer at all
     failure: str | None = None
 
 
@@ -47,9 +47,10 @@ def estimation_key(inputs: InputSet) -> Hashable:
 @derived(estimation_key)
 def _estimation_of(inputs: InputSet) -> Estimation:
     try:
-        return Estimation(estimate_state(unbalanced_state_of(inputs), fresh_readings_of(inputs)))
+        estimate = estimate_state(unbalanced_state_of(inputs), fresh_readings_of(inputs))
     except NetworkError as error:
         return Estimation(failure=str(error))
+    return Estimation(estimate, failure=next(iter(estimate.warnings), None))
 
 
 def estimation_of(inputs: InputSet) -> Estimation:
