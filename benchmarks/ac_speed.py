@@ -52,7 +52,7 @@ def power_flow(name="ACTIVSg70k"):
     )
     difference = np.abs(np.abs(voltage) - voltage_pu).max()
     print(
-        f"AC flow, {name}: Seams {seconds[False]:.2f} s ({seconds[True]:.2f} s with reactive limits);"
+        f"AC flow, {name}: Seams {seconds[False]:.2f} s ({seconds[True]:.2f} s with limits);"
         f" lightsim2grid {its_seconds:.2f} s; voltages differ by {difference:.0e} pu"
     )
     assert difference < 1e-6
@@ -78,7 +78,7 @@ def outages(name):
     its_seconds = sample_seconds * branches / _SAMPLE
     print(
         f"AC N-1, {name}: Seams {seconds:.1f} s, {peak_gb:.1f} GB ({limited_seconds:.1f} s, "
-        f"{limited_gb:.1f} GB with reactive limits); lightsim2grid {its_seconds:,.0f} s, scaled from "
+        f"{limited_gb:.1f} GB with limits); lightsim2grid {its_seconds:,.0f} s, scaled from "
         f"{_SAMPLE} outages; {its_seconds / seconds:.0f} times"
     )
 
@@ -97,7 +97,10 @@ def _estimate_with_seams(name, scan):
 
 
 def _estimate_with_pandapower(name, scan):
-    """It gets the same flows, with none reversed, and the true status. It seeks no bad data."""
+    """It gets the same flows, with none reversed, and the true status. It seeks no bad data.
+
+    Its default tolerance is beyond its own round-off here, so it gets one like Seams's.
+    """
     import pandas as pd
     from pandapower.estimation import estimate
 
@@ -113,7 +116,7 @@ def _estimate_with_pandapower(name, scan):
         for bus, value in net.res_bus[column].sub(of_shunts, fill_value=0).items():
             rows.append((quantity, "bus", bus, value, 0.15 * abs(value) + 0.1, None))
     for kind, branch, value in scan.rows:
-        if kind != "unit" and lookup.element_type[row_of[branch]] == "line":
+        if kind != "unit" and branch in row_of and lookup.element_type[row_of[branch]] == "line":
             value = -value if kind == "branch" and branch in scan.reversed_meters else value
             element, deviation = int(lookup.element[row_of[branch]]), 0.01 * abs(value) + 1
             rows.append(
@@ -121,7 +124,9 @@ def _estimate_with_pandapower(name, scan):
             )
     columns = "measurement_type", "element_type", "element", "value", "std_dev", "side"
     net.measurement = pd.DataFrame(rows, columns=columns).assign(name=None)
-    seconds, outcome = load.timed(lambda: estimate(net, init="results", zero_injection=None), 1)
+    seconds, outcome = load.timed(
+        lambda: estimate(net, init="results", zero_injection=None, tolerance=1e-3), 1
+    )
     return seconds, outcome["success"]
 
 
@@ -152,6 +157,7 @@ PARTS = {
     "outages-70k": lambda: outages("ACTIVSg70k"),
     "estimate-2000": lambda: estimation("ACTIVSg2000", with_pandapower=True),
     "estimate-10k": lambda: estimation("ACTIVSg10k", with_pandapower=True),
+    "estimate-25k": lambda: estimation("ACTIVSg25k", with_pandapower=True),
     "estimate-70k": lambda: estimation("ACTIVSg70k", with_pandapower=False),
 }
 

@@ -51,9 +51,7 @@ def trial(model, seeds, **meters):
         sep="\n",
     )
     for kind, shares in errors.items():
-        print(
-            f"  the 100 {kind} flows, at the 99th percentile: {np.percentile(shares, 99):.2%} of the rating"
-        )
+        print(f"  100 {kind} flows, 99th percentile: {np.percentile(shares, 99):.2%} of rating")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,8 @@ branches = tuple(surge.dc.BranchKey(*key) for key in asked["branches"])
 request = surge.dc.PtdfRequest(monitored_branches=branches, bus_numbers=tuple(asked["buses"]))
 began = time.perf_counter()
 ptdf = np.asarray(surge.dc.compute_ptdf(network, request).ptdf)
-print(json.dumps({"seconds": time.perf_counter() - began, "tdf": (ptdf @ asked["shares"]).tolist()}))
+seconds = time.perf_counter() - began
+print(json.dumps({"seconds": seconds, "tdf": (ptdf @ asked["shares"]).tolist()}))
 """
 
 

@@ -27,7 +27,8 @@ class Correction:
     """How the grid differs from an operating point. Each array has a row for each bus."""
 
     added_mva: Floats  # the MW and Mvar that it injects beyond the model's
-    voltage: Floats | None = None  # its angle and magnitude, which replace the units' set points
+    # Its angle and magnitude. A magnitude above zero replaces the set points that hold the bus.
+    voltage: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,6 +108,23 @@ def solve_island(island: Island, start: Solution | None = None) -> Solution:
             raise error from None
 
 
+def solve_again(
+    island: Island, start: Solution, patience: int = _PATIENCE, tolerance_pu: float = _TOLERANCE_PU
+) -> Solution:
+    """Solve a changed island from its earlier solution. Raises NotConvergedError.
+
+    Limits are checked only near a solution, and there may be none until a plant comes off its
+    limit. So a second try starts with every plant free.
+    """
+    try:
+        return newton(island, start, patience, tolerance_pu)
+    except NotConvergedError:
+        freed = replace(start, limit=starting_at(island, start.voltage).limit)
+        if (freed.limit == start.limit).all():
+            raise
+        return newton(island, freed, patience, tolerance_pu)
+
+
 def starting_at(island: Island, voltage: Floats) -> Solution:
     plants = island.plants
     limit = np.where((plants.weight > 0) & (plants.low < plants.high), FREE, AT_MAX)
@@ -140,9 +157,14 @@ def flat_start(island: Island) -> Solution:
     return starting_at(island, voltage)
 
 
-def newton(island: Island, solution: Solution, patience: int = _PATIENCE) -> Solution:
+def newton(
+    island: Island,
+    solution: Solution,
+    patience: int = _PATIENCE,
+    tolerance_pu: float = _TOLERANCE_PU,
+) -> Solution:
     """Raises NotConvergedError, once `patience` steps have brought it no closer."""
-    tolerance_pu = _TOLERANCE_PU + _ROUND_OFF * island.circuit.stiffness[:, None]
+    allowed_pu = tolerance_pu + _ROUND_OFF * island.circuit.stiffness[:, None]
     releases = np.zeros(len(solution.limit), dtype=np.int64)
     closest_pu, closest = np.inf, np.zeros_like(solution.voltage)
     wasted = 0
@@ -154,7 +176,7 @@ def newton(island: Island, solution: Solution, patience: int = _PATIENCE) -> Sol
             wasted += not worst_pu < _PROGRESS * closest_pu
             if worst_pu < closest_pu:
                 closest_pu, closest = worst_pu, mismatch
-            is_solved = (np.abs(mismatch) <= tolerance_pu).all()
+            is_solved = (np.abs(mismatch) <= allowed_pu).all()
             if worst_pu < _LIMITS_FROM_PU and _switch_plants(balance, releases):
                 closest_pu, wasted = np.inf, 0
             elif is_solved:

@@ -87,6 +87,7 @@ def solve_ac(
     for island in islands_of(point, options or AcOptions(), correction):
         start = None
         if correction and correction.voltage is not None:
-            start = starting_at(island, correction.voltage[island.circuit.buses])
+            voltage = correction.voltage[island.circuit.buses]
+            start = starting_at(island, voltage) if (voltage[:, MAGNITUDE] > 0).all() else None
         solved.append((island, solve_island(island, start)))
     return AcState(point, solved)

@@ -12,6 +12,8 @@ import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from seams.daemon.features.contingencies.analysis import analyse
+from seams.daemon.features.contingencies.service import analyse_if_changed
 from tests.support import ring
 from tests.support.daemon import daemon_thread, make_token
 from tests.support.files import CASES
@@ -140,6 +142,8 @@ def _measure(api):
     api.post("/outages", [{"unit": "11_1", "max_mw": 250} | HOUR])
     api.run("14:17")
     api.post("/alarms/1/acknowledgement")
+    api.put("/model", _MODEL.replace("4,1,'1',0,0.1\n", "4,1,'1',0,0.1,0,150,200\n"))
+    analyse_if_changed(api.daemon, analyse)
 
 
 def _settle(api):
@@ -169,7 +173,7 @@ def _questions(api):
     plain += (
         " /settlements/2/comparison/1 /flowgates/FG /intervals/latest /tags/ACME:WILLING/charges"
     )
-    plain += " /alarms /telemetry /unit-outages"
+    plain += " /alarms /contingencies /telemetry /unit-outages"
     for caller in callers:
         yield from ((caller, path, DAY) for path in in_day.split())
         yield from ((caller, path, {}) for path in plain.split())

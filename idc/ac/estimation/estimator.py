@@ -14,7 +14,7 @@ from idc.ac.estimation.evidence import VOLTAGE, gather_evidence
 from idc.ac.estimation.fit import Fit, converge
 from idc.ac.estimation.search import Search
 from idc.ac.estimation.suspects import Scores
-from idc.ac.island import AcOptions, Island, islands_of
+from idc.ac.island import AcOptions, Correction, Island, islands_of
 from idc.ac.newton import COLLAPSED_PU, Balance, NotConvergedError, flat_start, solve_island
 
 # The gain matrix squares each admittance, so a switch needs more impedance than in a power flow.
@@ -80,8 +80,13 @@ class Estimate:
         return is_listed
 
 
-def estimate_state(point: OperatingPoint, readings: Sequence[Reading]) -> Estimate:
-    """`point` is the unbalanced state that these usable readings give. Raises NetworkError."""
+def estimate_state(
+    point: OperatingPoint, readings: Sequence[Reading], known: Correction | None = None
+) -> Estimate:
+    """`point` is the unbalanced state that these usable readings give. Raises NetworkError.
+
+    The estimate's `added_mva` come on top of any that are already `known`.
+    """
     network = point.grid.network
     branches, buses = len(network.branches.circuit), len(network.buses.number)
     estimate = Estimate(
@@ -92,7 +97,7 @@ def estimate_state(point: OperatingPoint, readings: Sequence[Reading]) -> Estima
         added_mva=np.zeros((buses, 2)),
     )
     for island in islands_of(
-        point, AcOptions(), with_open_branches=True, least_impedance_pu=_LEAST_IMPEDANCE_PU
+        point, AcOptions(), known, with_open_branches=True, least_impedance_pu=_LEAST_IMPEDANCE_PU
     ):
         prior, has_power_flow = _prior_of(island)
         search = Search(gather_evidence(prior, readings))

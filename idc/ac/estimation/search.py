@@ -47,7 +47,7 @@ class Search:
         self.alternatives: dict[int, list[int]] = {}  # for each branch that has been switched
 
     def best_fit(self, voltage: Floats) -> Scores:
-        """The voltages move only once no gross fault is left, as one could drag them to collapse."""
+        """The voltages move only when no gross fault is left, as one could make them collapse."""
         for _ in range(_MOST_ROUNDS):
             scores = Scores(Fit(self._evidence, self._belief, voltage))
             is_settled = scores.fit.largest_step <= _TOLERANCE
@@ -62,15 +62,13 @@ class Search:
         return scores
 
     def _rescale(self, scores: Scores) -> float:
-        """Fit the variances of the meters and the loads to their residuals. Returns most growth."""
-        belief, factors = self._belief, []
-        for name, ratio in (("meter_scale", scores.noise_ratio), ("load_scale", scores.load_ratio)):
-            before = getattr(belief, name)
-            scale = before if ratio is None else max(before * ratio, _LEAST_SCALE)
-            if not 1 / _NOISE_STEP < scale / before < _NOISE_STEP:
-                self._belief = replace(self._belief, **{name: scale})
-                factors.append(scale / before)
-        return max(factors, default=1.0)
+        """Fit the meters' and loads' variances to the residuals. Returns the larger factor."""
+        before = self._belief
+        meter_scale = _rescaled(before.meter_scale, scores.noise_ratio)
+        load_scale = _rescaled(before.load_scale, scores.load_ratio)
+        self._belief = replace(before, meter_scale=meter_scale, load_scale=load_scale)
+        factors = {meter_scale / before.meter_scale, load_scale / before.load_scale}
+        return max(factors - {1.0}, default=1.0)
 
     def _change(self, scores: Scores, least_score: float) -> bool:
         """Make the best changes, and return whether there were any."""
@@ -143,6 +141,11 @@ class Search:
             self.alternatives[best.position] = [other.position for other in others]
             self._belief = _changed(undone, best)
         return bool((self._belief.is_closed != before.is_closed).any())
+
+
+def _rescaled(before: float, ratio: float | None) -> float:
+    scale = before if ratio is None else max(before * ratio, _LEAST_SCALE)
+    return before if 1 / _NOISE_STEP < scale / before < _NOISE_STEP else scale
 
 
 def _changed(belief: Belief, suspect: Suspect) -> Belief:

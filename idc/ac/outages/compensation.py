@@ -17,6 +17,7 @@ from idc.ac.outages.lanes import LANES
 from idc.compiling import subroutine
 
 _MOST_PORTS = 160  # an outage that needs more gets a factorisation of its own
+_TRACES_KEPT = 2039  # a prime
 
 
 class Ports(NamedTuple):
@@ -33,6 +34,11 @@ class Ports(NamedTuple):
     inverse: Floats  # the base case's inverse Jacobian, between the ports
     change: Floats  # what the outage adds to the Jacobian, between the ports
     system: Floats  # room for one lane's equations
+    # Ports that were traced lately, each in the place that its row gives it. Neighbouring outages
+    # share buses, and the same few plants keep reaching their limits.
+    traced_row: Ints
+    traced_path: Ints
+    traced: Floats  # its effect, and its reading
 
 
 def empty_ports(base: Linearised) -> Ports:
@@ -54,6 +60,9 @@ def empty_ports(base: Linearised) -> Ports:
         inverse=np.zeros((LANES, most, most)),
         change=np.zeros((LANES, most, most)),
         system=np.zeros((most, most + 1)),
+        traced_row=np.full(_TRACES_KEPT, -1),
+        traced_path=np.zeros((_TRACES_KEPT, length), dtype=np.int64),
+        traced=np.zeros((_TRACES_KEPT, 2, 2 * length)),
     )
 
 
@@ -88,7 +97,17 @@ def _port_of(ports: Ports, lane: int, row: int) -> int:
         return port
     ports.row[lane, port] = row
     path, effect, reading = ports.path[lane], ports.effect[lane], ports.reading[lane]
-    _trace(ports, row, path[port], effect[port], reading[port])
+    kept = row % _TRACES_KEPT
+    if ports.traced_row[kept] != row:
+        ports.traced_row[kept] = row
+        _trace(ports, row, ports.traced_path[kept], ports.traced[kept, 0], ports.traced[kept, 1])
+    for level in range(ports.depth[row // 2] + 1):
+        path[port, level] = ports.traced_path[kept, level]
+        for at in (2 * level, 2 * level + 1):
+            effect[port, at], reading[port, at] = (
+                ports.traced[kept, 0, at],
+                ports.traced[kept, 1, at],
+            )
     for other in range(port + 1):
         shared, beyond = 1, min(ports.depth[row // 2], ports.depth[ports.row[lane, other] // 2]) + 1
         while shared < beyond:

@@ -11,7 +11,7 @@ import numpy as np
 
 from flowgates.arrays import Flags, Ints
 from idc.ac.island import Island
-from idc.ac.newton import Solution, newton
+from idc.ac.newton import Solution, solve_again
 from idc.ac.outages.changes import BaseCase, Change
 from idc.ac.regulation import Plants
 
@@ -25,10 +25,12 @@ def solve_nearby(base: BaseCase, change: Change) -> tuple[Island, Solution]:
     if island.circuit.nodes < _LEAST_ISLAND_NODES or not base.suits(change):
         return island, start
     part, nodes, plants = _part_of(island, *_around(base, change))
-    nearby = newton(part, replace(start, voltage=start.voltage[nodes], limit=start.limit[plants]))
-    voltage = start.voltage.copy()
-    voltage[nodes] = nearby.voltage
-    return island, replace(start, voltage=voltage)
+    nearby = solve_again(
+        part, replace(start, voltage=start.voltage[nodes], limit=start.limit[plants])
+    )
+    voltage, limit = start.voltage.copy(), start.limit.copy()
+    voltage[nodes], limit[plants] = nearby.voltage, nearby.limit
+    return island, replace(start, voltage=voltage, limit=limit)
 
 
 def _around(base: BaseCase, change: Change) -> tuple[Flags, Flags]:

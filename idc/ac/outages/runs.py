@@ -11,7 +11,7 @@ import numpy as np
 from flowgates.arrays import Floats, Ints
 from flowgates.contingency import Contingency
 from flowgates.cut_offs import IslandingError
-from idc.ac.newton import NotConvergedError, newton
+from idc.ac.newton import NotConvergedError, solve_again
 from idc.ac.outages.batch import Linearised, empty_batch, linearise
 from idc.ac.outages.changes import BaseCase, Change, packed
 from idc.ac.outages.compensation import empty_ports
@@ -21,7 +21,7 @@ from idc.ac.outages.solver import Accuracy, Run, record_solved, solve_outages
 from idc.solver import cores
 
 _SCREENING = Accuracy(tolerance_pu=2e-3, most_steps=25)
-_CONFIRMING = Accuracy(tolerance_pu=1e-6, most_steps=100)
+_CONFIRMING = Accuracy(tolerance_pu=1e-5, most_steps=40)
 # Single precision cannot resolve the drop across a branch with more admittance than this.
 _MOST_SINGLE_ADMITTANCE_PU = 2e5
 _LEAST_SINGLE_NODES = 5000  # in a smaller island, it saves less time than it takes to compile
@@ -74,12 +74,12 @@ class OutageStudy:
         screened = _Pass(self, np.float32 if is_single else np.float64, is_final=False)
         screened.solve(range(len(self.contingencies)), threads, advance)
 
-        suspects = {*screened.outcome.worst(places)[1].tolist(), *screened.failed}
-        suspects |= self.wanted.keys() - screened.outcome.not_converged.keys()
+        suspects = set(screened.outcome.worst(places)[1].tolist())
+        suspects |= self.wanted.keys()
         confirmed = _Pass(self, np.float64, is_final=True)
-        confirmed.solve(sorted(suspects), threads, lambda _: None)
+        confirmed.solve(sorted(suspects - set(screened.failed)), threads, lambda _: None)
+        confirmed.solve_each_alone(sorted(screened.failed + confirmed.failed), threads)
         confirmed.outcome.islanding |= screened.outcome.islanding
-        confirmed.outcome.not_converged |= screened.outcome.not_converged
         return confirmed.outcome
 
 
@@ -100,27 +100,41 @@ class _Pass:
         self.failed: list[int] = []
         self._study = study
         self._is_final = is_final
+        self._free: SimpleQueue[_Workspace] = SimpleQueue()
         self._linearised = linearise(study.base, precision)
         self._watch = study.watch if is_final else study.watch._replace(floor=study.screening_floor)
 
     def solve(self, numbers: Sequence[int], threads: int, advance: Callable[[int], None]) -> None:
         size = min(_LARGEST_RUN, len(numbers) // (4 * threads) + 64)
         runs = [numbers[first : first + size] for first in range(0, len(numbers), size)]
+        self._share_out(self._solve_run, runs, threads, advance)
+
+    def solve_each_alone(self, numbers: Sequence[int], threads: int) -> None:
+        self._share_out(
+            self._solve_alone, [[number] for number in numbers], threads, lambda _: None
+        )
+
+    def _share_out(
+        self,
+        solve: Callable[[_Workspace, Sequence[int]], None],
+        runs: Sequence[Sequence[int]],
+        threads: int,
+        advance: Callable[[int], None],
+    ) -> None:
         threads = max(min(threads, len(runs)), 1)
-        free: SimpleQueue[_Workspace] = SimpleQueue()
-        for _ in range(threads):
+        for _ in range(threads - len(self.outcome.findings)):
             workspace = _Workspace(
                 self._linearised, self._watch, self._study.places + _SPARE_PLACES
             )
             self.outcome.findings.append(workspace.findings)
-            free.put(workspace)
+            self._free.put(workspace)
 
         def solve_run(run: Sequence[int]) -> int:
-            workspace = free.get()
+            workspace = self._free.get()
             try:
-                self._solve_run(workspace, run)
+                solve(workspace, run)
             finally:
-                free.put(workspace)
+                self._free.put(workspace)
             return len(run)
 
         pool = ThreadPoolExecutor(threads)
@@ -147,25 +161,15 @@ class _Pass:
             self._linearised, batch, workspace.ports, run, accuracy, self._watch, findings
         )
         self._keep_answers(run)
-        for number in sorted(changes.keys() - set(run.names[run.is_solved].tolist())):
-            if self._is_final:
-                self._solve_alone(workspace, number, changes[number])
-            else:
-                self._set_aside(number, changes[number])
+        self.failed += changes.keys() - set(run.names[run.is_solved].tolist())
 
-    def _set_aside(self, number: int, change: Change) -> None:
-        try:
-            solve_nearby(self._study.base, change)
-        except NotConvergedError as error:
-            self.outcome.not_converged[number] = error.cause
-        else:
-            self.failed.append(number)
-
-    def _solve_alone(self, workspace: _Workspace, number: int, change: Change) -> None:
+    def _solve_alone(self, workspace: _Workspace, numbers: Sequence[int]) -> None:
         """Newton's method decides, with a new factorisation at each step."""
-        base = self._study.base
+        base, (number,) = self._study.base, numbers
+        change = base.change_of(self._study.contingencies[number])
+        assert change is not None
         try:
-            solution = newton(*solve_nearby(base, change), _PATIENCE)
+            solution = solve_again(*solve_nearby(base, change), _PATIENCE, _CONFIRMING.tolerance_pu)
         except NotConvergedError as error:
             self.outcome.not_converged[number] = error.cause
             return

@@ -178,3 +178,14 @@ def test_with_reactive_limits_the_screen_equals_newton_s_method(seams, monkeypat
     found = [float(row["loading_percent"]) for row in rows if row["contingent"]]
     assert len(found) > 20
     assert found == approx(sorted(worst[is_listed], reverse=True), abs=0.01)
+
+
+def test_a_unit_comes_off_its_limit_to_save_an_outage(screen, monkeypatch):
+    """Bus 2's unit starts at its minimum. Held there, one circuit could not carry the load."""
+    monkeypatch.setattr(runs, "_SCREENING", runs._SCREENING._replace(most_steps=1))
+    units = [unit(1, 1100), unit(2, 0, voltage_pu=0.9, mvar=(0, 999))]
+    case = model(1100, 0, bus=[bus(1, 3), bus(2, 2)], unit=units)
+    con = "CONTINGENCY SECOND\nOPEN BRANCH FROM BUS 1 TO BUS 2 CKT 2\nEND\nEND\n"
+    # At 0.9 pu, sin(angle) is 11 x 0.05 / 0.9, and (1 - 0.9 cos(angle)) / 0.05 is 5.7522 pu.
+    found = screen(case=case, con=con).numbers("loading_percent", "monitored", "contingent")
+    assert found["1_2_1 SECOND"] == approx(abs(1100 + 575.22j) / 1.5, abs=0.01)

@@ -42,7 +42,7 @@ def _check(
     inputs: InputSet, change: Callable[[AcCase], AcCase], names: Sequence[str], is_emergency: bool
 ) -> AcCheck:
     case = ac_case_of(inputs)
-    basis: AcBasis = "estimate" if case.correction else "power-flow"
+    basis: AcBasis = "estimate" if case.is_estimated else "power-flow"
     stage = "as the grid is now"
     try:
         before = case.solve()

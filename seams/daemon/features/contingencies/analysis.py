@@ -7,7 +7,6 @@ from flowgates.network import NetworkError
 from flowgates.readings import Reading
 from flowgates.topology import join_names
 from idc.ac.case import AcCase
-from idc.ac.estimation.estimator import estimate_state
 from idc.ac.screening import AcScreening, screen_ac
 from seams.formats.faults import InputError
 from seams.formats.source import Source
@@ -40,7 +39,7 @@ def analyse(request: Request) -> Findings:
     case = request.case
     if request.readings is not None:
         try:
-            estimate = estimate_state(case.point, request.readings)
+            estimate = case.estimate(request.readings)
             case = case.as_estimated(estimate)
             findings.warnings += estimate.warnings
             findings.basis = "estimate"

@@ -8,9 +8,9 @@ import numpy as np
 from flowgates.network import NetworkError
 from flowgates.readings import STATUS_KINDS, Reading
 from idc.ac.case import AcCase
-from idc.ac.estimation.estimator import Estimate, estimate_state
+from idc.ac.estimation.estimator import Estimate
 from idc.ac.island import AcOptions
-from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.features.grid.topology import estimate_of, grid_of
 from seams.daemon.features.telemetry.service import (
     readings_in_force,
     stale_before,
@@ -47,7 +47,7 @@ def estimation_key(inputs: InputSet) -> Hashable:
 @derived(estimation_key)
 def _estimation_of(inputs: InputSet) -> Estimation:
     try:
-        estimate = estimate_state(unbalanced_state_of(inputs), fresh_readings_of(inputs))
+        estimate = metered_ac_case_of(inputs).estimate(fresh_readings_of(inputs))
     except NetworkError as error:
         return Estimation(failure=str(error))
     return Estimation(estimate, failure=next(iter(estimate.warnings), None))
@@ -58,9 +58,13 @@ def estimation_of(inputs: InputSet) -> Estimation:
 
 
 def metered_ac_case_of(inputs: InputSet) -> AcCase:
-    """The model with its metered outputs, loads and statuses."""
+    """The model with its metered outputs, loads and statuses, and any snapshot's voltages."""
     options = AcOptions(reactive_limits=inputs.config.ac.reactive_limits)
-    return AcCase(unbalanced_state_of(inputs), options)
+    case = AcCase(unbalanced_state_of(inputs), options)
+    if snapshot := estimate_of(inputs):
+        modelled_pu = np.nan_to_num(grid_of(inputs).network.buses.voltage_pu)
+        return case.with_set_points(modelled_pu + snapshot.voltage_pu)
+    return case
 
 
 def ac_case_of(inputs: InputSet) -> AcCase:

@@ -9,7 +9,9 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import ring
+from seams.daemon.features.contingencies.analysis import analyse
+from seams.daemon.features.contingencies.service import analyse_if_changed
+from tests.support import ring, twin_lines
 from tests.support.files import rows_of
 from tests.support.ring import DAY, tag_row
 
@@ -270,6 +272,24 @@ def test_a_what_if_shows_the_overload_and_enters_nothing(api, visit):
     user.press("Show the effect")
     expect(user.cells("What if", "FG")).to_contain_text(["FG", "75.0", "300.0", "90.0", "Over"])
     assert api.items("/outages") == []
+
+
+def test_an_overload_in_ac_is_checked_and_its_flowgate_accepted(api, visit):
+    api.put("/model", twin_lines.model())
+    api.run("14:00")
+    analyse_if_changed(api.daemon, analyse)
+    user = visit(api, *COORDINATOR)
+    alarm = user.card("Alarms").get_by_role("listitem").filter(has_text="1_2_2 flo 1_2_1")
+    expect(alarm).to_contain_text("with a limit of 129.5 MW")
+    alarm.get_by_role("button", name="Accept").click()
+    expect(user.page.locator("#toast")).to_contain_text("Accepted: Add the temporary flowgate")
+    assert "1_2_2 flo 1_2_1" in [flow["flowgate"] for flow in api.items("/flows")]
+
+    user.follow("Outages")
+    user.type({"If lost: from bus": 1, "If lost: to bus": 2})
+    user.press("Show the effect")
+    user.press("Check in AC")
+    expect(user.cells("What if", "118.0")).to_have_text(["1_2_2", "160.0", "75.7", "118.0"])
 
 
 def test_the_seams_show_scheduled_against_actual_flow(congested, visit):

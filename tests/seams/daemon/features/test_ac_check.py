@@ -56,6 +56,15 @@ def test_a_unit_that_the_model_has_off_counts_once_it_is_metered(api):
     assert flows(api.get("/what-if", **SECOND_CIRCUIT, ac=True)["ac"])["FG"] == approx((30, 60))
 
 
+def test_the_units_hold_a_snapshot_s_voltages(api):
+    # The case solved at 1.05 pu: V^4 + (2 Q X - 1.05^2) V^2 + X^2 (P^2 + Q^2) = 0 gives 1.03479 pu
+    # and 2.110 degrees with both circuits. With one, V^2 is 1.03545 and it absorbs 14.100 Mvar.
+    buses = ["1,'B1',230,3,1,1,1,1.05,0", "2,'B2',230,1,2,1,1,1.03479,-2.110"]
+    api.post("/snapshot", twin_lines.model(bus=buses))
+    check = api.get("/what-if", **SECOND_CIRCUIT, ac=True)["ac"]
+    assert check["flowgates"][0]["flow_after_mvar"] == approx(74.100, abs=1e-3)
+
+
 def test_a_preview_moves_the_cut_tags_in_ac(api, seams, monkeypatch):
     api.post("/tags", [tag_row("T", 160, path="MON>NEXT")])
     api.run("14:30")
