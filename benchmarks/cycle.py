@@ -2,7 +2,8 @@
 
 import json
 import tempfile
-from contextlib import closing, contextmanager
+import time
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +11,20 @@ import numpy as np
 from benchmarks import load
 from seams.config import Config
 from seams.daemon.app import create_daemon
+from seams.daemon.features.contingencies.service import latest_report
+from seams.daemon.features.contingencies.worker import analysing
 from seams.daemon.features.cycle.service import run_present_interval
 from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
+from seams.daemon.features.grid.flowgates import flowgates_of
 from seams.daemon.features.grid.service import FLOWGATE_UPLOAD, MODEL_UPLOAD
 from seams.daemon.features.grid.topology import grid_of
 from seams.daemon.features.tags.intake import take_tags
+from seams.daemon.features.what_if.service import study_outage
 from seams.daemon.runtime.access import DAEMON
+from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.seeding import seed
 from seams.formats.source import Source, open_source
+from seams.schemas.what_if import WhatIfQuery
 from seams.store.database import Database
 
 
@@ -65,6 +72,28 @@ def main():
         )
         print(f"{len(results.coordination)} coordinating, ${results.cost:,.0f}/h")
         print(f"Peak memory: {load.peak_gb():.2f} GB")
+        beside_the_analysis(daemon)
+
+
+def beside_the_analysis(daemon):
+    """Cycles run every ten seconds until the first contingency analysis has ended."""
+    began, cycle_seconds = time.perf_counter(), []
+    with analysing(daemon):
+        while True:
+            cycle_seconds.append(load.timed(lambda: do(daemon, run_present_interval), 1)[0])
+            time.sleep(10)
+            with suppress(ConflictError):
+                report = do(daemon, latest_report)
+                break
+    print(
+        f"{len(cycle_seconds)} cycles beside the analysis: median {np.median(cycle_seconds):.2f} s, "
+        f"worst {max(cycle_seconds):.2f} s. It solved {report.outages:,} outages within "
+        f"{time.perf_counter() - began:.0f} s"
+    )
+    line = do(daemon, lambda work: flowgates_of(work.inputs))[0].monitored[0]
+    query = WhatIfQuery(from_bus=line.from_bus, to_bus=line.to_bus, circuit=line.circuit, ac=True)
+    seconds, reply = load.timed(lambda: do(daemon, study_outage, query), 3)
+    print(f"A what-if with its AC check: {seconds:.1f} s; {reply.ac.failure or 'it converges'}")
 
 
 if __name__ == "__main__":

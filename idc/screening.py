@@ -68,7 +68,7 @@ class ContingencyFlow:
     def can_be_relieved_by_mw(self) -> bool:
         """Whether a flowgate can stand for this: it has MW to cut, and moves no bus's load."""
         moves_a_bus = bool(self.contingency and self.contingency.changes)
-        return abs(self.flow_mw) >= self.limit_mw and not moves_a_bus
+        return abs(self.flow_mw) >= _LEAST_LIMIT_SHARE * self.rating_mw and not moves_a_bus
 
 
 @dataclass(frozen=True)

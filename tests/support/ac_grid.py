@@ -117,7 +117,14 @@ class AcGrid:
         net.gen["slack_weight"] = net.gen.p_mw.clip(lower=0) * net.gen.in_service
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            pp.runpp(net, distributed_slack=True, numba=False, init="dc", max_iteration=30)
+            pp.runpp(
+                net,
+                distributed_slack=True,
+                numba=False,
+                lightsim2grid=False,
+                init="dc",
+                max_iteration=30,
+            )
 
     def follow(self, dispatch_mw):
         units = self.net.gen

@@ -93,7 +93,13 @@ class PandapowerCase(PeerCase):
         start = {"init_vm_pu": self._start[0], "init_va_degree": self._start[1]}
         with np.errstate(invalid="ignore"):  # it divides by the units' infinite ranges
             pandapower.runpp(
-                net, trafo_model="pi", max_iteration=30, numba=False, **start, **options
+                net,
+                trafo_model="pi",
+                max_iteration=30,
+                numba=False,
+                lightsim2grid=False,
+                **start,
+                **options,
             )
         flows = np.zeros((len(self.names), 2), dtype=complex)
         for kind, rows in self._branches.groupby("element_type"):

@@ -43,6 +43,10 @@ def update_analysis_alarms(
     _reconcile(work, _active_where(work, col(Alarm.kind).in_(kinds)), conditions)
 
 
+def active_subjects(work: UnitOfWork, kind: AlarmKind) -> set[str]:
+    return {alarm.subject for alarm in work.session.exec(_ACTIVE.where(Alarm.kind == kind))}
+
+
 def _active_where(work: UnitOfWork, is_wanted: ColumnElement[bool]) -> dict[ConditionKey, Alarm]:
     alarms = work.write().exec(_ACTIVE.where(is_wanted))
     return {(alarm.kind, alarm.subject): alarm for alarm in alarms}
@@ -133,12 +137,13 @@ def list_alarms(work: UnitOfWork, query: AlarmQuery) -> Page[AlarmView]:
     if query.flowgate:
         found = found.where(Alarm.flowgate == query.flowgate)
 
-    def rank(alarm: Alarm) -> tuple[bool, bool, bool, int]:
+    def rank(alarm: Alarm) -> tuple[bool, bool, bool, bool, int]:
         is_active = alarm.cleared_at is None
         return (
             is_active,
             is_active and alarm.is_irol,
             is_active and alarm.kind in _OVERLOADS,
+            is_active and alarm.kind == "contingency",
             alarm.number,
         )
 

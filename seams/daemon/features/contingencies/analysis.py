@@ -16,6 +16,8 @@ from seams.schemas.ac import AcBasis
 
 # A flowgate may cover a branch's worst outage and not the next, so a few are kept.
 _OUTAGES_PER_BRANCH = 3
+# An overload's alarm lasts until it is this share under its rating, so that it does not flap.
+DEAD_BAND = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,9 @@ def analyse(request: Request) -> Findings:
     scope = ac_scope(study, state, request.least_kv, has_mon="mon" in request.files)
     if not scope.monitored and not scope.flowgates:
         findings.warnings.append(f"no branch of {request.least_kv:g} kV or above has a rating")
-    findings.screening = screen_ac(state, replace(scope, worst=_OUTAGES_PER_BRANCH))
+    findings.screening = screen_ac(
+        state, replace(scope, loading=1 - DEAD_BAND, worst=_OUTAGES_PER_BRANCH)
+    )
     if names := [lost.name for lost, _ in findings.screening.unsolved]:
         findings.warnings.append(
             f"outages that split the network are left out: {join_names(names)}"

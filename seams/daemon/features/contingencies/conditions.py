@@ -1,6 +1,6 @@
 """The findings of a contingency analysis that call for an alarm."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from flowgates.contingency import Contingency
@@ -14,6 +14,7 @@ from idc.screening import ContingencyFlow
 from seams.daemon.features.alarms.conditions import MOST_OF_A_KIND, Condition, limited
 from seams.daemon.features.alarms.tables import Proposal
 from seams.daemon.features.case.measurement import measured_on_branches
+from seams.daemon.features.contingencies.analysis import DEAD_BAND
 from seams.daemon.features.grid.factors import power_flow_of
 from seams.daemon.features.grid.inputs import FLOWGATES
 from seams.daemon.features.grid.topology import authorities_of
@@ -28,10 +29,19 @@ def failed(inputs: InputSet, cause: str) -> Condition:
 
 
 def conditions_of(
-    inputs: InputSet, uncovered: Sequence[ContingencyFlow], screening: AcScreening
+    inputs: InputSet,
+    uncovered: Sequence[ContingencyFlow],
+    screening: AcScreening,
+    alarmed: Collection[str],
 ) -> Iterator[Condition]:
-    """`uncovered` are the overloads that no flowgate covers, the worst first."""
-    yield from limited(_overloads(inputs, uncovered), "branches are overloaded in AC")
+    """No flowgate covers the flows in `uncovered`. `alarmed` names those that have an alarm."""
+
+    def urgency(pair: ContingencyFlow) -> float:
+        return pair.loading + DEAD_BAND * (pair.name in alarmed)
+
+    urgent = sorted((pair for pair in uncovered if urgency(pair) >= 1), key=urgency, reverse=True)
+    # The worst is raised last, as the newest alarm is listed first.
+    yield from reversed(limited(_overloads(inputs, urgent), "branches are overloaded in AC"))
     yield from _voltages(loaded_grid_of(inputs), screening)
     if names := [lost.name for lost, _ in screening.not_converged]:
         text = f"The AC power flow has no solution after the loss of {join_names(names)}."

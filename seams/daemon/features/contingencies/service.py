@@ -8,7 +8,7 @@ from sqlmodel import delete, select
 from idc.coverage import Coverage
 from seams.config import Config
 from seams.daemon.features.ac_check.views import MOST_LISTED, view_overload, view_voltage
-from seams.daemon.features.alarms.service import update_analysis_alarms
+from seams.daemon.features.alarms.service import active_subjects, update_analysis_alarms
 from seams.daemon.features.case.service import case_of
 from seams.daemon.features.contingencies.analysis import Findings, Request
 from seams.daemon.features.contingencies.conditions import conditions_of, failed
@@ -73,6 +73,7 @@ def _store(daemon: Daemon, inputs: InputSet, findings: Findings, studied: str) -
     with daemon.work(DAEMON) as work:
         names = FLOWGATES.name, TEMPORARY_FLOWGATES.name
         latest = {name: version for name, version in work.inputs.versions.items() if name in names}
+        alarmed = active_subjects(work, "contingency")
     inputs = replace(inputs, versions={**inputs.versions, **latest})
     screening = findings.screening
     coverage = Coverage(case_of(inputs))
@@ -80,8 +81,9 @@ def _store(daemon: Daemon, inputs: InputSet, findings: Findings, studied: str) -
     if findings.failure:
         conditions = [failed(inputs, findings.failure)]
     else:
-        uncovered = [pair for pair, flowgate in overloads if not flowgate and pair.loading >= 1]
-        conditions = list(conditions_of(inputs, uncovered, screening))
+        uncovered = [pair for pair, flowgate in overloads if not flowgate]
+        conditions = list(conditions_of(inputs, uncovered, screening, alarmed))
+    overloads = [(pair, flowgate) for pair, flowgate in overloads if pair.loading >= 1]
     report = ContingencyReport(
         state_at=inputs.at,
         finished_at=daemon.now(),

@@ -106,6 +106,16 @@ def test_a_flowgate_covers_an_overload_only_if_its_limit_is_low_enough(start, li
     }
 
 
+def test_an_alarm_does_not_flap_at_the_rating(start):
+    # One circuit carries 148.6 MVA at 130.5 MW, 150.5 at 132.5 and 147.6 at 129.5.
+    api = start()
+    found = []
+    for line_mw in (130.5, 132.5, 130.5, 129.5):
+        meter(api, 160 - line_mw)
+        found.append([alarm["id"] for alarm in analysed(api)])
+    assert found == [[], [2, 1], [2, 1], []]
+
+
 def test_the_offered_limit_is_lower_by_what_the_flowgate_cannot_see(start):
     api = start()
     api.post("/telemetry", "kind,name,value\nbranch,1_2_1,75\nbranch,1_2_2,75")

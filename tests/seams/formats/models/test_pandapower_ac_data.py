@@ -53,7 +53,9 @@ def every_kind_of_ac_element():
 )
 def test_a_solved_network_balances_at_pandapowers_voltages(build):
     net = build()
-    pp.runpp(net, calculate_voltage_angles=True, numba=False, tolerance_mva=1e-9)
+    pp.runpp(
+        net, calculate_voltage_angles=True, numba=False, lightsim2grid=False, tolerance_mva=1e-9
+    )
     network = read("net.json", pp.to_json(net))
 
     mismatch = mismatch_mva(network)
