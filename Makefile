@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 snapshots: .venv/installed-dev
 	$(BIN)/python -m tests.support.snapshots
 
-BENCHMARKS ?= peers surge sweep powsybl ac_agreement ac_outages ac_speed estimator impacts cycle commands week api limits hostile meters sced settlement coordination interchange
+BENCHMARKS ?= peers surge sweep powsybl ac_agreement ac_outages ac_speed estimator impacts cycle look_ahead commands week api limits hostile meters sced settlement coordination interchange
 
 bench: export PYTHONDONTWRITEBYTECODE =
 bench: .venv/installed-dev

@@ -86,8 +86,8 @@ def beside_the_analysis(daemon):
                 report = do(daemon, latest_report)
                 break
     print(
-        f"{len(cycle_seconds)} cycles beside the analysis: median {np.median(cycle_seconds):.2f} s, "
-        f"worst {max(cycle_seconds):.2f} s. It solved {report.outages:,} outages within "
+        f"{len(cycle_seconds)} cycles meanwhile: median {np.median(cycle_seconds):.2f} s, "
+        f"worst {max(cycle_seconds):.2f} s. The analysis solved {report.outages:,} outages within "
         f"{time.perf_counter() - began:.0f} s"
     )
     line = do(daemon, lambda work: flowgates_of(work.inputs))[0].monitored[0]

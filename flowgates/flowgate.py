@@ -80,6 +80,7 @@ class Flowgate(FlowgateDefinition):
     until: datetime | None = None  # when a temporary flowgate expires
     substitute_for: str | None = None
     other_direction: str | None = None  # the flowgate that watches the same flow in reverse
+    start: datetime | None = None  # when a temporary flowgate comes into force, if not at once
 
     @property
     def definition(self) -> FlowgateDefinition:

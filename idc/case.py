@@ -31,5 +31,5 @@ class Case:
 
 def limits_mw(factors: Factors, ratings: Ratings) -> Floats:
     """Return each flowgate's limit. It is infinite if there is none or the status is not `ok`."""
-    limits = (ratings[flowgate.name].limit_mw for flowgate in factors.flowgates)
-    return np.where(factors.usable, [np.inf if mw is None else mw for mw in limits], np.inf)
+    limits = [ratings[flowgate.name].bound_mw for flowgate in factors.flowgates]
+    return np.where(factors.usable, limits, np.inf)

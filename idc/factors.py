@@ -202,6 +202,24 @@ def _by_zone(grid: Grid, bus_mw: Floats) -> sparse.csr_array:
     return (selector(zone, len(grid.zones)).T @ sparse.diags_array(bus_mw)).tocsr()
 
 
+def with_columns(factors: Factors, columns: Ints) -> Factors:
+    """Return the factors of some flowgates alone. They give flows and impacts, but no new solve."""
+    regulated = factors.regulated
+    return replace(
+        factors,
+        flowgates=tuple(factors.flowgates[column] for column in columns.tolist()),
+        status=tuple(factors.status[column] for column in columns.tolist()),
+        views=(),
+        unit_gsf=factors.unit_gsf.take(columns, axis=1),
+        zone_load_flow_mw=factors.zone_load_flow_mw[:, columns],
+        dc_from_gsf=factors.dc_from_gsf[:, columns],
+        dc_to_gsf=factors.dc_to_gsf[:, columns],
+        shifter_mw_per_degree=factors.shifter_mw_per_degree[:, columns],
+        location_gsf={name: gsf[columns] for name, gsf in factors.location_gsf.items()},
+        regulated=regulated and replace(regulated, per_mw=regulated.per_mw[:, columns]),
+    )
+
+
 def with_bus_loads(factors: Factors, grid: Grid) -> Factors:
     """Return the factors on a grid that differs only in its loads. No PAR may be regulating.
 

@@ -32,6 +32,10 @@ class ParGroups:
     fixed_angle_factors: Factors  # the flowgates' factors, with every PAR at a fixed angle
     interfaces: Factors
 
+    @property
+    def names(self) -> list[str]:
+        return [group.name for group in self.groups]
+
     @cached_property
     def row(self) -> dict[str, int]:
         """The row of each live phase shifter in the tables of shifters, by its name."""
@@ -60,7 +64,7 @@ class ParGroups:
 
     def deviation_mw(self, point: OperatingPoint, transfers: Sequence[Transfer]) -> Floats:
         """Return each interface's actual flow, DC lines included, less its target."""
-        names = [group.name for group in self.groups]
+        names = self.names
         target_mw = scheduled_mw(transfers, names) + [group.base_mw for group in self.groups]
         return np.asarray(
             self.interfaces.flow_mw(point) + dc_border_flow_mw(point, names) - target_mw
@@ -102,24 +106,25 @@ class ParGroups:
 
         `exports_mw` has the change of each location's export, and of each border's schedule.
         """
-        free = self.fixed_angle_factors
-        shift_deg = np.zeros(len(free.grid.topology.live_branch))
-        regulating = [index for index, state in enumerate(states) if state == "holding"]
-        if not regulating:
-            return shift_deg
         gsf = self.interfaces.location_gsf
-        names = [group.name for group in self.groups]
         short_mw = np.array(
             [
                 exports_mw.get(name, 0.0) - exports_mw.get(reversed_border(name), 0.0)
-                for name in names
+                for name in self.names
             ]
         )
         for location in exports_mw.keys() & gsf.keys():
             short_mw -= exports_mw[location] * gsf[location]
-        moves = self.directions[regulating]
-        mw_per_move = moves @ self.interfaces.shifter_mw_per_degree[:, regulating]
-        shift_deg[free.shifters] = np.linalg.solve(mw_per_move.T, short_mw[regulating]) @ moves
+        return self.shifts_for(states, short_mw)
+
+    def shifts_for(self, states: Sequence[ParState], added_mw: Floats) -> Floats:
+        """Return how far each branch's shift moves, to add MW to each regulated interface."""
+        free = self.fixed_angle_factors
+        shift_deg = np.zeros(len(free.grid.topology.live_branch))
+        if regulating := [index for index, state in enumerate(states) if state == "holding"]:
+            moves = self.directions[regulating]
+            mw_per_move = moves @ self.interfaces.shifter_mw_per_degree[:, regulating]
+            shift_deg[free.shifters] = np.linalg.solve(mw_per_move.T, added_mw[regulating]) @ moves
         return shift_deg
 
     def regulated_factors(self, states: Sequence[ParState]) -> Factors:

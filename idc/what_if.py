@@ -8,6 +8,7 @@ import numpy as np
 
 from flowgates.arrays import Floats, Ints
 from flowgates.flowgate import Element, FlowgateDefinition, Status
+from flowgates.grid import Grid
 from flowgates.operating_point import OperatingPoint
 from idc import kernels
 from idc.factors import Factors, compute_factors
@@ -156,3 +157,9 @@ def _interacting_flowgates(factors: Factors, branch: int, ptdf: Floats, lodf: Fl
     for view in factors.views[1:]:
         interacts[view.members] = True
     return np.flatnonzero(interacts & factors.usable)
+
+
+def possible_transfers(grid: Grid, transfers: Sequence[Transfer]) -> list[Transfer]:
+    """Leave out the tags whose ends are no longer connected."""
+    barred = grid.impossible_transfers((transfer.source, transfer.sink) for transfer in transfers)
+    return [transfer for transfer in transfers if (transfer.source, transfer.sink) not in barred]

@@ -21,7 +21,14 @@ __all__ = ["Client", "DaemonError"]
 
 Reply = TypeVar("Reply")
 
-_REPLACED_WHOLE = "model", "flowgates", "entitlements", "historic-flows", "interfaces"
+_REPLACED_WHOLE = (
+    "model",
+    "flowgates",
+    "entitlements",
+    "historic-flows",
+    "interfaces",
+    "rating-resources",
+)
 _POLICY = CallPolicy(
     silence_seconds=300,
     attempt_seconds=3600,
@@ -133,8 +140,10 @@ class Client:
             schemas.common.Page[schemas.intervals.FlowgateResult], "/flowgates", limit=5000
         )
 
-    def flowgate(self, name: str) -> schemas.intervals.FlowgateView:
-        return self._call(schemas.intervals.FlowgateView, "GET", f"/flowgates/{_quoted(name)}")
+    def flowgate(self, name: str, *, dispatched: bool = False) -> schemas.intervals.FlowgateView:
+        """The impacts add up to the measured flow, or if asked, to the dispatched flow."""
+        path = f"/flowgates/{_quoted(name)}{'/dispatched' if dispatched else ''}"
+        return self._call(schemas.intervals.FlowgateView, "GET", path)
 
     def run_interval(self) -> schemas.intervals.IntervalView:
         return self._call(schemas.intervals.IntervalView, "POST", "/intervals")
@@ -167,6 +176,11 @@ class Client:
     def tlr_log(self, start: datetime, end: datetime) -> Iterator[schemas.tlr.LogEntry]:
         return self._all(
             schemas.common.Page[schemas.tlr.LogEntry], "/tlr-log", start=start, end=end
+        )
+
+    def tlr_events(self, start: datetime, end: datetime) -> Iterator[schemas.tlr.TlrEvent]:
+        return self._all(
+            schemas.common.Page[schemas.tlr.TlrEvent], "/tlr-events", start=start, end=end
         )
 
     def settlement(self, start: datetime, end: datetime) -> schemas.settlement.Settlement:

@@ -140,6 +140,8 @@ class InputFiles(Section):
     pars: File | None = None
     interfaces: File | None = None
     tags: File | None = None
+    rating_resources: File | None = None
+    ratings: File | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     revision: int | None = None
@@ -245,6 +247,25 @@ class OpcUa(Section):
         return self
 
 
+class Trolie(Section):
+    url: str
+    token_url: str
+    client_id: str
+    client_secret_file: File
+    scope: str = "read:operating-snapshot"
+    ca_file: File | None = None
+    monitoring_set: str | None = None
+    snapshots: list[Literal["real-time", "forecast"]] = ["real-time", "forecast"]
+    form: Literal["plain", "detailed", "slim"] = "plain"
+    poll_seconds: int = Field(default=60, ge=1, le=3600)
+
+    @model_validator(mode="after")
+    def _private_or_encrypted(self) -> "Trolie":
+        check_url(self.url)
+        check_url(self.token_url)
+        return self
+
+
 class Deadlines(Section):
     on_time_minutes: Minutes = Timing.on_time_minutes
     answer_minutes: Minutes = Timing.answer_minutes
@@ -332,6 +353,7 @@ class Config(Section):
     tags: Tags = Tags()
     snapshots: Snapshots = Snapshots()
     opcua: dict[str, OpcUa] = {}  # each server, by a name for its alarm
+    trolie: dict[str, Trolie] = {}  # likewise
     deadlines: Deadlines = Deadlines()
     registry: Registry = Registry()
     buy_through: BuyThrough = BuyThrough()

@@ -1,11 +1,11 @@
-"""Every outgoing call to a daemon, by the client or a peer: time-outs, retries and limits."""
+"""Every outgoing call, by the client, a peer or a feed: time-outs, retries and limits."""
 
 import ipaddress
 import ssl
 import time
 import urllib.parse
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import urllib3
 
@@ -37,6 +37,7 @@ class HttpReply:
     status: int
     reason: str
     content: bytes
+    headers: Mapping[str, str] = field(default_factory=dict)  # by names in lower case
 
 
 def is_loopback(host: str) -> bool:
@@ -51,7 +52,7 @@ def check_url(url: str) -> None:
     parts = urllib.parse.urlsplit(url)
     is_local = parts.scheme == "http" and is_loopback(parts.hostname or "")
     if parts.scheme != "https" and not is_local:
-        raise ValueError("a daemon's URL must be https://, or http:// on loopback")
+        raise ValueError("the URL must be https://, or http:// on loopback")
 
 
 class Transport:
@@ -91,7 +92,7 @@ class Transport:
         while True:
             attempts += 1
             try:
-                reply = self._attempt(method, target, headers, body)
+                reply = self.exchange(method, target, headers, body)
             except NoAnswerError as error:
                 if isinstance(error, _ReplyTooLargeError) or not may_retry():
                     raise
@@ -100,9 +101,10 @@ class Transport:
                     return reply
             time.sleep(policy.pause_seconds)
 
-    def _attempt(
+    def exchange(
         self, method: str, target: str, headers: Mapping[str, str], body: bytes | None
     ) -> HttpReply:
+        """Make one attempt at any path of the same server."""
         deadline = time.monotonic() + self._policy.attempt_seconds
         try:
             with self._pools() as pools, pools.connection_from_url(self._url) as pool:
@@ -119,7 +121,8 @@ class Transport:
                 )
                 with response:
                     content = self._read(response, deadline)
-                return HttpReply(response.status, response.reason or "", content)
+                named = {name.lower(): value for name, value in response.headers.items()}
+                return HttpReply(response.status, response.reason or "", content, named)
         except (urllib3.exceptions.HTTPError, OSError) as error:
             raise NoAnswerError(str(error.__cause__ or error.__context__ or error)) from None
 

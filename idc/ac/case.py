@@ -13,6 +13,8 @@ from idc.ac.estimation.estimator import Estimate, estimate_state
 from idc.ac.island import AcOptions, Correction
 from idc.ac.power_flow import AcState, solve_ac
 
+_LEAST_RATING_MVA = 0.1  # a loading is divided by its rating
+
 
 @dataclass(frozen=True, eq=False)
 class AcCase:
@@ -28,6 +30,20 @@ class AcCase:
     def estimate(self, readings: Sequence[Reading]) -> Estimate:
         """Raises NetworkError."""
         return estimate_state(self.point, readings, self.correction)
+
+    def with_ratings(self, ratings_mva: Mapping[int, tuple[float, float]]) -> "AcCase":
+        """Return the case with new normal and emergency ratings for some branches."""
+        if not ratings_mva:
+            return self
+        grid = self.point.grid
+        table = grid.network.branches
+        normal, emergency = table.rating_mw.copy(), table.rating_b_mva.copy()
+        rated = np.maximum(list(ratings_mva.values()), _LEAST_RATING_MVA)
+        normal[list(ratings_mva)], emergency[list(ratings_mva)] = rated.T
+        branches = replace(table, rating_mw=normal, rating_b_mva=emergency)
+        network = replace(grid.network, branches=branches)
+        grid = replace(grid, network=network, topology=replace(grid.topology, network=network))
+        return replace(self, point=replace(self.point, grid=grid))
 
     def with_set_points(self, voltage_pu: Floats) -> "AcCase":
         """Return the case with each unit holding this voltage at its bus, wherever it is known."""

@@ -33,6 +33,14 @@ class FlowgateSituation:
     market_claims: Sequence[CurtailableFlow] = ()  # forward market flow, by priority
     metered_mw: float = 0.0
     timing: Timing = field(default_factory=Timing)
+    next_hour_limit_mw: float | None = None  # the lowest in that hour; by default, as it is now
+    next_hour_change_mw: float = 0.0  # the most that loads, wind and outages will add in that hour
+
+    def limit_for(self, level: Level) -> float:
+        """Return the limit at the time that an order of this level takes effect."""
+        if level.next_hour and self.next_hour_limit_mw is not None:
+            return self.next_hour_limit_mw
+        return self.limit_mw
 
     @property
     def current(self) -> Order | None:
@@ -154,13 +162,17 @@ def reissue_due(orders: Sequence[Order], at: datetime, timing: Timing) -> list[O
 
 
 def reissue(situation: FlowgateSituation, last: Order) -> Order:
-    """Reallocate for the next hour, so that tags load the flowgate no more than they may now."""
+    """Reallocate for the next hour, so that tags load the flowgate no more than they may now.
+
+    A change of rating comes off what they may load, unless the last order was planned on it.
+    """
     level = Level.REALLOCATE_FIRM if last.level.cuts_firm else Level.REALLOCATE_NON_FIRM
-    return plan(
-        situation,
-        level,
-        max(0.0, _impact_mw(curtailable_flows(situation, level)) - last.allowed_mw),
-    )
+    allowed_mw = last.allowed_mw
+    change_mw = situation.limit_for(level) - situation.limit_mw
+    if last.effective_at <= situation.at and math.isfinite(change_mw):
+        allowed_mw += change_mw
+    relief_mw = max(0.0, _impact_mw(curtailable_flows(situation, level)) - allowed_mw)
+    return plan(situation, level, relief_mw)
 
 
 def curtailable_flows(situation: FlowgateSituation, level: Level) -> list[CurtailableFlow]:

@@ -16,7 +16,7 @@ def unrelieved_mw(situation: FlowgateSituation, level: Level) -> float:
     now = situation.at
     present_orders = list(in_force(situation.orders, now).values())
     other_orders = situation.other_orders(order.effective_at)
-    flow_mw = situation.economic_mw
+    flow_mw = situation.economic_mw + (situation.next_hour_change_mw if level.next_hour else 0.0)
     flow_mw += sum(
         claim.mw * claim.tdf for claim in curtailable_flows(situation, level) if not claim.is_market
     )
@@ -48,10 +48,11 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
         ("now", now_mw, Level.CURTAIL_NON_FIRM, Level.CURTAIL_FIRM),
         ("next hour", next_mw, Level.REALLOCATE_NON_FIRM, Level.REALLOCATE_FIRM),
     ):
-        over_mw = flow_mw - limit_mw
+        rated_mw = situation.limit_for(non_firm)
+        over_mw = flow_mw - rated_mw
         if over_mw <= tolerated_mw + _NO_RELIEF_MW:
             continue
-        reason = f"Unrelieved, the flow {when} is {over_mw:.1f} MW over its {limit_mw:g} MW limit."
+        reason = f"Unrelieved, the flow {when} is {over_mw:.1f} MW over its {rated_mw:g} MW limit."
         order = plan(situation, non_firm, over_mw)
         spare_mw = situation.redispatch_mw - order.redispatch_mw
         if order.shortfall_mw <= spare_mw + _NO_RELIEF_MW:
@@ -63,8 +64,10 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
         return advice(firm, over_mw, reason)
 
     peak_mw = max(now_mw, next_mw)
-    if peak_mw > limit_mw + _NO_RELIEF_MW:
-        reason = f"The monitor can hold the limit by redispatch of {peak_mw - limit_mw:.1f} MW."
+    next_limit_mw = situation.limit_for(Level.REALLOCATE_NON_FIRM)
+    excess_mw = max(now_mw - limit_mw, next_mw - next_limit_mw)
+    if excess_mw > _NO_RELIEF_MW:
+        reason = f"The monitor can hold the limit by redispatch of {excess_mw:.1f} MW."
         return advice(Level.HOLD, 0.0, f"{reason} Hold new non-firm tags.")
     if situation.metered_mw > limit_mw + _NO_RELIEF_MW and not under_way:
         over_mw = situation.metered_mw - limit_mw
@@ -73,7 +76,7 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
         )
         return advice(Level.NOTIFY, 0.0, f"{reason} If units do not follow, curtail that much.")
     reason = f"Unrelieved, the flow stays at or under {peak_mw:.1f} MW, now and next hour."
-    near_limit = peak_mw >= _NOTIFY_LOADING * limit_mw
+    near_limit = now_mw >= _NOTIFY_LOADING * limit_mw or next_mw >= _NOTIFY_LOADING * next_limit_mw
     return advice(Level.NOTIFY if near_limit else Level.CONCLUDED, 0.0, reason)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from seams.cli import ac_commands, alarm_commands, tag_commands, tlr_commands
+from seams.cli import ac_commands, alarm_commands, look_ahead_commands, tag_commands, tlr_commands
 from seams.cli.common import (
     FormatOption,
     TimezoneOption,
@@ -27,6 +27,7 @@ commands = typer.Typer()
 commands.add_typer(ac_commands.commands)
 commands.add_typer(tag_commands.commands, name="tag")
 commands.add_typer(tlr_commands.commands, name="tlr")
+commands.add_typer(look_ahead_commands.commands, name="look-ahead")
 commands.add_typer(alarm_commands.alarms, name="alarm")
 commands.add_typer(alarm_commands.readings, name="reading")
 
@@ -43,6 +44,8 @@ class UploadKind(StrEnum):
     SNAPSHOT = "snapshot"
     FORECAST = "forecast"
     PARS = "pars"
+    RATINGS = "ratings"
+    RATING_RESOURCES = "rating-resources"
     RESOURCES = "resources"
     RESERVATIONS = "reservations"
     DAY_AHEAD_DISPATCH = "day-ahead-dispatch"
@@ -75,10 +78,27 @@ def status(form: FormatOption = Format.TABLE) -> None:
         "tlr_level",
         "telemetry",
         "flow_source",
+        "rating",
+        "state",
+        "loading_percent",
     )
     with connected() as client:
         show_attributes(columns, client.flowgates(), form)
         warn(f"alarm {alarm.id}: {alarm.text}" for alarm in client.alarms())
+
+
+@commands.command()
+def causes(
+    flowgate: str,
+    dispatched: Annotated[
+        bool, typer.Option("--dispatched", help="Explain the dispatched flow instead.")
+    ] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Show who loads a running daemon's flowgate. The rows add up to its measured flow."""
+    with connected() as client:
+        view = client.flowgate(flowgate, dispatched=dispatched)
+    show_attributes(("kind", "source", "mw"), view.impacts, form)
 
 
 @commands.command("what-if")
@@ -122,6 +142,9 @@ def send(
     file: Annotated[ModelFile, typer.Argument(metavar="FILE", help="The model or table to send.")],
     timezone: TimezoneOption = None,
     at: Annotated[str | None, typer.Option(help="When a snapshot was metered.")] = None,
+    limit_type: Annotated[
+        str | None, typer.Option(help="The unit of a slim TROLIE snapshot, like current.")
+    ] = None,
 ) -> None:
     """Send a model, a snapshot or a table to a running daemon."""
     content = with_companions(file.path)
@@ -130,6 +153,9 @@ def send(
         "timezone": timezone,
         **file.conventions.model_options,
     }
+    if limit_type and kind is not UploadKind.RATINGS:
+        raise input_error("--limit-type", "it is only for ratings")
+    options["limit_type"] = limit_type
     if at and kind is not UploadKind.SNAPSHOT:
         raise input_error("--at", "it is only for a snapshot")
     if at:

@@ -26,6 +26,7 @@ _QUOTE_COLUMNS = (
     "shadow_price",
     "cost_now",
     "past_cost",
+    "expected_cost",
 )
 
 

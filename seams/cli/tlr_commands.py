@@ -44,6 +44,8 @@ def preview(
         for effect in order.side_effects
         if effect.overloads
     )
+    if order.dispatched_mw is not None:
+        typer.echo(f"After redispatch, the flow will be {order.dispatched_mw:.1f} MW.", err=True)
     if order.ac:
         show_ac_check(order.ac, form)
     typer.echo(f"To issue exactly this, add --preview={order.preview}", err=True)
@@ -86,6 +88,18 @@ def log(
     with connected() as client:
         entries = client.tlr_log(*parse_period(start, end, client))
         show_attributes([field.name for field in fields(LogEntry)], entries, form)
+
+
+@commands.command()
+def events(
+    start: StartOption = None, end: EndOption = None, form: FormatOption = Format.TABLE
+) -> None:
+    """List each event as NERC summarises it, from its first order until level 0."""
+    from seams.schemas.tlr import TlrEvent
+
+    with connected() as client:
+        found = client.tlr_events(*parse_period(start, end, client))
+        show_attributes([field.name for field in fields(TlrEvent)], found, form)
 
 
 def _show_order(order: Any, form: Format) -> None:

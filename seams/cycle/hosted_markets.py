@@ -188,7 +188,7 @@ def _horizon(
         start=snapshot.start,
         end=snapshot.end,
         generation_mw=base_mw + _region_exports_mw(grid, scheduled),
-        load_flow_change_mw=np.zeros(len(factors.flowgates)),
+        lost_headroom_mw=np.zeros(len(factors.flowgates)),
         wind_mw=wind_mw,
     )
     points = [binding_point]
@@ -198,7 +198,8 @@ def _horizon(
         generation_mw = base_mw + loads_then.region_load_mw - loads_now.region_load_mw
         generation_mw += _region_exports_mw(grid, scheduled_at(snapshot, start))
         flow_change_mw = (loads_now.load_scale - loads_then.load_scale) @ factors.zone_load_flow_mw
-        points.append(HorizonPoint(start, end, generation_mw, flow_change_mw, wind_mw))
+        lost_headroom_mw = flow_change_mw + snapshot.derate_mw(start, end)
+        points.append(HorizonPoint(start, end, generation_mw, lost_headroom_mw, wind_mw))
     return points
 
 

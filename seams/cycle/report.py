@@ -93,7 +93,7 @@ def _flowgate_results(
     dispatched_mw = hosted.interconnection.flow_mw()
     excess_mw = dispatched_mw - snapshot.limit_mw
     overload_mw = np.where(excess_mw > _NEGLIGIBLE_OVERLOAD_MW, excess_mw, 0.0)
-    redispatch_mw = _monitors_relief_mw(hosted)
+    redispatch_mw = monitors_relief_mw(hosted)
     shadow_prices = _shadow_prices(snapshot, hosted)
 
     for column, (flowgate, status) in enumerate(
@@ -109,6 +109,8 @@ def _flowgate_results(
                 limit_mw=rating.limit_mw,
                 tlr_level=tlr_level,
                 mark=rating.limit_type,
+                rating=rating.kind,
+                rating_party=rating.party,
             )
             continue
         buses = [bus_at[element.from_bus] for element in flowgate.monitored]
@@ -129,10 +131,12 @@ def _flowgate_results(
             flow_source=measured.source[column],
             model_mw=float(model_mw[column]),
             both_ways=rating.both_ways,
+            rating=rating.kind,
+            rating_party=rating.party,
         )
 
 
-def _monitors_relief_mw(hosted: HostedMarkets) -> Floats:
+def monitors_relief_mw(hosted: HostedMarkets) -> Floats:
     """Return the most relief that each flowgate's monitoring market could give by redispatch."""
     relief_mw = np.zeros(len(hosted.economic_mw))
     for market in hosted.markets:

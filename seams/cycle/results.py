@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 from flowgates.flowgate import FlowSource, LimitType, Status
+from flowgates.ratings import RatingKind
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
 from seams.markets.m2m.agreement import CoordinationResult
+
+FlowgateState = Literal["no-numbers", "within-limit", "near-limit", "at-limit", "over-limit"]
+# The loading above which each state begins. A flow that is held at its limit is not over it.
+_STATES: dict[float, FlowgateState] = {1.0005: "over-limit", 0.9995: "at-limit", 0.9: "near-limit"}
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,23 @@ class FlowgateResult:
     flow_source: FlowSource = "modelled"
     model_mw: float | None = None  # the DC model's own figure for `flow_mw`
     both_ways: bool = False  # another flowgate limits the reverse flow
+    rating: RatingKind = "season"  # where `limit_mw` comes from
+    rating_party: str | None = None
+    # These two follow from the rest, so that every reader judges a flowgate alike.
+    loading_percent: float | None = None  # of the measured or the dispatched flow, the higher
+    state: FlowgateState = "no-numbers"
 
     def __post_init__(self) -> None:
         if self.model_mw is None:  # as in a result that was stored before flows were measured
             object.__setattr__(self, "model_mw", self.flow_mw)
+        if self.flow_mw is None:
+            return
+        loading = 0.0
+        if self.limit_mw:
+            loading = max(self.loading, (self.dispatched_mw or 0.0) / self.limit_mw)
+            object.__setattr__(self, "loading_percent", 100 * loading)
+        state = next((name for least, name in _STATES.items() if loading > least), "within-limit")
+        object.__setattr__(self, "state", state)
 
     @property
     def unexplained_mw(self) -> float:

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
+import numpy as np
+
 from flowgates.arrays import Floats
 from flowgates.operating_point import operating_point
+from flowgates.rating_schedule import RatingSchedule
 from flowgates.ratings import Ratings
 from flowgates.readings import Reading, metered_time
 from idc.case import Case, limits_mw
@@ -42,6 +45,7 @@ class Snapshot:
     par_groups: ParGroups | None = None  # the PARs that regulate interfaces
     measured: MeasuredFlows | None = None  # with none, every flow is the model's
     marks_overrides: bool = True  # the first edition did not
+    rating_schedule: RatingSchedule | None = None  # with none, `ratings` last through the horizon
 
     @cached_property
     def case(self) -> Case:
@@ -57,6 +61,15 @@ class Snapshot:
     def limit_mw(self) -> Floats:
         """The limit of each flowgate."""
         return limits_mw(self.factors, self.ratings)
+
+    def derate_mw(self, start: datetime, end: datetime) -> Floats:
+        """Return how much lower each limit will be in a later period. A rise is negative."""
+        derate_mw = np.zeros(len(self.limit_mw))
+        if self.rating_schedule and any(map(len, self.rating_schedule.tables)):
+            later_mw = limits_mw(self.factors, self.rating_schedule.during(start, end))
+            has_both = np.isfinite(self.limit_mw) & np.isfinite(later_mw)
+            np.subtract(self.limit_mw, later_mw, out=derate_mw, where=has_both)
+        return derate_mw
 
     @property
     def metered_at(self) -> datetime | None:

@@ -25,6 +25,7 @@ from seams.daemon.features.events import routes as events
 from seams.daemon.features.events.stream import EventStreams
 from seams.daemon.features.feeds.opcua import check_feeds, subscribing
 from seams.daemon.features.feeds.snapshot_folder import take_snapshot_folder
+from seams.daemon.features.feeds.trolie import check_trolie_files, poll_trolie
 from seams.daemon.features.grid import inputs as grid_inputs
 from seams.daemon.features.grid import routes as grid
 from seams.daemon.features.grid.service import (
@@ -40,6 +41,8 @@ from seams.daemon.features.interchange.prices import store_real_time_prices
 from seams.daemon.features.interchange.service import INTERFACE_UPLOAD, INTERFACES, PROXIES
 from seams.daemon.features.intervals import routes as intervals
 from seams.daemon.features.intervals.public_rows import roll_up_old_rows
+from seams.daemon.features.look_ahead import routes as look_ahead
+from seams.daemon.features.look_ahead.job import refresh_when_rested
 from seams.daemon.features.loop_flow import routes as loop_flow
 from seams.daemon.features.m2m import routes as m2m
 from seams.daemon.features.m2m.approvals import APPROVALS
@@ -51,6 +54,8 @@ from seams.daemon.features.peers import routes as peers
 from seams.daemon.features.peers.convener import convene
 from seams.daemon.features.peers.records import copy_from_peers
 from seams.daemon.features.quotes import routes as quotes
+from seams.daemon.features.ratings import routes as ratings
+from seams.daemon.features.ratings.service import RATING_RESOURCES, RESOURCE_UPLOAD, seed_ratings
 from seams.daemon.features.settlement import routes as settlement
 from seams.daemon.features.settlement.retention import purge_settled_intervals
 from seams.daemon.features.snapshots import routes as snapshots
@@ -78,12 +83,14 @@ from seams.store.database import Database
 
 ROUTES = [
     *grid.routes,
+    *ratings.routes,
     *events.routes,
     *telemetry.routes,
     *snapshots.routes,
     *offers.routes,
     *intervals.routes,
     *entitlements.routes,
+    *look_ahead.routes,
     *tlr.routes,
     *m2m.routes,
     *tags.routes,
@@ -102,9 +109,16 @@ ROUTES = [
     *estimator.routes,
 ]
 
+
+def _check_files(config: Config) -> list[str]:
+    check_trolie_files(config)
+    return check_feeds(config)
+
+
 APPLICATION = Application(
     inputs=[
         *grid_inputs.INPUTS,
+        RATING_RESOURCES,
         TELEMETRY,
         OVERRIDES,
         LAST_DIFFERENCES,
@@ -124,6 +138,8 @@ APPLICATION = Application(
     seeds={
         "model": MODEL_UPLOAD.seed,
         "flowgates": FLOWGATE_UPLOAD.seed,
+        "rating_resources": RESOURCE_UPLOAD.seed,
+        "ratings": seed_ratings,
         "offers": OFFER_UPLOAD.seed,
         "entitlements": ENTITLEMENT_UPLOAD.seed,
         "pars": PAR_UPLOAD.seed,
@@ -131,13 +147,15 @@ APPLICATION = Application(
         "tags": seed_tags,
     },
     check_inputs=check_stored_grid,
-    check_files=check_feeds,
+    check_files=_check_files,
     workers=[subscribing, analysing],
     jobs=[
         Job("cycle", run_when_due, every_seconds=1),
         Job("deadlines", run_before_cycle, every_seconds=15),
+        Job("look-ahead", refresh_when_rested, every_seconds=1),
         Job("folder", take_folder, every_seconds=1),
         Job("snapshots", take_snapshot_folder, every_seconds=1),
+        Job("trolie", poll_trolie, every_seconds=1),
         Job("writes", lambda daemon: daemon.database.retry_writing(), every_seconds=5),
         Job("records", copy_from_peers, every_seconds=2),
         Job("purge", purge_settled_intervals, every_seconds=3600),

@@ -26,6 +26,7 @@ AlarmKind = Literal[
     "voltage",
     "no-solution",
     "analysis-failed",
+    "look-ahead",
 ]
 
 

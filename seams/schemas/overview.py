@@ -7,6 +7,7 @@ from typing import Literal
 from flowgates.flowgate import FlowSource, LimitType, Status
 from idc.tlr.levels import Level
 from seams.cycle.quality import Quality
+from seams.cycle.results import FlowgateState
 from seams.markets.m2m.agreement import CoordinationResult
 from seams.markets.m2m.entitlements import Entitlement
 from seams.schemas.roles import Role
@@ -36,11 +37,16 @@ class Loading:
     limit_mw: float | None
     flow_mw: float | None  # as metered
     dispatched_mw: float | None
-    next_hour_mw: float | None  # with no redispatch; only for those who see every tag
+    next_hour_mw: float | None  # by schedules alone; only for those who see every tag
     shadow_price: float | None
     tlr_level: Level | None  # in force now, which may be since the interval ran
     flow_source: FlowSource = "modelled"
     both_ways: bool = False  # another flowgate limits the reverse flow
+    # The worst quarter of next hour in the look-ahead, which also has loads, outages and ratings.
+    forecast_mw: float | None = None
+    forecast_limit_mw: float | None = None
+    loading_percent: float | None = None  # of the measured or the dispatched flow, the higher
+    state: FlowgateState = "no-numbers"
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,17 @@ from idc.tlr.levels import Level
 
 
 @dataclass(frozen=True)
+class HourQuote:
+    """One of a tag's hours on a flowgate, as the look-ahead expects it."""
+
+    hour: datetime
+    energy_mwh: float
+    shadow_price: float  # after any TLR that the hour will call for
+    tlr_level: Level | None  # in force, or expected
+    cost: Decimal  # if the tag buys through
+
+
+@dataclass(frozen=True)
 class FlowgateQuote:
     flowgate: str
     monitor: str
@@ -20,6 +31,8 @@ class FlowgateQuote:
     cost_now: Decimal  # of the whole tag, if a TLR and this price lasted throughout
     past_event_hours: float  # priced and under a TLR 3a or higher, in the last 30 days
     past_cost: Decimal  # what its peak MW would have paid in those hours
+    hours: tuple[HourQuote, ...] = ()  # those within the look-ahead
+    expected_cost: Decimal = Decimal("0.00")  # their sum
 
 
 @dataclass(frozen=True)
@@ -66,3 +79,5 @@ class Quote:
     elections_from: datetime  # the first hour whose approved list is still open
     electable_mwh: float  # its energy from then
     usage: list[UsageQuote]  # to the markets on its path, on top of any buy-through
+    expected_cost: Decimal = Decimal("0.00")  # by the look-ahead, with the elections asked for
+    forecast_mwh: float = 0.0  # its energy within the look-ahead, which is all that that covers

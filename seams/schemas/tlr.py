@@ -1,7 +1,7 @@
 """TLR orders, their previews, the curtailment stack and the log."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from pydantic import Field, model_validator
 
@@ -69,6 +69,7 @@ class SideEffect:
     flow_mw: float  # after the order, with no further redispatch
     limit_mw: float | None
     overloads: bool
+    dispatched_mw: float | None = None  # once markets have redispatched
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Preview(OrderView):
     side_effects: list[SideEffect]
     flow_source: FlowSource = "modelled"
     ac: AcCheck | None = None
+    dispatched_mw: float | None = None  # its own flowgate's, once markets have redispatched
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,26 @@ class LogEntry:
     shortfall_mw: float
     flow_before_mw: float | None
     flow_after_mw: float | None  # the last metered before the next order, within 30 minutes
-    relief_seen_mw: float | None
+    relief_seen_mw: float | None  # the flow without this order, less the flow after it
     awaiting: str
+    flow_without_mw: float | None = None  # the flow before, moved by the schedules since
+
+
+@dataclass(frozen=True)
+class TlrEvent:
+    """All the orders on a flowgate, from the first until level 0."""
+
+    id: int  # of its first order
+    coordinator: str
+    day: date
+    flowgate: str
+    start: datetime
+    end: datetime | None  # none while it lasts
+    hours: float  # so far, if it has not ended
+    highest_level: Level
+    highest_priority: str | None  # that was curtailed
+    curtailed_mw: float  # from tags, by the order that cut the most
+    relief_mwh: float  # from cuts and markets' obligations
 
 
 @dataclass(frozen=True)

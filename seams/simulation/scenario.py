@@ -12,6 +12,7 @@ from seams.daemon.features.entitlements.inputs import ENTITLEMENT_UPLOAD
 from seams.daemon.features.grid.service import FLOWGATE_UPLOAD, MODEL_UPLOAD, PAR_UPLOAD
 from seams.daemon.features.grid.topology import grid_of, registry_of
 from seams.daemon.features.offers.service import OFFER_UPLOAD, offers_of
+from seams.daemon.features.ratings.service import RESOURCE_UPLOAD, with_ratings
 from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.uploads import Upload
 from seams.formats.faults import input_error
@@ -27,6 +28,7 @@ _UPLOADS: tuple[Upload[Any], ...] = (
     OFFER_UPLOAD,
     ENTITLEMENT_UPLOAD,
     PAR_UPLOAD,
+    RESOURCE_UPLOAD,
 )
 _ANY_HOUR = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -64,6 +66,10 @@ def read_scenario(config: Config, name: str) -> Scenario:
             source = open_source(path, config.conventions)
             inputs, _ = upload.apply(inputs, source)
             warnings += source.warnings
+    if config.inputs.ratings:
+        source = open_source(config.inputs.ratings, config.conventions)
+        inputs = with_ratings(inputs, source)
+        warnings += source.warnings
     if not offers_of(inputs):
         raise input_error(name, "inputs.offers: a study needs offers, and the model has no costs")
     tags: list[Tag] = []

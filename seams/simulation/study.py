@@ -12,7 +12,7 @@ from seams.cycle.run import run_cycle
 from seams.cycle.snapshot import Snapshot
 from seams.daemon.features.case.service import factors_of
 from seams.daemon.features.entitlements.inputs import listed_entitlements_of
-from seams.daemon.features.grid.flowgates import flowgate_ratings_of
+from seams.daemon.features.grid.flowgates import rating_schedule_of
 from seams.daemon.features.offers.service import offers_of
 from seams.daemon.features.tlr.situation import situation_of
 from seams.daemon.runtime.inputs import InputSet
@@ -84,7 +84,8 @@ def _play(
             start=start,
             end=start + scenario.step,
             factors=factors_of(inputs),
-            ratings=flowgate_ratings_of(inputs),
+            ratings=rating_schedule_of(inputs).at(start),
+            rating_schedule=rating_schedule_of(inputs),
             readings=plant.telemetry(start),
             offers=offers_of(inputs),
             entitlements=listed_entitlements_of(inputs),
@@ -140,6 +141,7 @@ def _new_orders(
             entitlements=listed_entitlements_of(inputs),
             threshold=config.tlr.threshold,
             timing=config.timing,
+            ratings=rating_schedule_of(inputs),
         )
 
     for result in coordinator.flowgates_to_review(interval.results.flowgates):

@@ -31,6 +31,7 @@ from seams.formats.tags.claim_table import read_claims
 from tests.support import etags, ring
 from tests.support.files import CASES, LAKE_ERIE
 from tests.support.packing import mat_file, zipped
+from tests.support.trolie import snapshot
 
 MODELS = CASES / "models"
 HOUR = "2026-07-15T15:00Z,2026-07-15T16:00Z"
@@ -49,6 +50,22 @@ UPLOADS = {
     "tags": ("POST", "/tags", TAGS),
     "tags as JSON": ("POST", "/tags", json.dumps([ring.tag_row("J", 5)], indent=1)),
     "quote": ("POST", "/quotes", TAGS),
+    "ratings": (
+        "POST",
+        "/ratings",
+        f"flowgate,start,end,limit_mw,emergency_mw,kind,party\nFG,{HOUR},80,90,forecast,A\nFG,{LATER},70,,,\n",
+    ),
+    "TROLIE forecast": (
+        "POST",
+        "/ratings",
+        json.dumps(snapshot({"FG": [80, 70]}, "2026-07-15T15:00Z"), indent=1),
+    ),
+    "TROLIE slim": ("POST", "/ratings", json.dumps(snapshot({"FG": 80}, form="slim"), indent=1)),
+    "rating resources": (
+        "PUT",
+        "/rating-resources",
+        "resource,flowgate,from_bus,to_bus,one_way,power_factor,kv,duration\nA,FG,,,,0.95,,\nB,,1,2,yes,,230,lte\n",
+    ),
     "e-Tag": ("POST", "/tags", etags.new_tag()),
     "e-Tag change": ("POST", "/tags", etags.profile_change(1, "12:30", "14:00", "15:00", 40)),
     "e-Tag resolution": ("POST", "/tags", etags.resolution(0, "12:10")),

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from seams.daemon.features.contingencies.analysis import analyse
 from seams.daemon.features.contingencies.service import analyse_if_changed
+from seams.daemon.features.look_ahead.job import refresh_look_ahead
 from tests.support import ring
 from tests.support.daemon import daemon_thread, make_token
 from tests.support.files import CASES
@@ -140,10 +141,15 @@ def _measure(api):
         "/telemetry/overrides", {"kind": "load", "name": "EAST", "value": 190, "reason": "Out"}
     )
     api.post("/outages", [{"unit": "11_1", "max_mw": 250} | HOUR])
+    api.post("/ratings", [{"flowgate": "FG", "limit_mw": 58} | HOUR])
     api.run("14:17")
     api.post("/alarms/1/acknowledgement")
     api.put("/model", _MODEL.replace("4,1,'1',0,0.1\n", "4,1,'1',0,0.1,0,150,200\n"))
     analyse_if_changed(api.daemon, analyse)
+    refresh_look_ahead(api.daemon)
+    api.at("14:55").post("/telemetry", "kind,name,value\nunit,1_1,200")
+    api.run("14:55")
+    refresh_look_ahead(api.daemon)
 
 
 def _settle(api):
@@ -168,6 +174,7 @@ def _questions(api):
     ]
     in_day = "/tags /tlrs /tlr-log /bids /clearings /checkouts /positions /proxy-prices /settlement"
     in_day += " /corrections /intervals /shadow-prices /flowgates/FG/history"
+    in_day += " /flowgates/FG/ratings /look-ahead/scores /tlr-events"
     plain = "/events /m2m /entitlements /registrations /outages /loop-flow /market-flows /prices"
     plain += " /loadings /disputes /settlements /settlements/1/statements /settlements/2/statements"
     plain += (

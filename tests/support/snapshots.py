@@ -6,6 +6,7 @@
 import json
 import sys
 
+from flowgates.rating_table import RatingSeries
 from flowgates.readings import Reading
 from idc.tlr.order import Order
 from seams.config import Config
@@ -50,6 +51,7 @@ def stored_shapes():
         "TLR order": Order,
         "TLR notice": Notice,
         "TLR preview": StoredPreview,
+        "rating labels": list[RatingSeries],
         "alarm proposal": Proposal,
         "contingency report": ContingencyReport,
         "results": Results,

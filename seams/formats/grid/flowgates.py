@@ -27,10 +27,11 @@ _MW_COLUMNS = (
     "cbm_mw",
     *(f"{season}_{kind}_mw" for season in SEASONS for kind in ("normal", "emergency")),
 )
+_TEMPORARY_COLUMNS = "start", "until", "substitute_for"
 # These describe the whole flowgate. Any of its rows may give them, but the rows must agree.
-_ATTRIBUTE_COLUMNS = (*_MW_COLUMNS, "monitor", "mark", "both_ways", "until", "substitute_for")
+_ATTRIBUTE_COLUMNS = (*_MW_COLUMNS, "monitor", "mark", "both_ways", *_TEMPORARY_COLUMNS)
 # These are passed to the field of `Flowgate` with the same name.
-_FIELD_COLUMNS = ("limit_mw", "mark", "trm_mw", "cbm_mw", "until", "substitute_for")
+_FIELD_COLUMNS = ("limit_mw", "mark", "trm_mw", "cbm_mw", *_TEMPORARY_COLUMNS)
 
 _LAYOUT = Layout(
     required=("flowgate", "role", "from_bus", "to_bus"),
@@ -49,7 +50,9 @@ _LAYOUT = Layout(
     aliases={"ckt": "circuit", "limit": "limit_mw", "from": "from_bus", "to": "to_bus"},
 )
 _TEMPORARY_LAYOUT = replace(
-    _LAYOUT, required=(*_LAYOUT.required, "until"), optional=(*_LAYOUT.optional, "substitute_for")
+    _LAYOUT,
+    required=(*_LAYOUT.required, "until"),
+    optional=(*_LAYOUT.optional, "start", "substitute_for"),
 )
 _ROLE_IS_MONITORED = {"monitored": True, "contingent": False, "contingency": False}
 
@@ -108,6 +111,8 @@ def _read_table(source: Source, grid: Grid, temporary: bool) -> list[Flowgate]:
             draft.first_row.fault(f"flowgate {name} has no monitored branch", "role")
         elif temporary and "until" not in draft.attributes:
             draft.first_row.fault("a temporary flowgate needs a time at which it ends", "until")
+        elif "start" in draft.attributes and draft.attributes["start"] >= draft.attributes["until"]:
+            draft.first_row.fault("the start is not before `until`", "start")
         elif draft.monitored.keys() <= draft.contingent.keys():
             source.warn(
                 f"every monitored branch of flowgate {name} is also contingent, so its flow is zero"
@@ -178,7 +183,7 @@ def _read_attribute(row: Row, column: str, grid: Grid) -> object:
             return row.choice(column, {"SOL": "SOL", "IROL": "IROL"})
         case "both_ways":
             return row.flag(column)
-        case "until":
+        case "start" | "until":
             return row.instant(column).astimezone(UTC)
         case "substitute_for":
             return row.text(column)

@@ -22,7 +22,7 @@ class HorizonPoint:
     start: datetime
     end: datetime
     generation_mw: Floats  # that each region must produce
-    load_flow_change_mw: Floats  # on each flowgate, from the first point's loads to this one's
+    lost_headroom_mw: Floats  # on each flowgate since the first point, to loads and to ratings
     wind_mw: Mapping[str, float] = field(default_factory=dict)  # forecasts, by unit
 
     @property

@@ -205,7 +205,7 @@ class Market:
         monitored = np.flatnonzero(self.monitors)
         change_mw = np.zeros(len(self.monitors))
         change_mw[monitored] = (
-            unit_change_mw @ factors.unit_gsf[:, monitored] + point.load_flow_change_mw[monitored]
+            unit_change_mw @ factors.unit_gsf[:, monitored] + point.lost_headroom_mw[monitored]
         )
         return change_mw
 

@@ -259,7 +259,7 @@ def _stack_without_ramps(case: Case, offers: Mapping[str, Offer]) -> OfferStack:
         for name, offer in offers.items()
     }
     point = HorizonPoint(
-        _ANY_TIME, _ANY_TIME, generation_mw=np.zeros(0), load_flow_change_mw=np.zeros(0)
+        _ANY_TIME, _ANY_TIME, generation_mw=np.zeros(0), lost_headroom_mw=np.zeros(0)
     )
     stack, _ = stack_over_horizon(
         base,

@@ -22,7 +22,7 @@ from tests.support.daemon import daemon_thread, write_config
 from tests.support.files import CASES
 from tests.support.sql import count, query
 
-WITH_ANSWERS = ["format-0001-trading", "format-0002", "format-0003", "format-0004"]
+WITH_ANSWERS = ["format-0001-trading", "format-0002", "format-0003", "format-0004", "format-0005"]
 PUBLIC = "flowgate_result", "market_flow_result", "tlr_curtailment", "statement_line"
 
 

@@ -5,6 +5,7 @@ import { legend, swatch, timeChart, widthOf } from "./charts.js";
 import { card, columns, empty, figures, fill, heading, note, region, row, table } from "./dom.js";
 import { around, clock, money, mw, now, percent, signed } from "./format.js";
 import { choice, control } from "./forms.js";
+import { flowgateAhead } from "./look-ahead.js";
 import { coordinationTable } from "./m2m.js";
 import { loadingNow, stateBadges } from "./overview.js";
 import { standingOrders, tlrDesk } from "./tlr.js";
@@ -84,6 +85,7 @@ function priceChart(width, spans, monitor) {
 
 export function flowgatePage(name) {
   const [state, summary, flow, causes, prices, m2m] = Array.from({ length: 6 }, region);
+  const ahead = seesEveryTag() && flowgateAhead(name);
   const desk = seesEveryTag() && tlrDesk(name);
   const hours = choice(
     "Period",
@@ -128,6 +130,7 @@ export function flowgatePage(name) {
       get(path`/flowgates/${name}/history`, around(control(hours).value, 0.1)),
       !is("participant") && get("/m2m"),
       desk && desk.refresh(result.status === "ok", orders),
+      ahead && ahead.refresh(),
     ]);
     const [spans, bands] = [spansOf(history), bandsOf(history.points)];
     const [last, drawn] = [spans.at(-1), control(view).value === "causes" ? bands : []];
@@ -159,7 +162,7 @@ export function flowgatePage(name) {
     fill(
       causes,
       table(specs, present, "Nothing loads it."),
-      note(`The causes at ${clock(last.start)}. Net, they add up to ${mw(last.flow_mw)} MW.`),
+      note(`The causes of the measured flow at ${clock(last.start)}. Net, they add up to ${mw(last.flow_mw)} MW.`),
     );
     fill(prices, priceChart(widthOf(prices), spans, result.monitor));
     if (coordination) fill(m2m, coordinationTable(name, history.entitlements, last, coordination.lives));
@@ -167,9 +170,10 @@ export function flowgatePage(name) {
 
   const over = [
     card("Flow against limit", flow, view, hours),
+    ahead && ahead.periodsCard,
     !is("participant") && card("Entitlements and M2M", m2m),
     card("Shadow prices", prices),
   ];
-  const act = [desk && desk.nodes, card("Who causes it", causes)];
+  const act = [desk && desk.nodes, ahead && ahead.causesCard, card("Who causes it", causes)];
   return { nodes: [heading(name, state, summary), columns("wide-right", act, over)], refresh };
 }

@@ -27,14 +27,16 @@ function cancelButton({ branch, start, end }) {
   });
 }
 
-function temporaryFlowgate({ flowgate, limit_mw, until, lost_from, lost_to, lost_circuit, ...branch }) {
+function temporaryFlowgate({ flowgate, limit_mw, start, until, lost_from, lost_to, lost_circuit, ...branch }) {
   const rows = [{ role: "monitored", ...branch }];
   if (lost_from !== null || lost_to !== null)
     rows.push({ role: "contingent", from_bus: lost_from, to_bus: lost_to, circuit: lost_circuit });
   return send(
     "/flowgates",
-    rows.map((each) => ({ flowgate, limit_mw, until, ...each })),
-    `${flowgate} is watched from the next interval.`,
+    rows.map((each) => ({ flowgate, limit_mw, start, until, ...each })),
+    Date.parse(start) > now()
+      ? `${flowgate} is watched for ${period(start, until)}.`
+      : `${flowgate} is watched from the next interval.`,
   );
 }
 
@@ -69,6 +71,7 @@ export function outagesPage() {
     [
       field("Name", "flowgate"),
       numberField("Limit (MW)", "limit_mw"),
+      timeField("From", "start", thisHour()),
       timeField("Until", "until", thisHour() + 24 * HOUR),
       branch(),
       bus("For the loss of: from bus", "lost_from", optional),

@@ -29,30 +29,30 @@ const NEAR = 0.9;
 const OVER = 1.0005; // a flow held at its limit is not over it
 
 const share = (flow, limit) => (flow == null || !limit ? null : flow / limit);
-export const loadingNow = (each) =>
-  each.flow_mw == null
-    ? null
-    : share(Math.max(each.both_ways ? each.flow_mw : Math.abs(each.flow_mw), each.dispatched_mw), each.limit_mw);
-const loadingNext = (each) => share(each.next_hour_mw, each.limit_mw);
+export const loadingNow = (each) => share(each.loading_percent, 100);
+const loadingNext = (each) => share(each.forecast_mw, each.forecast_limit_mw);
+const STATES = {
+  "over-limit": ["bad", "Over limit"],
+  "at-limit": ["warn", "At limit"],
+  "near-limit": ["warn", "Near limit"],
+};
 const RANKS = {
   now: loadingNow,
   next: loadingNext,
   worse: (each) => Math.max(loadingNow(each) ?? -Infinity, loadingNext(each) ?? -Infinity),
 };
 const stateOf = (loading) => (loading > OVER ? "bad" : loading >= NEAR ? "warn" : "");
-const gauge = (loading) =>
+export const gauge = (loading) =>
   loading == null
     ? "–"
     : h("span", { class: `gauge ${stateOf(loading)}` }, meter(loading, stateOf(loading)), percent(loading));
 
 export function stateBadges(each) {
-  const loading = loadingNow(each);
+  const state = STATES[each.state];
   return [
     each.status !== "ok" && badge("warn", `No numbers: ${each.status}`),
-    loading > OVER
-      ? badge("bad", "Over limit")
-      : loading >= NEAR && badge("warn", loading > 0.9995 ? "At limit" : "Near limit"),
-    !each.both_ways && loading >= NEAR && each.flow_mw < 0 && badge("warn", "In reverse"),
+    state && badge(...state),
+    !each.both_ways && state && each.flow_mw < 0 && badge("warn", "In reverse"),
     each.mark === "IROL" && badge("idle", "IROL"),
     each.tlr_level && tlrBadge(each.tlr_level),
   ];
@@ -127,8 +127,8 @@ export function overviewPage() {
         ),
       found.length > 0 &&
         note(
-          "Now is the higher of the present and the dispatched flow.",
-          seesEveryTag() && " Next hour is on its schedules and TLR cuts, before any redispatch.",
+          "Now is the higher of the measured and the dispatched flow.",
+          seesEveryTag() && " Next hour is the look-ahead's worst, before any redispatch.",
         ),
     );
   }
@@ -152,13 +152,13 @@ export function overviewPage() {
           "Over limit",
           ...count(
             "bad",
-            found.filter((each) => loadingNow(each) > OVER),
+            found.filter((each) => each.state === "over-limit"),
             "Act now",
           ),
         ],
         [
           "At or near limit",
-          number(found.filter((each) => stateOf(loadingNow(each)) === "warn").length),
+          number(found.filter((each) => STATES[each.state]?.[0] === "warn").length),
           `of ${number(found.length)}`,
         ],
         seesEveryTag() && [

@@ -116,6 +116,7 @@ function previewOf(order, askInAc) {
     ["Flowgate", (each) => each.flowgate],
     ["Change MW", (each) => signed(each.change_mw), "n"],
     ["Flow after MW", (each) => mw(each.flow_mw), "n"],
+    ["After redispatch MW", (each) => mw(each.dispatched_mw), "n"],
     ["Limit MW", (each) => mw(each.limit_mw), "n"],
     ["State", (each) => each.overloads && badge("bad", "Over limit")],
   ];
@@ -128,6 +129,7 @@ function previewOf(order, askInAc) {
       ["From markets", `${mw(sum(order.obligations, (each) => each.relief_mw))} MW`],
       ["By redispatch", `${mw(order.redispatch_mw)} MW`],
       ["Shortfall", `${mw(order.shortfall_mw)} MW`],
+      ["Flow will be", `${mw(order.dispatched_mw)} MW`, "after redispatch"],
     ),
     order.shortfall_mw > 0 &&
       callout(
@@ -268,8 +270,18 @@ export function tlrDesk(flowgate) {
   };
 }
 
+const EVENTS = [
+  ["Flowgate", (each) => flowgateLink(each.flowgate)],
+  ["Start", (each) => time(each.start)],
+  ["End", (each) => (each.end ? time(each.end) : "Under way")],
+  ["Highest level", (each) => tlrBadge(each.highest_level)],
+  ["Highest priority cut", (each) => each.highest_priority ?? "None"],
+  ["Curtailed MW", (each) => mw(each.curtailed_mw), "n"],
+  ["Relief MWh", (each) => mw(each.relief_mwh), "n"],
+];
+
 export function tlrLogPage() {
-  const [log, download] = [region(), region()];
+  const [log, events, download] = [region(), region(), region()];
   const days = choice(
     "Period",
     "days",
@@ -306,10 +318,11 @@ export function tlrLogPage() {
         "No TLR was issued in this period. Choose a longer one.",
       ),
     );
+    fill(events, table(EVENTS, (await all("/tlr-events", period)).reverse(), "There was no event."));
     fill(
       download,
       link("Download CSV", `/v1/tlr-log.csv?${new URLSearchParams(period)}`, { download: true }),
     );
   }
-  return { nodes: [heading("TLR log"), card("Orders", log, row(days, download))], refresh };
+  return { nodes: [heading("TLR log"), card("Orders", log, row(days, download)), card("Events", events)], refresh };
 }

@@ -11,7 +11,7 @@ from seams.daemon.features.ac_check.views import MOST_LISTED, view_overload, vie
 from seams.daemon.features.case.service import par_groups_of, par_states_of
 from seams.daemon.features.estimator.service import ac_case_of
 from seams.daemon.features.grid.factors import marginal_units_of
-from seams.daemon.features.grid.flowgates import flowgates_of
+from seams.daemon.features.grid.flowgates import flowgate_ratings_of, flowgates_of
 from seams.daemon.runtime.inputs import InputSet
 from seams.schemas.ac import AcBasis, AcCheck, AcFlowgate
 
@@ -60,7 +60,7 @@ def _check(
         rows.append(
             AcFlowgate(
                 flowgate=flowgate.name,
-                limit_mw=flowgate.limit_mw,
+                limit_mw=flowgate_ratings_of(inputs)[flowgate.name].limit_mw,
                 flow_mw=now.flow_mw if now else None,
                 flow_after_mw=then.flow_mw if then else None,
                 flow_after_mvar=then.flow_mvar if then else None,

@@ -165,7 +165,9 @@ def limited(conditions: Sequence[Condition], what: str) -> Sequence[Condition]:
         return conditions
     markets = frozenset().union(*(condition.markets for condition in rest))
     text = f"{len(rest):,} more {what}."
-    together = replace(rest[0], subject="", text=text, markets=markets, proposal=None)
+    together = replace(
+        rest[0], subject="", text=text, markets=markets, flowgate=None, proposal=None
+    )
     return [*conditions[:MOST_OF_A_KIND], together]
 
 

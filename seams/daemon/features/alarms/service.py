@@ -29,7 +29,7 @@ _ACTIVE = select(Alarm).where(col(Alarm.cleared_at).is_(None)).order_by(col(Alar
 
 def update_alarms(work: UnitOfWork, new: NewInterval) -> None:
     """The conditions are judged on the inputs that the interval ran on."""
-    active = _active_where(work, col(Alarm.kind).not_in(("feed", *_OF_ANALYSIS)))
+    active = _active_where(work, col(Alarm.kind).not_in(("feed", "look-ahead", *_OF_ANALYSIS)))
     results = new.interval.results
     inputs = work.past_inputs(new.input_ids, results.start)
     _reconcile(work, active, find_conditions(results, inputs, active))
@@ -41,6 +41,10 @@ def update_analysis_alarms(
     """An analysis that failed clears nothing, as it cannot tell that a violation has gone."""
     kinds = _OF_ANALYSIS if is_complete else ("analysis-failed",)
     _reconcile(work, _active_where(work, col(Alarm.kind).in_(kinds)), conditions)
+
+
+def update_look_ahead_alarms(work: UnitOfWork, conditions: Iterable[Condition]) -> None:
+    _reconcile(work, _active_where(work, col(Alarm.kind) == "look-ahead"), conditions)
 
 
 def active_subjects(work: UnitOfWork, kind: AlarmKind) -> set[str]:
@@ -143,7 +147,7 @@ def list_alarms(work: UnitOfWork, query: AlarmQuery) -> Page[AlarmView]:
             is_active,
             is_active and alarm.is_irol,
             is_active and alarm.kind in _OVERLOADS,
-            is_active and alarm.kind == "contingency",
+            is_active and alarm.kind in ("look-ahead", "contingency"),
             alarm.number,
         )
 

@@ -12,7 +12,7 @@ from seams.daemon.features.case.projection import projected_state
 from seams.daemon.features.case.service import factors_of
 from seams.daemon.features.entitlements.inputs import RESERVATIONS
 from seams.daemon.features.entitlements.service import hourly_inputs, page_of_flowgates
-from seams.daemon.features.grid.flowgates import flowgate_ratings_of
+from seams.daemon.features.grid.flowgates import hour_ratings_of
 from seams.daemon.features.grid.inputs import PARS
 from seams.daemon.features.grid.service import table_upload
 from seams.daemon.features.grid.topology import registry_of
@@ -39,7 +39,7 @@ def _hourly_capability(
         measured = carried_forward(latest.results, factors_of(inputs))
         capability = find_capability(
             factors_of(inputs),
-            flowgate_ratings_of(inputs),
+            hour_ratings_of(inputs),
             _base_flow_mw(inputs, latest.results.metered_at, tagged) + measured.unexplained_mw,
             (inputs.at, inputs.at + HOUR),
             inputs.get(RESERVATIONS),

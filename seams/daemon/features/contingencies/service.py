@@ -18,7 +18,7 @@ from seams.daemon.features.estimator.service import (
     fresh_readings_of,
     metered_ac_case_of,
 )
-from seams.daemon.features.grid.flowgates import listing_key
+from seams.daemon.features.grid.flowgates import ratings_key
 from seams.daemon.features.grid.inputs import FLOWGATES, MODEL, TEMPORARY_FLOWGATES
 from seams.daemon.features.grid.topology import network_of
 from seams.daemon.runtime.access import DAEMON
@@ -54,7 +54,7 @@ def analyse_if_changed(daemon: Daemon, analyse: Callable[[Request], Findings]) -
     try:
         files = study_files(config)
         contents = [digest(source.content) for source in files.values()]
-        key = estimation_key(inputs), listing_key(inputs), config.ac, contents
+        key = estimation_key(inputs), ratings_key(inputs), config.ac, contents
         studied = digest(repr(key).encode())
         if studied == last:
             return False

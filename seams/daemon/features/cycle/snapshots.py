@@ -11,7 +11,7 @@ from seams.cycle.snapshot import Snapshot
 from seams.daemon.features.case.measurement import carried_forward
 from seams.daemon.features.case.projection import projected_state
 from seams.daemon.features.case.service import factors_of, measured_flows_of, par_groups_of
-from seams.daemon.features.grid.flowgates import flowgate_ratings_of
+from seams.daemon.features.grid.flowgates import flowgate_ratings_of, rating_schedule_of
 from seams.daemon.features.intervals.archive import find_interval
 from seams.daemon.features.m2m.approvals import approved_entitlements_of
 from seams.daemon.features.m2m.service import pairs_not_coordinating
@@ -53,6 +53,7 @@ def snapshot_of(
         par_groups=par_groups_of(inputs),
         measured=measured_flows_of(inputs),
         marks_overrides=inputs.config.edition > 1,
+        rating_schedule=rating_schedule_of(inputs),
     )
 
 
@@ -93,6 +94,7 @@ def look_ahead(work: UnitOfWork, start: datetime, end: datetime) -> Snapshot:
         tags=[_without_ramps(tag) for tag in tags],
         readings=[*snapshot.readings, *readings_of(state, start)],
         offers=without_ramp_limits(snapshot.offers),
+        ratings=rating_schedule_of(inputs).during(start, end),
         agreement=None,
         measured=carried_forward(latest.results, snapshot.factors),
     )

@@ -19,7 +19,7 @@ from seams.daemon.features.entitlements.inputs import (
     RESOURCES,
     listed_entitlements_of,
 )
-from seams.daemon.features.grid.flowgates import flowgate_ratings_of
+from seams.daemon.features.grid.flowgates import hour_ratings_of
 from seams.daemon.features.grid.topology import grid_of
 from seams.daemon.features.telemetry.service import FORECAST, forecast_state, readings_key
 from seams.daemon.runtime.inputs import InputSet, derived
@@ -128,7 +128,7 @@ def firm_limits(inputs: InputSet, flowgates: Sequence[str]) -> Iterator[FirmLimi
             for market, flows in _firm_flows_of(inputs).items()
         }
         sharing = {factors.flowgates[column].monitor} | entitled[name]
-        shares_mw = _allocations(flowgate_ratings_of(inputs)[name], limits, sharing)
+        shares_mw = _allocations(hour_ratings_of(inputs)[name], limits, sharing)
         for market, limit in limits.items():
             yield replace(limit, allocation_mw=shares_mw.get(market))
 

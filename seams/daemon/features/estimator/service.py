@@ -10,6 +10,7 @@ from flowgates.readings import STATUS_KINDS, Reading
 from idc.ac.case import AcCase
 from idc.ac.estimation.estimator import Estimate
 from idc.ac.island import AcOptions
+from seams.daemon.features.grid.flowgates import rating_schedule_of
 from seams.daemon.features.grid.topology import estimate_of, grid_of
 from seams.daemon.features.telemetry.service import (
     readings_in_force,
@@ -61,6 +62,7 @@ def metered_ac_case_of(inputs: InputSet) -> AcCase:
     """The model with its metered outputs, loads and statuses, and any snapshot's voltages."""
     options = AcOptions(reactive_limits=inputs.config.ac.reactive_limits)
     case = AcCase(unbalanced_state_of(inputs), options)
+    case = case.with_ratings(rating_schedule_of(inputs).branch_ratings_mva(inputs.at))
     if snapshot := estimate_of(inputs):
         modelled_pu = np.nan_to_num(grid_of(inputs).network.buses.voltage_pu)
         return case.with_set_points(modelled_pu + snapshot.voltage_pu)

@@ -4,21 +4,29 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from flowgates.flowgate import Flowgate, FlowgateDefinition, season_of
-from flowgates.ratings import Ratings, ratings_of
-from seams.daemon.features.grid.inputs import FLOWGATES, TEMPORARY_FLOWGATES
-from seams.daemon.features.grid.topology import grid_of
+from flowgates.rating_schedule import RatingSchedule
+from flowgates.ratings import Ratings
+from seams.daemon.features.grid.inputs import (
+    FLOWGATES,
+    LIVE_RATINGS,
+    MODEL,
+    RATING_FORECAST,
+    TEMPORARY_FLOWGATES,
+)
+from seams.daemon.features.grid.topology import grid_of, network_of
 from seams.daemon.runtime.inputs import InputSet, derived
 from seams.formats.context import Context
 from seams.store.codec import digest, encode
+from tags.timing import next_hour
 
 
 @derived()
 def temporary_flowgates_of(inputs: InputSet) -> list[Flowgate]:
-    """Those that have not yet ended."""
+    """Those that have started, and not yet ended."""
     return [
         flowgate
         for flowgate in inputs.get(TEMPORARY_FLOWGATES)
-        if flowgate.until and inputs.at < flowgate.until
+        if flowgate.until and (flowgate.start or inputs.at) <= inputs.at < flowgate.until
     ]
 
 
@@ -42,9 +50,31 @@ def flowgates_of(inputs: InputSet) -> Sequence[Flowgate]:
     )
 
 
-@derived(listing_key)
+def schedule_key(inputs: InputSet) -> Hashable:
+    return listing_key(inputs), inputs.fingerprints(MODEL, LIVE_RATINGS, RATING_FORECAST)
+
+
+@derived(schedule_key)
+def rating_schedule_of(inputs: InputSet) -> RatingSchedule:
+    tables = inputs.get(LIVE_RATINGS), inputs.get(RATING_FORECAST)
+    return RatingSchedule(network_of(inputs), flowgates_of(inputs), tables)
+
+
+def ratings_key(inputs: InputSet) -> Hashable:
+    tables = rating_schedule_of(inputs).tables
+    return schedule_key(inputs), tuple(table.stretch_at(inputs.at) for table in tables)
+
+
+@derived(ratings_key)
 def flowgate_ratings_of(inputs: InputSet) -> Ratings:
-    return ratings_of(flowgates_of(inputs))
+    """The ratings at the time of the inputs."""
+    return rating_schedule_of(inputs).at(inputs.at)
+
+
+@derived()
+def hour_ratings_of(inputs: InputSet) -> Ratings:
+    """The lowest ratings from the time of the inputs to the end of its hour."""
+    return rating_schedule_of(inputs).during(inputs.at, next_hour(inputs.at))
 
 
 @derived(listing_key)

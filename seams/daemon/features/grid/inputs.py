@@ -7,9 +7,16 @@ from flowgates.flowgate import Flowgate
 from flowgates.network import Network
 from flowgates.outages import Outage, UnitOutage
 from flowgates.pars import ParGroup
+from flowgates.rating_table import RatingTable
+from flowgates.ratings import RatingKind
 from flowgates.state_estimate import StateEstimate
 from flowgates.statuses import Statuses
-from seams.daemon.features.grid.packing import pack_estimate, unpack_estimate
+from seams.daemon.features.grid.packing import (
+    pack_estimate,
+    pack_ratings,
+    unpack_estimate,
+    unpack_ratings,
+)
 from seams.daemon.runtime.inputs import BlobInput, JsonInput
 from seams.formats.market.baselines import MarginalUnit
 from seams.formats.models import read_model
@@ -53,6 +60,17 @@ class EstimateInput(BlobInput[StateEstimate | None]):
         return unpack_estimate(content) if content else None
 
 
+@dataclass(frozen=True, eq=False)
+class RatingInput(BlobInput[RatingTable]):
+    kinds: tuple[RatingKind, ...]  # those that it holds
+
+    def to_bytes(self, value: RatingTable, source: Source | None = None) -> bytes:
+        return pack_ratings(value)
+
+    def from_bytes(self, content: bytes, file_name: str) -> RatingTable:
+        return unpack_ratings(content)
+
+
 MODEL = ModelInput("model", None)
 ESTIMATE = EstimateInput("snapshot", None)  # the snapshots feature keeps this current
 OUTAGES = JsonInput[Sequence[Outage]]("outages", (), list[Outage])
@@ -62,6 +80,9 @@ FLOWGATES = JsonInput[Sequence[Flowgate]]("flowgates", (), list[Flowgate])
 TEMPORARY_FLOWGATES = JsonInput[Sequence[Flowgate]]("temporary", (), list[Flowgate])
 PARS = JsonInput[Sequence[ParGroup]]("pars", (), list[ParGroup])
 MARGINAL_UNITS = JsonInput[Sequence[MarginalUnit]]("marginal_units", (), list[MarginalUnit])
+# Real-time ratings change every few minutes, so they are stored apart from the long forecast.
+LIVE_RATINGS = RatingInput("ratings", RatingTable(), ("override", "real-time"))
+RATING_FORECAST = RatingInput("rating_forecast", RatingTable(), ("forecast", "season"))
 
 INPUTS = (
     MODEL,
@@ -73,4 +94,6 @@ INPUTS = (
     TEMPORARY_FLOWGATES,
     PARS,
     MARGINAL_UNITS,
+    LIVE_RATINGS,
+    RATING_FORECAST,
 )

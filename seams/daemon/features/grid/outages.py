@@ -8,6 +8,7 @@ from seams.daemon.features.grid.flowgates import table_context
 from seams.daemon.features.grid.inputs import OUTAGES, UNIT_OUTAGES
 from seams.daemon.features.grid.service import KEPT_AFTER_END, check_grid
 from seams.daemon.features.grid.topology import grid_of
+from seams.daemon.runtime.inputs import InputSet
 from seams.daemon.runtime.uploads import describe_upload
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.grid.outages import read_outages
@@ -15,23 +16,29 @@ from seams.formats.source import Source
 from seams.store.codec import digest
 
 
+def with_outages(before: InputSet, source: Source, market: str | None) -> InputSet:
+    """The inputs as they would be with a table of outages. Raises InputError."""
+    forgotten_before = before.at - KEPT_AFTER_END
+    branches, units = read_outages(
+        source,
+        table_context(before, market),
+        [outage for outage in before.get(OUTAGES) if outage.end > forgotten_before],
+        [outage for outage in before.get(UNIT_OUTAGES) if outage.end > forgotten_before],
+    )
+    after = before.with_value(OUTAGES, branches, digest(OUTAGES.to_bytes(branches)))
+    return after.with_value(UNIT_OUTAGES, units, digest(UNIT_OUTAGES.to_bytes(units)))
+
+
 def take_outages(work: UnitOfWork, source: Source) -> int:
     """Check the file before taking the write lock. Returns the id of the new version."""
     work.lock(work.daemon.upload_lock)
     work.lock(work.daemon.grid_lock)
     before = work.inputs_at(work.now).for_study()
-    forgotten_before = work.now - KEPT_AFTER_END
-    branches, units = read_outages(
-        source,
-        table_context(before, work.caller.sending_market),
-        [outage for outage in before.get(OUTAGES) if outage.end > forgotten_before],
-        [outage for outage in before.get(UNIT_OUTAGES) if outage.end > forgotten_before],
-    )
-    content = OUTAGES.to_bytes(branches)
-    after = before.with_value(OUTAGES, branches, digest(content))
-    after = after.with_value(UNIT_OUTAGES, units, digest(UNIT_OUTAGES.to_bytes(units)))
+    after = with_outages(before, source, work.caller.sending_market)
     check_grid(after, source)
 
+    branches, units = after.get(OUTAGES), after.get(UNIT_OUTAGES)
+    content = OUTAGES.to_bytes(branches)
     if units != list(before.get(UNIT_OUTAGES)):
         work.save_input(UNIT_OUTAGES, units, source.name)
     version = work.add_version(OUTAGES, branches, name=source.name, content=content)

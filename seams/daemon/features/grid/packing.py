@@ -1,10 +1,11 @@
-"""Packs a snapshot's differences into bytes, and back. This is part of the stored format."""
+"""Packs a snapshot's differences, and ratings, into bytes. This is part of the stored format."""
 
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
+from flowgates.rating_table import RatingSeries, RatingTable
 from flowgates.state_estimate import StateEstimate
 from seams.store.arrays import pack_table, unpack_table
 from seams.store.codec import decode, encode
@@ -50,3 +51,17 @@ def unpack_estimate(content: bytes) -> StateEstimate:
         name: part / _STEPS_PER_UNIT[name] for name, part in zip(labels.lengths, parts, strict=True)
     }
     return StateEstimate(at=labels.at, model=labels.model, **arrays)
+
+
+def pack_ratings(table: RatingTable) -> bytes:
+    """Limits are in whole kW, with -1 for none."""
+    limit_kw = np.nan_to_num(np.round(table.limit_mw.T * 1000), nan=-1)
+    columns = np.vstack((table.series, table.start, table.end, limit_kw)).astype("<i8")
+    return pack_table(encode(list[RatingSeries], list(table.labels)), columns)
+
+
+def unpack_ratings(content: bytes) -> RatingTable:
+    heading, (series, start, end, *limit_kw) = unpack_table(content, "<i8")
+    limit_mw = np.transpose(limit_kw) / 1000
+    limit_mw[limit_mw < 0] = np.nan
+    return RatingTable(decode(list[RatingSeries], heading), series, start, end, limit_mw)

@@ -65,11 +65,14 @@ def view_interval(work: UnitOfWork, stored: StoredInterval) -> IntervalView:
 
 def rank_flowgates(work: UnitOfWork, query: FlowgateQuery) -> Page[FlowgateResult]:
     flowgates = find_interval(work, query.interval).results.flowgates
-    page = query.page_of(sorted(flowgates, key=lambda result: result.loading, reverse=True))
+    page = query.page_of(sorted(flowgates, key=lambda result: -(result.loading_percent or 0.0)))
     return replace(page, items=[_view_result(work, result) for result in page.items])
 
 
-def view_flowgate(work: UnitOfWork, stored: StoredInterval, flowgate: str) -> FlowgateView:
+def view_flowgate(
+    work: UnitOfWork, stored: StoredInterval, flowgate: str, alone: Impacts | None = None
+) -> FlowgateView:
+    """The impacts are the metered ones, unless others are given for this flowgate `alone`."""
     column = stored.interval.column.get(flowgate)
     if column is None:
         raise NotFoundError(f"interval {stored.id} has no flowgate {flowgate!r}")
@@ -77,7 +80,7 @@ def view_flowgate(work: UnitOfWork, stored: StoredInterval, flowgate: str) -> Fl
     if result.status != "ok":
         return FlowgateView(stored.id, result, impacts=[], market_flows=[])
 
-    impacts = stored.interval.impacts
+    impacts, column = (alone, 0) if alone else (stored.interval.impacts, column)
     rows = visible_impacts(work, impacts, column, _period_of_tags(stored.results))
     market_flows = [MarketFlow(*row) for row in impacts.market_flows.rows(column)]
     return FlowgateView(stored.id, result, rows, market_flows)

@@ -34,12 +34,12 @@ def _model_costs_of(inputs: InputSet) -> Mapping[str, Offer]:
     )
 
 
-def _offers_key(inputs: InputSet) -> Hashable:
+def offers_key(inputs: InputSet) -> Hashable:
     derates_mw = derates_at(inputs.get(UNIT_OUTAGES), inputs.at)
     return topology_key(inputs), inputs.fingerprints(OFFERS), tuple(derates_mw.items())
 
 
-@derived(_offers_key)
+@derived(offers_key)
 def offers_of(inputs: InputSet) -> Mapping[str, Offer]:
     """A market's offer replaces the model's cost curve. A unit that is off line has none."""
     offers = {**_model_costs_of(inputs), **inputs.get(OFFERS)}

@@ -18,7 +18,7 @@ def get_status(work: UnitOfWork) -> DataStatus:
 
 @routes("GET", "/loadings", *EVERYONE)
 def list_loadings(work: UnitOfWork) -> list[Loading]:
-    """Every flowgate's flow now, and at the top of next hour's schedules as TLRs will cut them."""
+    """Every flowgate's state and flow now, and next hour's flow before any redispatch."""
     return service.loadings(work)
 
 

@@ -1,5 +1,6 @@
 """The daemon's status, each flowgate's loading, and past shadow prices."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from seams.daemon.features.intervals.archive import (
     find_interval,
     latest_interval,
 )
+from seams.daemon.features.look_ahead.service import next_hour_ahead
 from seams.daemon.features.schedules.service import tags_between
 from seams.daemon.features.tlr.orders import orders_between
 from seams.daemon.runtime.work import UnitOfWork
@@ -55,6 +57,7 @@ def loadings(work: UnitOfWork) -> list[Loading]:
     levels = {flowgate: order.level for flowgate, order in in_force(orders, work.now).items()}
     # The next hour's flow would tell anyone else about other parties' tags.
     next_hour_mw = _flows_at(work, interval, hour, orders) if work.caller.sees_every_tag else {}
+    forecast = _worst_next_hour(work) if work.caller.sees_every_tag else {}
     return [
         Loading(
             flowgate=result.flowgate,
@@ -69,6 +72,10 @@ def loadings(work: UnitOfWork) -> list[Loading]:
             tlr_level=levels.get(result.flowgate),
             flow_source=result.flow_source,
             both_ways=result.both_ways,
+            forecast_mw=forecast.get(result.flowgate, (None, None))[0],
+            forecast_limit_mw=forecast.get(result.flowgate, (None, None))[1],
+            loading_percent=result.loading_percent,
+            state=result.state,
         )
         for result in interval.results.flowgates
     ]
@@ -92,6 +99,20 @@ def _flows_at(
         for result, change_mw in zip(interval.results.flowgates, changes_mw.tolist(), strict=True)
         if result.economic_mw is not None
     }
+
+
+def _worst_next_hour(work: UnitOfWork) -> dict[str, tuple[float, float | None]]:
+    """Each flowgate's flow with no redispatch, and its limit, in the look-ahead's worst period."""
+    found: dict[str, tuple[float, float | None]] = {}
+    least_spare_mw: dict[str, float] = {}
+    for period in next_hour_ahead(work).periods:
+        for name in period.names_of(period.has_numbers):
+            flow_mw = float(period.forecast.economic_mw[period.column[name]])
+            limit_mw = period.ratings[name].limit_mw
+            spare_mw = (limit_mw or 0.0) - flow_mw
+            if spare_mw < least_spare_mw.get(name, math.inf):
+                least_spare_mw[name], found[name] = spare_mw, (flow_mw, limit_mw)
+    return found
 
 
 def past_prices(work: UnitOfWork, start: datetime, end: datetime) -> list[PastPrice]:

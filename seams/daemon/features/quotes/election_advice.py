@@ -53,6 +53,8 @@ def _risks(
         name = quote.flowgate
         if quote.tlr_level:
             risk = f"{name} is under TLR {quote.tlr_level}"
+        elif hours := [hour.hour for hour in quote.hours if hour.tlr_level]:
+            risk = f"{name} is expected to need a TLR from {hours[0].isoformat()}"
         elif quote.past_event_hours:
             risk = f"{name} had {quote.past_event_hours:.1f} h of priced TLR in 30 days"
         elif name in results and _is_near_limit(results[name]):

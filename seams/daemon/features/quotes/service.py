@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,7 +20,9 @@ from seams.daemon.features.case.service import factors_of, interfaces_of
 from seams.daemon.features.grid.topology import authorities_of
 from seams.daemon.features.interchange.prices import latest_real_time_prices
 from seams.daemon.features.intervals.archive import billables_between, latest_interval
+from seams.daemon.features.look_ahead.service import Expected, LookAhead, recent_look_ahead
 from seams.daemon.features.quotes.election_advice import advise_election
+from seams.daemon.features.quotes.expectation import hour_quotes, periods_of
 from seams.daemon.features.tags.buy_through.credit import ineligibility
 from seams.daemon.features.tags.intake import read_submission
 from seams.daemon.features.tlr.orders import orders_between
@@ -33,7 +36,7 @@ from seams.settlement.billing import PricedFlowgate
 from seams.settlement.money import ZERO, to_cents, to_decimal
 from seams.settlement.trade_books import priced_ends
 from seams.settlement.trading import Prices, usage_rates
-from tags.profile import energy_mwh
+from tags.profile import energy_mwh, within
 from tags.tag import Tag
 from tags.timing import HOUR
 
@@ -56,6 +59,7 @@ class _Congestion:
     results: Mapping[str, FlowgateResult]
     tlr_levels: Mapping[str, Level]
     past_charges: Mapping[str, Sequence[_PastCharge]]
+    look_ahead: LookAhead | None
 
 
 def quote_file(work: UnitOfWork, source: Source) -> list[Quote]:
@@ -85,6 +89,7 @@ def _congestion(work: UnitOfWork) -> _Congestion:
         results={result.flowgate: result for result in latest.results.flowgates} if latest else {},
         tlr_levels={flowgate: order.level for flowgate, order in orders.items()},
         past_charges=past_charges,
+        look_ahead=recent_look_ahead(work) if latest else None,
     )
 
 
@@ -95,8 +100,11 @@ def _quote(
     tdf = factors.tdf(tag.source, tag.sink, tag.borders)
     loaded = np.flatnonzero(np.abs(tdf) >= work.config.tlr.threshold - ROUND_OFF)
     size = energy_mwh(tag.profile), max(block.mw for block in tag.profile)
+    periods = periods_of(congestion.look_ahead, tag)
     flowgates = [
-        _quote_flowgate(work, tag, size, factors.flowgates[column], float(tdf[column]), congestion)
+        _quote_flowgate(
+            work, tag, size, factors.flowgates[column], float(tdf[column]), congestion, periods
+        )
         for column in loaded[np.argsort(-tdf[loaded])].tolist()
     ]
     by_monitor = defaultdict(list)
@@ -122,7 +130,19 @@ def _quote(
         elections_from=elections_from,
         electable_mwh=energy_mwh(electable),
         usage=_usage_quotes(tag, proxy_prices),
+        expected_cost=sum((_expected_bill(work, tag, item) for item in flowgates), ZERO),
+        forecast_mwh=sum(
+            energy_mwh(within(tag.profile, item.period.start, item.period.end)) for item in periods
+        ),
     )
+
+
+def _expected_bill(work: UnitOfWork, tag: Tag, quote: FlowgateQuote) -> Decimal:
+    monitor_bas = authorities_of(work.inputs).members(quote.monitor)
+    elected = (
+        hour for hour in quote.hours if tag.buys_through(monitor_bas, max(hour.hour, work.now))
+    )
+    return sum((hour.cost for hour in elected), ZERO)
 
 
 def _is_billed(work: UnitOfWork, tag: Tag, quote: FlowgateQuote) -> bool:
@@ -138,6 +158,7 @@ def _quote_flowgate(
     flowgate: FlowgateDefinition,
     tdf: float,
     congestion: _Congestion,
+    periods: Sequence[Expected],
 ) -> FlowgateQuote:
     mwh, peak_mw = size
     name = flowgate.name
@@ -154,6 +175,7 @@ def _quote_flowgate(
     )
     past_cost = peak_mw * past_cost_per_mw
     cost_now = mwh * tdf * (price or 0.0)
+    hours = hour_quotes(periods, tag, name, tdf, may_buy=may_buy)
     return FlowgateQuote(
         flowgate=name,
         monitor=flowgate.monitor,
@@ -166,6 +188,8 @@ def _quote_flowgate(
         cost_now=to_cents(to_decimal(cost_now)) if may_buy else ZERO,
         past_event_hours=sum(charge.hours for charge in past_charges),
         past_cost=to_cents(to_decimal(past_cost)) if may_buy else ZERO,
+        hours=tuple(hours),
+        expected_cost=sum((hour.cost for hour in hours), ZERO),
     )
 
 

@@ -16,7 +16,7 @@ from flowgates.readings import (
 from flowgates.statuses import status_in_estimate, statuses_in
 from flowgates.topology import join_names
 from idc.plausibility.screen import screen_readings
-from seams.daemon.features.grid.flowgates import flowgate_ratings_of, monitors_of, table_context
+from seams.daemon.features.grid.flowgates import flowgates_of, monitors_of, table_context
 from seams.daemon.features.grid.inputs import STATUSES
 from seams.daemon.features.grid.service import check_grid
 from seams.daemon.features.grid.topology import estimate_of, grid_of, network_of, topology_key
@@ -103,7 +103,7 @@ def store_readings(
         grid_of(after),
         overridden(kept, overrides),
         _without_cut_off(connected, uploaded, source),
-        limits_mw={name: rating.limit_mw for name, rating in flowgate_ratings_of(after).items()},
+        limits_mw={flowgate.name: flowgate.limit_mw for flowgate in flowgates_of(after)},
         believed={(item.kind, item.name) for item in overrides if item.value is None},
         frozen_after=timedelta(
             seconds=_FROZEN_AFTER_STALE_PERIODS * work.config.server.stale_seconds

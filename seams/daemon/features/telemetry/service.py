@@ -3,9 +3,12 @@
 from collections.abc import Hashable, Sequence
 from datetime import datetime, timedelta
 
+import numpy as np
+
+from flowgates.arrays import Floats
 from flowgates.bus_loads import with_metered_loads
 from flowgates.forecast import forecast_at
-from flowgates.grid import Grid
+from flowgates.grid import NO_MW, Grid
 from flowgates.operating_point import OperatingPoint, operating_point
 from flowgates.readings import Override, Reading, metered_time, overridden
 from seams.daemon.features.grid.inputs import ESTIMATE, STATUSES
@@ -96,6 +99,19 @@ def forecast_state(inputs: InputSet, at: datetime) -> OperatingPoint:
     loads = (reading for reading in inputs.get(FORECAST) if reading.kind == "load")
     readings = [*readings_in_force(inputs), *forecast_at(loads, at)]
     return operating_point(loaded_grid_of(inputs), readings)
+
+
+def forecast_load_mw(inputs: InputSet, at: datetime) -> Floats:
+    """Each zone's load in that state, which is much quicker to find."""
+    state = unbalanced_state_of(inputs)
+    load_mw, modelled_mw = state.zone_load_mw, state.grid.zone_load_mw
+    owner = np.array(state.grid.zones.owner)
+    loads = (reading for reading in inputs.get(FORECAST) if reading.kind == "load")
+    for reading in forecast_at(loads, at):
+        zones = owner == reading.name
+        if (modelled_mw[zones] > NO_MW).any():
+            load_mw[zones] = modelled_mw[zones] * reading.value / modelled_mw[zones].sum()
+    return load_mw
 
 
 def input_window(inputs: InputSet, start: datetime) -> tuple[datetime, datetime]:

@@ -1,6 +1,7 @@
 """What a coordinator sees before issuing a TLR: a recommendation, the stack and a preview."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -11,12 +12,13 @@ from idc.tlr.levels import Level
 from idc.tlr.order import Order, Restriction
 from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 from idc.tlr.preview import restrictions
-from idc.tlr.recommendation import recommend, without_easing
+from idc.tlr.recommendation import recommend, unrelieved_mw, without_easing
 from idc.tlr.side_effects import export_changes_mw, side_effects
 from seams.cycle.quality import Quality
 from seams.cycle.results import FlowgateResult
 from seams.daemon.features.ac_check.service import check_schedules
 from seams.daemon.features.entitlements.service import tlr_limits_on
+from seams.daemon.features.grid.flowgates import rating_schedule_of
 from seams.daemon.features.intervals.archive import StoredInterval, find_interval
 from seams.daemon.features.schedules.service import tags_between
 from seams.daemon.features.tlr.orders import orders_between
@@ -68,12 +70,12 @@ def planning_basis(work: UnitOfWork, flowgate: str, *, needs_factors: bool = Tru
         entitlements=tlr_limits_on(work.inputs, flowgate),
         threshold=work.config.tlr.threshold,
         timing=work.config.timing,
+        ratings=rating_schedule_of(work.inputs),
     )
     return PlanningBasis(stored, result, situation)
 
 
-def recommend_tlr(work: UnitOfWork, flowgate: str) -> TlrAdvice:
-    basis = planning_basis(work, flowgate)
+def advise(basis: PlanningBasis) -> TlrAdvice:
     result = basis.result
     advice = recommend(basis.situation)
     if result.telemetry is Quality.SUSPECT:
@@ -100,8 +102,7 @@ def curtailment_stack(work: UnitOfWork, flowgate: str, level: Level) -> list[Sta
     return steps
 
 
-def preview_order(work: UnitOfWork, request: TlrRequest) -> Preview:
-    basis = planning_basis(work, request.flowgate, needs_factors=request.level.holds)
+def preview_order(work: UnitOfWork, basis: PlanningBasis, request: TlrRequest) -> Preview:
     order = plan(basis.situation, request.level, request.relief_mw)
     view = view_order(order, restrictions(basis.situation, order), basis.result.telemetry)
     exports_mw = export_changes_mw(basis.situation, order)
@@ -117,7 +118,35 @@ def preview_order(work: UnitOfWork, request: TlrRequest) -> Preview:
         preview=store_preview(work, order),
         flow_source=basis.result.flow_source,
         ac=in_ac,
+        dispatched_mw=_dispatched_after_mw(basis, order, effects),
     )
+
+
+def _dispatched_after_mw(
+    basis: PlanningBasis, order: Order, effects: Sequence[SideEffect]
+) -> float | None:
+    """The order's own flowgate, when the order has taken effect and markets have redispatched."""
+    situation = basis.situation
+    if basis.result.economic_mw is None:
+        return None
+    if order.level.holds:
+        economic_mw = unrelieved_mw(situation, order.level)
+        economic_mw -= sum(cut.relief_mw for cut in order.cuts.values())
+        economic_mw -= sum(obligation.relief_mw for obligation in order.obligations)
+    else:
+        own = (effect.change_mw for effect in effects if effect.flowgate == order.flowgate)
+        economic_mw = situation.economic_mw + sum(own)
+    return _redispatched_mw(basis.result, economic_mw, situation.limit_for(order.level))
+
+
+def _redispatched_mw(result: FlowgateResult, economic_mw: float, limit_mw: float) -> float:
+    """Markets hold a flow down to its limit and no further, if they can.
+
+    They can give what the monitor's offers could, or what they all give now if that is more.
+    """
+    given_mw = (result.economic_mw or 0.0) - (result.dispatched_mw or 0.0)
+    most_mw = max(result.redispatch_mw or 0.0, given_mw)
+    return max(min(economic_mw, limit_mw), economic_mw - most_mw)
 
 
 def view_order(order: Order, shown: list[Restriction], telemetry: Quality) -> OrderView:
@@ -148,5 +177,11 @@ def _side_effects(basis: PlanningBasis, exports_mw: Mapping[str, float]) -> list
         result = interval.results.flowgates[column]
         flow_mw = (result.dispatched_mw or 0.0) + change_mw
         overloads = change_mw > 0 and result.limit_mw is not None and flow_mw > result.limit_mw
-        effects.append(SideEffect(result.flowgate, change_mw, flow_mw, result.limit_mw, overloads))
+        limit_mw = math.inf if result.limit_mw is None else result.limit_mw
+        dispatched_mw = _redispatched_mw(result, (result.economic_mw or 0.0) + change_mw, limit_mw)
+        effects.append(
+            SideEffect(
+                result.flowgate, change_mw, flow_mw, result.limit_mw, overloads, dispatched_mw
+            )
+        )
     return effects

@@ -2,7 +2,7 @@
 
 from dataclasses import astuple, fields
 
-from seams.daemon.features.tlr import advice, log, service
+from seams.daemon.features.tlr import advice, log, service, summary
 from seams.daemon.http.routing import ADMINISTRATOR, COORDINATOR, EVERYONE, OPERATOR, Routes
 from seams.daemon.runtime.work import UnitOfWork
 from seams.formats.tables.writer import Format, render
@@ -10,33 +10,19 @@ from seams.schemas.common import Download, Page, PagedPeriod, Period, RowId, Tex
 from seams.schemas.tlr import (
     IssueRequest,
     LogEntry,
-    Preview,
     StackQuery,
     StackStep,
-    TlrAdvice,
-    TlrRequest,
+    TlrEvent,
     TlrView,
 )
 
 routes = Routes()
 
 
-@routes("GET", "/flowgates/{flowgate}/recommendation", ADMINISTRATOR, COORDINATOR)
-def get_recommendation(work: UnitOfWork, flowgate: Text) -> TlrAdvice:
-    """The TLR level and relief that present and next-hour flows call for, and why."""
-    return advice.recommend_tlr(work, flowgate)
-
-
 @routes("GET", "/flowgates/{flowgate}/stack", ADMINISTRATOR, COORDINATOR)
 def get_stack(work: UnitOfWork, flowgate: Text, query: StackQuery) -> list[StackStep]:
     """The relief that each step of the curtailment order could give, in the order of cutting."""
     return advice.curtailment_stack(work, flowgate, query.level)
-
-
-@routes("POST", "/tlrs/preview", ADMINISTRATOR, COORDINATOR, writes=False)
-def preview_tlr(work: UnitOfWork, body: TlrRequest) -> Preview:
-    """Each cut with its reason, the shortfall, and the effect on every other flowgate."""
-    return advice.preview_order(work, body)
 
 
 @routes("POST", "/tlrs", COORDINATOR)
@@ -61,6 +47,12 @@ def acknowledge_tlr(work: UnitOfWork, order: RowId) -> TlrView:
 def get_tlr_log(work: UnitOfWork, query: PagedPeriod) -> Page[LogEntry]:
     """Each order in a period, with the relief asked for and the relief seen."""
     return query.page_of(log.tlr_log(work, query.start, query.end))
+
+
+@routes("GET", "/tlr-events", ADMINISTRATOR, COORDINATOR)
+def get_tlr_events(work: UnitOfWork, query: PagedPeriod) -> Page[TlrEvent]:
+    """NERC's summary of each event, from its first order to level 0, that touches a period."""
+    return query.page_of(summary.tlr_events(work, query.start, query.end))
 
 
 @routes("GET", "/tlr-log.csv", ADMINISTRATOR, COORDINATOR)

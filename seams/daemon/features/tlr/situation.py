@@ -1,9 +1,10 @@
 """What the latest interval tells a coordinator about one flowgate."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
+from flowgates.rating_schedule import RatingSchedule
+from flowgates.ratings import Rating
 from idc.curtailment import CurtailableFlow
 from idc.curtailment_order import step_of
 from idc.firm_flow import split_by_priority
@@ -13,7 +14,7 @@ from idc.transfers import tdf_of
 from seams.cycle.interval import Interval
 from seams.markets.m2m.entitlements import Entitlement
 from tags.tag import Tag
-from tags.timing import Timing
+from tags.timing import HOUR, Timing, next_hour
 
 
 def situation_of(
@@ -26,6 +27,7 @@ def situation_of(
     entitlements: Sequence[Entitlement],
     threshold: float,
     timing: Timing,
+    ratings: RatingSchedule,
 ) -> FlowgateSituation:
     """The interval's flow is brought up to date with the tags that have changed since it ran."""
     results = interval.results
@@ -39,6 +41,9 @@ def situation_of(
     moved_mw = sum(tdf_of(tag, gsf) * mw for tag, mw in changes_mw if mw)
     limits = {item.market: item for item in entitlements if item.flowgate == result.flowgate}
     order_when_metered = in_force(orders, results.metered_at).get(result.flowgate)
+    name, hour = result.flowgate, next_hour(at)
+    ratings = ratings.of_flowgate(name)
+    rating_now = ratings.at(at).get(name, Rating(result.limit_mw))
     return FlowgateSituation(
         flowgate=result.flowgate,
         monitor_bas=results.market_bas[result.monitor],
@@ -46,7 +51,8 @@ def situation_of(
         gsf=gsf,
         tags=tags,
         orders=orders,
-        limit_mw=math.inf if result.limit_mw is None else result.limit_mw,
+        limit_mw=rating_now.bound_mw,
+        next_hour_limit_mw=ratings.during(hour, hour + HOUR).get(name, rating_now).bound_mw,
         economic_mw=(result.economic_mw or 0.0) + moved_mw,
         redispatch_mw=result.redispatch_mw or 0.0,
         threshold=threshold,

@@ -14,8 +14,8 @@ from idc.case import Case
 from idc.factors import Factors
 from idc.impacts import scheduled_mw
 from idc.measured import unexplained_after_outage
-from idc.transfers import Transfer, net_exports, reversed_border
-from idc.what_if import Loading, loading_of, lose_branch
+from idc.transfers import net_exports, reversed_border
+from idc.what_if import Loading, loading_of, lose_branch, possible_transfers
 from seams.daemon.features.ac_check.service import check_outage
 from seams.daemon.features.case.service import case_of, measured_flows_of
 from seams.daemon.features.grid.factors import marginal_units_of
@@ -51,7 +51,9 @@ def study_outage(work: UnitOfWork, query: WhatIfQuery) -> WhatIf:
 
     page_factors, places = after.factors_of(np.array(page.items, dtype=np.int64))
     latest = latest_interval(work)
-    transfers = _possible(page_factors.grid, metered_transfers(work, latest) if latest else [])
+    transfers = possible_transfers(
+        page_factors.grid, metered_transfers(work, latest) if latest else []
+    )
     loading = loading_of(page_factors, after.state, transfers)
     tagged_mw = _tagged_mw(loading)
 
@@ -120,12 +122,6 @@ def _after_loss(
     return _AfterLoss(
         after.factors.status, flow_mw, after.state, lambda columns: (after.factors, columns)
     )
-
-
-def _possible(grid: Grid, transfers: Sequence[Transfer]) -> list[Transfer]:
-    """Leave out the tags whose ends are no longer connected."""
-    barred = grid.impossible_transfers((transfer.source, transfer.sink) for transfer in transfers)
-    return [transfer for transfer in transfers if (transfer.source, transfer.sink) not in barred]
 
 
 def _tagged_mw(loading: Loading) -> Floats:

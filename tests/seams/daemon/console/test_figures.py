@@ -17,6 +17,11 @@ def test_next_hour_is_on_its_schedules_as_tlrs_will_cut_them(api):
     (after,) = api.get("/loadings")
     assert (after["next_hour_mw"], after["tlr_level"]) == (approx(75 + 30 - 12), None)
     assert api.acting("participant", "ACME").get("/loadings")[0]["next_hour_mw"] is None
+    api.post(
+        "/ratings", [{"flowgate": "FG", "limit_mw": 80} | DAY | {"start": "2026-07-15T15:45Z"}]
+    )
+    (derated,) = api.get("/loadings")
+    assert (derated["forecast_mw"], derated["forecast_limit_mw"]) == approx((75 + 30 - 12, 80))
 
 
 def test_history_splits_flow_by_cause_direction_and_priority(api):

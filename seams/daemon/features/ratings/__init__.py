@@ -1,0 +1,1 @@
+"""Takes ratings for periods of time, and says which of them governs."""

@@ -1,0 +1,1 @@
+"""Readers of ratings over time: Seams's own table, and TROLIE's snapshots."""
