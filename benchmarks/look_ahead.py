@@ -8,17 +8,35 @@ from datetime import timedelta
 import numpy as np
 
 from benchmarks import load
-from benchmarks.cycle import do, standard_daemon
+from benchmarks.cycle import do, standard_daemon, table
 from seams.daemon.features.cycle.service import run_on_request
+from seams.daemon.features.grid.topology import grid_of
 from seams.daemon.features.look_ahead.job import refresh_look_ahead
 from seams.daemon.features.look_ahead.service import fresh_look_ahead
 from seams.daemon.features.ratings.service import take_ratings
+from seams.daemon.features.telemetry.service import FORECAST_UPLOAD
 from seams.daemon.runtime.access import DAEMON
 from seams.formats.source import Source
 from tags.timing import HOUR, hour_of
 from tests.support.trolie import snapshot
 
 HOURS = 240
+
+
+def send_forecast(daemon):
+    """Each BA's load falls by up to a tenth and rises again, so that no two periods are alike."""
+    grid, now = do(daemon, lambda work: (grid_of(work.inputs), work.now))
+    rows = [
+        {
+            "kind": "load",
+            "name": ba,
+            "value": float(grid.zone_load_mw[zone] * (0.95 + 0.05 * np.cos(hour * np.pi / 12))),
+            "at": (now + hour * HOUR).isoformat(),
+        }
+        for ba, zone in grid.zone_of_location.items()
+        for hour in range(26)
+    ]
+    do(daemon, FORECAST_UPLOAD.store, table(rows))
 
 
 def time_ratings(daemon, results):
@@ -46,15 +64,13 @@ def time_ratings(daemon, results):
         print(f"{len(limits):,} x {HOURS} as {form}, {len(text) / 1e6:.0f} MB: {seconds:.1f} s")
 
 
-def time_look_ahead(daemon, label):
-    seconds = []
-    for _ in range(3):
-        do(daemon, run_on_request)
-        seconds.append(load.timed(lambda: refresh_look_ahead(daemon), 1)[0])
+def time_look_ahead(daemon):
+    do(daemon, run_on_request)
+    seconds, _ = load.timed(lambda: refresh_look_ahead(daemon), 1)
     with daemon.work(DAEMON) as work:
         periods = fresh_look_ahead(work).periods
     priced = np.mean([np.count_nonzero(period.forecast.shadow_price) for period in periods])
-    print(f"{label}: {np.median(seconds):.1f} s for {len(periods)} periods, {priced:.0f} priced")
+    print(f"The look-ahead: {seconds:.1f} s for {len(periods)} periods, {priced:.0f} priced")
 
 
 def time_cycle_meanwhile(daemon):
@@ -69,10 +85,10 @@ def time_cycle_meanwhile(daemon):
 
 def main():
     with standard_daemon() as (daemon, _):
-        time_look_ahead(daemon, "The look-ahead")
+        send_forecast(daemon)
+        time_look_ahead(daemon)
         time_cycle_meanwhile(daemon)
         time_ratings(daemon, do(daemon, run_on_request).results)
-        time_look_ahead(daemon, "With a new rating each hour")
         print(f"Peak memory: {load.peak_gb():.2f} GB")
 
 

@@ -56,7 +56,7 @@ def lake_erie_week(folder):
         simulation = Simulation(
             week, *(Client(api.address, each.token) for each in people), api.clock
         )
-        world, sizes = World(Plant(week), SimulatedCoordinator()), []
+        world, sizes = World(Plant(week), SimulatedCoordinator(week)), []
         for day in range(7):
             rows = (
                 f"{day}-{row}".replace("07-16T", f"07/{16 + day}T")

@@ -23,7 +23,8 @@ from seams.daemon.runtime.inputs import InputSet
 from seams.simulation import interchange
 from seams.simulation.policy import Policy
 from seams.simulation.scenario import Scenario
-from seams.simulation.study import Outcome, run_study
+from seams.simulation.study import MeanOutcome, Outcome, mean_outcome, run_study
+from seams.simulation.traders import synthetic_day
 from seams.store.inputs import InputVersion
 from tags.tag import Tag
 
@@ -70,6 +71,7 @@ class Day:
 @dataclass(frozen=True)
 class PolicyDay(Day):
     policies: tuple[Policy, ...]
+    seed: tuple[int, int] | None = None  # with none, the day is played as it is given
 
 
 @dataclass(frozen=True)
@@ -80,20 +82,40 @@ class InterchangeDay(Day):
 
 
 def study_policies(runner: Runner, scenario: Scenario, policies: Sequence[Policy]) -> list[Outcome]:
+    played = _play_days(runner, scenario, policies, [None])
+    return [reduce(add, days) for days in played]
+
+
+def study_synthetic_days(
+    runner: Runner, scenario: Scenario, policies: Sequence[Policy], count: int, seed: int
+) -> list[MeanOutcome]:
+    """Each day of the period is played `count` times. Every policy meets the same days."""
+    played = _play_days(runner, scenario, policies, [(seed, number) for number in range(count)])
+    return [mean_outcome(days, baseline=played[0]) for days in played]
+
+
+def _play_days(
+    runner: Runner,
+    scenario: Scenario,
+    policies: Sequence[Policy],
+    seeds: Sequence[tuple[int, int] | None],
+) -> list[list[Outcome]]:
+    """Return each policy's days."""
     policies = list(dict.fromkeys(policies))
     # `joint` takes the TLRs of `relief-curve`, so the two are played together.
     paired = tuple(policy for policy in policies if policy in (Policy.RELIEF_CURVE, Policy.JOINT))
     groups = [paired, *((policy,) for policy in policies if policy not in paired)]
     tasks = [
-        PolicyDay(**vars(day), policies=group)
+        PolicyDay(**vars(day), policies=group, seed=seed)
         for day in _days(scenario)
+        for seed in seeds
         for group in groups
         if group
     ]
     portable = _PortableInputs.of(scenario.inputs)
     job = Job(_unpack, portable, _play_policies, list[Outcome], portable.identity)
     played = [outcome for answer in runner.run(job, tasks) for outcome in answer]
-    return [reduce(add, (day for day in played if day.policy == policy)) for policy in policies]
+    return [[day for day in played if day.policy == policy] for policy in policies]
 
 
 def study_interchange(
@@ -130,7 +152,10 @@ def _days(scenario: Scenario) -> Iterator[Day]:
 
 
 def _play_policies(inputs: InputSet, day: PolicyDay) -> list[Outcome]:
-    return run_study(day.scenario(inputs), day.policies)
+    scenario = day.scenario(inputs)
+    if day.seed:
+        scenario = synthetic_day(scenario, (*day.seed, day.start.toordinal()))
+    return run_study(scenario, day.policies)
 
 
 def _play_interchange(inputs: InputSet, day: InterchangeDay) -> interchange.DayTotals:

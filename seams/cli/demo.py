@@ -6,6 +6,7 @@ import json
 import tempfile
 from collections.abc import Mapping
 from contextlib import closing
+from datetime import datetime
 from itertools import product
 from pathlib import Path
 from urllib.parse import quote
@@ -21,6 +22,7 @@ from seams.daemon.runtime.seeding import seed
 from seams.daemon.server import contending, listening, stop_signal, working
 from seams.schemas.roles import Role
 from seams.simulation.demo import SimulatedClock, Simulation, World, play_day
+from seams.simulation.plant import Trip
 from seams.simulation.player import BY_HAND, DayPlayer
 from seams.simulation.scenario import read_scenario
 from seams.store import tokens
@@ -29,6 +31,7 @@ from seams.store.database import Database
 _TRADER = "Synthetic Trader"
 _RIVAL = "Synthetic Rival"
 _CREDIT_LIMIT = 250_000
+TRIP = Trip("107_1", datetime.fromisoformat("2026-07-15T15:33-04:00"))  # 900 MW in Ontario
 
 
 def _author(row: dict[str, str]) -> str:
@@ -37,9 +40,10 @@ def _author(row: dict[str, str]) -> str:
     return _RIVAL if row["buy_through"] else ""
 
 
-def _send_tags(simulation: Simulation) -> None:
+def _send_plans(simulation: Simulation) -> None:
     """The example's tags have no author. The demo gives some to traders, who can then be billed."""
     client = simulation.administrator
+    client.upload("forecast", (example_folder() / "load.csv").read_bytes())
     bas = authorities_of(simulation.scenario.inputs).bas
     for ba, party in product(bas, (_TRADER, _RIVAL)):
         path = quote(f"/registrations/{ba}/{party}")
@@ -74,7 +78,7 @@ async def run_demo(port: int | None) -> None:
                 stand_in = Client(address, token(Role.COORDINATOR, coordinator, "stand-in"))
                 simulation = Simulation(scenario, Client(address, secret), stand_in, clock)
                 daemon.player = player = DayPlayer(simulation, daemon, Path(folder, "demo.db"))
-                await asyncio.to_thread(_send_tags, simulation)
+                await asyncio.to_thread(_send_plans, simulation)
                 with progress("Playing the day", len(scenario.starts)) as advance:
 
                     def on_interval(world: World) -> None:
@@ -82,7 +86,7 @@ async def run_demo(port: int | None) -> None:
                             player.record(world)
                         advance()
 
-                    day = await asyncio.to_thread(play_day, simulation, on_interval)
+                    day = await asyncio.to_thread(play_day, simulation, [TRIP], on_interval)
                 show_day(day, config.timezone)
                 if port is not None:
                     async with working(daemon):

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from seams.cli.common import show_table
 from seams.cycle.results import FlowgateResult, Results
+from seams.daemon.runtime.access import DAEMON
 from seams.formats.tables.writer import Cell, Format
 from seams.simulation.demo import Day
 
@@ -15,7 +16,7 @@ _TAGS_LISTED = 6
 
 
 def show_day(day: Day, zone: ZoneInfo) -> None:
-    """Print the day's flowgates, its events, the details of each overload, and the bills."""
+    """Print the day's flowgates, its events, the details of each TLR, and the bills."""
     start = day.intervals[0].start.astimezone(zone)
     print(
         f"Lake Erie, {start:%d %B %Y}: a synthetic day of {len(day.intervals)} intervals. "
@@ -28,7 +29,8 @@ def show_day(day: Day, zone: ZoneInfo) -> None:
     )
 
     print("\nWhat happened")
-    events = [*_tlr_events(day), *_interval_events(day.intervals)]
+    events = [(trip.at, f"Unit {trip.unit} trips, with no warning.") for trip in day.trips]
+    events += [*_tlr_events(day, zone), *_interval_events(day.intervals)]
     for time, description in sorted(events, key=lambda event: event[0]):
         print(f"{_clock(time, zone)}  {description}")
 
@@ -72,11 +74,13 @@ def _flowgate_summaries(intervals: Sequence[Results]) -> Iterator[Sequence[Cell]
         yield first.flowgate, first.monitor, first.limit_mw, peak_mw, minutes_priced
 
 
-def _tlr_events(day: Day) -> Iterator[tuple[datetime, str]]:
+def _tlr_events(day: Day, zone: ZoneInfo) -> Iterator[tuple[datetime, str]]:
     for order in day.orders:
-        if order.level.next_hour:
+        if order.issued_by == str(DAEMON):
             continue  # the hourly reissues would crowd the report
         heading = f"TLR {order.level} on {order.flowgate}"
+        if order.level.next_hour:
+            heading += f" from {_clock(order.effective_at, zone)}"
         if not order.level.curtails:
             yield order.issued_at, f"{heading}: the event is over."
             continue
@@ -93,10 +97,10 @@ def _interval_events(intervals: Sequence[Results]) -> Iterator[tuple[datetime, s
     """Yield each new overload, each start of M2M redispatch, and each reload of tags."""
     for previous, current in pairwise(intervals):
         for before, flowgate in zip(previous.flowgates, current.flowgates, strict=True):
-            if flowgate.overload_mw and not before.overload_mw:
+            if flowgate.state == "over-limit" != before.state:
                 description = (
-                    f"{flowgate.flowgate} is overloaded by {flowgate.overload_mw:.0f} MW, "
-                    f"after all the redispatch that {flowgate.monitor} can get."
+                    f"{flowgate.flowgate} is over its limit: {flowgate.flow_mw:.0f} MW are "
+                    f"measured, and {flowgate.dispatched_mw:.0f} MW dispatched."
                 )
                 yield current.start, description
 
@@ -130,8 +134,8 @@ def _show_impacts(flowgate: FlowgateResult, impacts: Sequence[Any]) -> None:
     rows: list[Sequence[Cell]] = [(tag.kind, tag.source, tag.mw) for tag in largest_tags]
     rows.append(("tag", f"{len(other_tags)} others", sum(tag.mw for tag in other_tags)))
     rows += [(impact.kind, impact.source, impact.mw) for impact in impacts if impact.kind != "tag"]
-    rows.append(("", "metered flow", flowgate.flow_mw))
-    title = f"Who loaded {flowgate.flowgate} when it was overloaded"
+    rows.append(("", "dispatched flow", flowgate.dispatched_mw))
+    title = f"Who loaded {flowgate.flowgate} as its first TLR took effect"
     _show_section(title, ("kind", "source", "mw"), rows)
 
 
@@ -148,11 +152,10 @@ def _show_timeline(intervals: Sequence[Results], name: str, zone: ZoneInfo) -> N
     """Print each interval in which a flowgate's state changed, and each priced half hour."""
     rows = []
     previous_state = None
-    for interval, next_interval in pairwise(intervals):
+    for interval in intervals:
         flowgate = _flowgate_named(interval, name)
         is_priced = bool(flowgate.shadow_price)
-        is_overloaded_next = bool(_flowgate_named(next_interval, name).overload_mw)
-        state = (flowgate.tlr_level, is_priced, is_overloaded_next)
+        state = (flowgate.tlr_level, is_priced, flowgate.state == "over-limit")
         has_changed = previous_state is not None and state != previous_state
         previous_state = state
         if has_changed or (is_priced and interval.start.minute % 30 == 0):
@@ -160,6 +163,7 @@ def _show_timeline(intervals: Sequence[Results], name: str, zone: ZoneInfo) -> N
             row = (
                 _clock(interval.start, zone),
                 flowgate.tlr_level,
+                flowgate.flow_mw,
                 flowgate.economic_mw,
                 flowgate.dispatched_mw,
                 flowgate.shadow_price,
@@ -170,6 +174,7 @@ def _show_timeline(intervals: Sequence[Results], name: str, zone: ZoneInfo) -> N
     columns = (
         "time",
         "tlr",
+        "flow_mw",
         "economic_mw",
         "dispatched_mw",
         "shadow_price",

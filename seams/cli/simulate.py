@@ -1,14 +1,14 @@
 """Commands that simulate a period of operation."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from seams.cli.batch import ClusterOption, WorkDirOption, WorkersOption, batch_runner
-from seams.cli.common import FormatOption, show_table, warn
+from seams.cli.common import FormatOption, show_attributes, warn
 from seams.formats.faults import input_error
 from seams.formats.tables.writer import Format
 from seams.simulation.policy import Policy
@@ -56,20 +56,26 @@ def study(
         int | None,
         typer.Option(help="With --interchange, the scheduling period: 60, 15 or 5 minutes."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The random seed for the forecast errors.")] = 0,
+    days: Annotated[
+        int | None,
+        typer.Option(min=1, help="Play this many synthetic days, whose traders value their tags."),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, help="The random seed for the forecast errors or the days.")
+    ] = 0,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     work_dir: WorkDirOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Simulate a period under each policy, and compare the costs."""
-    from seams.batch.studies import study_interchange, study_policies
+    from seams.batch.studies import study_interchange, study_policies, study_synthetic_days
     from seams.config import example_folder, read_config
     from seams.simulation.scenario import read_scenario
 
-    if interchange and policy:
+    if interchange and (policy or days):
         cause = "--interchange compares methods of clearing, and not policies"
-        raise input_error("--policy", cause)
+        raise input_error("--policy" if policy else "--days", cause)
     if not interchange and (forecast_error is not None or minutes is not None):
         raise input_error("--interchange", "--forecast-error and --minutes need it")
     if minutes not in (None, 5, 15, 60):
@@ -86,7 +92,11 @@ def study(
             outcomes = study_interchange(
                 runner, scenario, minutes or 60, forecast_error or 0.0, seed
             )
+        elif days:
+            outcomes = study_synthetic_days(runner, scenario, policy or list(Policy), days, seed)
         else:
             outcomes = study_policies(runner, scenario, policy or list(Policy))
     columns = [field.name for field in fields(outcomes[0])]
-    show_table(columns, map(astuple, outcomes), form)
+    if not days:  # the traders then have no values
+        columns = [name for name in columns if name not in ("withdrawn_mwh", "lost_value")]
+    show_attributes(columns, outcomes, form)

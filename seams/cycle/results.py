@@ -12,8 +12,20 @@ from seams.cycle.quality import Quality
 from seams.markets.m2m.agreement import CoordinationResult
 
 FlowgateState = Literal["no-numbers", "within-limit", "near-limit", "at-limit", "over-limit"]
-# The loading above which each state begins. A flow that is held at its limit is not over it.
-_STATES: dict[float, FlowgateState] = {1.0005: "over-limit", 0.9995: "at-limit", 0.9: "near-limit"}
+_NEAR_LIMIT = 0.9
+# A flow that is held at its limit is not over it. Meters stray further from it than dispatch does.
+_MEASURED_MARGIN = 0.005
+_DISPATCHED_MARGIN = 0.0005
+
+
+def _state_of(measured: float, dispatched: float) -> FlowgateState:
+    """Each flow is given as a share of the limit."""
+    if measured > 1 + _MEASURED_MARGIN or dispatched > 1 + _DISPATCHED_MARGIN:
+        return "over-limit"
+    highest = max(measured, dispatched)
+    if highest > 1 - _MEASURED_MARGIN:
+        return "at-limit"
+    return "near-limit" if highest >= _NEAR_LIMIT else "within-limit"
 
 
 @dataclass(frozen=True)
@@ -47,12 +59,10 @@ class FlowgateResult:
             object.__setattr__(self, "model_mw", self.flow_mw)
         if self.flow_mw is None:
             return
-        loading = 0.0
+        dispatched = (self.dispatched_mw or 0.0) / self.limit_mw if self.limit_mw else 0.0
+        object.__setattr__(self, "state", _state_of(self.loading, dispatched))
         if self.limit_mw:
-            loading = max(self.loading, (self.dispatched_mw or 0.0) / self.limit_mw)
-            object.__setattr__(self, "loading_percent", 100 * loading)
-        state = next((name for least, name in _STATES.items() if loading > least), "within-limit")
-        object.__setattr__(self, "state", state)
+            object.__setattr__(self, "loading_percent", 100 * max(self.loading, dispatched))
 
     @property
     def unexplained_mw(self) -> float:

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from seams.daemon.console.demo import DemoDaemon, DemoPosition
+from seams.daemon.features.look_ahead.job import refresh_look_ahead
 from seams.simulation.demo import Simulation, World
 
 BY_HAND = "in the console"  # the label of a person's token
@@ -41,7 +42,8 @@ class DayPlayer:
         """Call this after each interval of the first playing."""
         self._world = world
         self._index += 1
-        overloaded = world.last and any(result.overload_mw for result in world.last.flowgates)
+        flowgates = world.last.flowgates if world.last else ()
+        overloaded = any(result.state == "over-limit" for result in flowgates)
         if overloaded and self._overload_index is None:
             self._overload_index = self._index
         if self._index == len(self._times) - 2:
@@ -58,6 +60,7 @@ class DayPlayer:
         if any(BY_HAND in order.issued_by for order in orders):
             self._world.coordinator = None
         self._advance()
+        refresh_look_ahead(self._daemon)
 
     def seek(self, index: int) -> None:
         """Go to a time in the day as first played. What a person has done since is undone."""
@@ -69,6 +72,7 @@ class DayPlayer:
         self._daemon.forget()
         while self._index < index:
             self._advance()
+        refresh_look_ahead(self._daemon)
 
     def _advance(self) -> None:
         self._index += 1

@@ -1,7 +1,7 @@
 """A configuration's files, read as a period to play."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -41,6 +41,7 @@ class Scenario:
     start: datetime
     end: datetime
     warnings: Sequence[str]
+    values: Mapping[str, float] = field(default_factory=dict)  # of tags to their traders, in $/MWh
 
     @property
     def step(self) -> timedelta:

@@ -30,15 +30,20 @@ def test_the_demos_day_is_computed_in_closed_loop():
     ]
     assert (len(day), settlement["gaps"]) == (288, [])
 
-    # An overload is dispatched, then metered, then answered, and the answer is metered too.
-    # The grid's reactances are 3% off the model's, so it does not answer exactly as dispatched.
-    first = next(at for at, state in enumerate(states) if state["overload_mw"])
-    assert states[first + 1]["flow_mw"] == approx(states[first]["dispatched_mw"], rel=0.02)
+    # The schedules of 14:00 are foreseen. Only the trip at 15:33 takes any flowgate over its limit.
+    assert (orders[0]["level"], orders[0]["issued_at"][11:16]) == ("3a", "17:20")
+    over = [each["start"] for each in day for f in each["flowgates"] if f["state"] == "over-limit"]
+    assert [start[11:16] for start in over] == ["19:35"]
+    first = next(at for at, state in enumerate(states) if state["state"] == "over-limit")
     assert states[first + 1]["tlr_level"] == "3b"
-    assert states[first + 2]["flow_mw"] == approx(states[first]["limit_mw"], rel=0.02)
+    # The grid's reactances are 3% off the model's, so it does not answer exactly as dispatched.
+    assert states[first + 1]["flow_mw"] == approx(states[first]["limit_mw"], rel=0.02)
     assert all(state["flow_source"] == "measured" for state in states)
     assert abs(states[first]["flow_mw"] - states[first]["model_mw"]) > 1
     assert day[first + 1]["coordination"][0]["relief_mw"] > 1
+    # Half of each ramp comes before the hour.
+    before, at_hour, after = (states[14 * 12 + step]["flow_mw"] for step in (-1, 0, 1))
+    assert before + 100 < at_hour < after - 100
 
     cut = {cut["tag"] for order in orders for cut in order["restrictions"]}
     billed = {each["tag"] for each in settlement["buy_through"] if Decimal(each["amount"]) > 0}
@@ -77,6 +82,21 @@ def test_more_coordination_never_costs_more(seams):
         assert cost[dearer] >= cost[cheaper] - 0.01
     assert cost["optimised-interchange"] == approx(cost["joint-free"], rel=1e-4)
     assert curtailed_mwh["joint"] == curtailed_mwh["relief-curve"] > 0
+
+
+def test_synthetic_traders_withdraw_only_from_what_they_pay_for(seams):
+    folder = hours_of_the_day(seams, 13, 14, 15)
+    options = "--policy=tlr", "--policy=buy-through", "--days=4", "--seed=1"
+    outcome = seams.csv("study", folder, *options)
+    withdrawn_mwh, lost, cost, saving = (
+        outcome.numbers(column, "policy")
+        for column in ("withdrawn_mwh", "lost_value", "cost", "saving")
+    )
+    assert withdrawn_mwh["tlr"] == 0 < withdrawn_mwh["buy-through"]
+    total = {policy: cost[policy] + lost[policy] for policy in cost}
+    assert saving == approx(
+        {"tlr": 0, "buy-through": total["tlr"] - total["buy-through"]}, abs=0.05
+    )
 
 
 def test_with_perfect_forecasts_optimised_interchange_wins_the_saving(seams):

@@ -42,10 +42,8 @@ const RANKS = {
   worse: (each) => Math.max(loadingNow(each) ?? -Infinity, loadingNext(each) ?? -Infinity),
 };
 const stateOf = (loading) => (loading > OVER ? "bad" : loading >= NEAR ? "warn" : "");
-export const gauge = (loading) =>
-  loading == null
-    ? "–"
-    : h("span", { class: `gauge ${stateOf(loading)}` }, meter(loading, stateOf(loading)), percent(loading));
+export const gauge = (loading, state = stateOf(loading)) =>
+  loading == null ? "–" : h("span", { class: `gauge ${state}` }, meter(loading, state), percent(loading));
 
 export function stateBadges(each) {
   const state = STATES[each.state];
@@ -104,7 +102,7 @@ export function overviewPage() {
     const specs = [
       ["Flowgate", (each) => [flowgateLink(each.flowgate), h("small", null, each.monitor)]],
       ["State", stateBadges],
-      ["Now", (each) => gauge(loadingNow(each))],
+      ["Now", (each) => gauge(loadingNow(each), STATES[each.state]?.[0] ?? "")],
       seesEveryTag() && ["Next hour", (each) => gauge(loadingNext(each))],
       ["Flow MW", (each) => number(each.flow_mw), "n"],
       ["Dispatched MW", (each) => number(each.dispatched_mw), "n"],

@@ -123,13 +123,13 @@ def recent_look_ahead(work: UnitOfWork) -> LookAhead:
 
 
 def _not_worth_waiting_for(work: UnitOfWork) -> LookAhead | None:
-    """On a large grid, one that is up to a cycle old serves while the job makes the next."""
+    """On a large grid, one that is up to two cycles old serves while the job makes the next."""
     latest = work.daemon.memory(_Latest)
     if latest.found is None or latest.seconds <= _QUICK_SECONDS:
         return None
     _, look_ahead = latest.found
     age = work.now - look_ahead.basis.inputs.at
-    is_recent = 0 <= age.total_seconds() <= work.config.server.cycle_seconds
+    is_recent = 0 <= age.total_seconds() <= 2 * work.config.server.cycle_seconds
     return look_ahead if is_recent else None
 
 
