@@ -31,7 +31,7 @@ class FlowgateQuote:
     cost_now: Decimal  # of the whole tag, if a TLR and this price lasted throughout
     past_event_hours: float  # priced and under a TLR 3a or higher, in the last 30 days
     past_cost: Decimal  # what its peak MW would have paid in those hours
-    hours: tuple[HourQuote, ...] = ()  # those within the look-ahead
+    hours: tuple[HourQuote, ...] = ()  # those within the look-ahead, if any will be congested
     expected_cost: Decimal = Decimal("0.00")  # their sum
 
 

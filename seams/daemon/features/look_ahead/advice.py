@@ -26,19 +26,24 @@ _NO_RELIEF_MW = 0.01
 
 
 def recommend_tlr(work: UnitOfWork, flowgate: str) -> TlrAdvice:
-    return advise(_with_next_hour(work, planning_basis(work, flowgate)))
+    basis, look_ahead = planning_basis(work, flowgate), next_hour_ahead(work)
+    if look_ahead:
+        return advise(_with_next_hour(basis, look_ahead))
+    advice = advise(basis)
+    caution = "The look-ahead is not ready, so next hour's flow is by the schedules alone."
+    return replace(advice, reason=f"{advice.reason} {caution}")
 
 
 def preview_tlr(work: UnitOfWork, request: TlrRequest) -> Preview:
     basis = planning_basis(work, request.flowgate, needs_factors=request.level.holds)
-    if request.level.next_hour:
-        basis = _with_next_hour(work, basis)
+    if request.level.next_hour and (look_ahead := next_hour_ahead(work)):
+        basis = _with_next_hour(basis, look_ahead)
     return preview_order(work, basis, request)
 
 
-def _with_next_hour(work: UnitOfWork, basis: PlanningBasis) -> PlanningBasis:
+def _with_next_hour(basis: PlanningBasis, look_ahead: LookAhead) -> PlanningBasis:
     """Next hour's flow is the look-ahead's highest, so it has the loads, wind and outages too."""
-    situation, look_ahead = basis.situation, next_hour_ahead(work)
+    situation = basis.situation
     name = situation.flowgate
     changes_mw = [
         _beyond_tags_mw(look_ahead.basis, period, situation)

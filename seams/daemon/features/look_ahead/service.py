@@ -1,10 +1,11 @@
-"""Runs the look-ahead, and keeps the latest. It stores nothing, so a standby answers alike."""
+"""Runs the look-ahead, and keeps the latest. It stores nothing."""
 
 import threading
 import time
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -14,15 +15,18 @@ from flowgates.network import NetworkError
 from flowgates.ratings import Ratings
 from idc.tlr.order import Order
 from seams.cycle.look_ahead import Forecast, forecast_period
+from seams.daemon.features.grid.topology import network_of
+from seams.daemon.features.intervals.archive import find_interval
 from seams.daemon.features.look_ahead.basis import Basis, basis_key, read_basis
 from seams.daemon.runtime.caches import Cache
 from seams.daemon.runtime.daemon import Daemon
+from seams.daemon.runtime.errors import ConflictError
 from seams.daemon.runtime.work import UnitOfWork
 from seams.schemas.look_ahead import PeriodView
 from tags.timing import hour_of, next_hour
 
-# A request does not wait for a look-ahead that takes longer than this, if there is an earlier one.
-_QUICK_SECONDS = 1.0
+_MOST_BUSES_TO_WAIT = 1000
+_OLDEST = timedelta(minutes=30)
 _CYCLE_POLL_SECONDS = 0.05
 
 Span = tuple[datetime, datetime]
@@ -60,6 +64,13 @@ class Expected:
 
     period: Period
     orders: Mapping[str, Order]  # by flowgate, with those that are already in force
+
+    @cached_property
+    def congested(self) -> frozenset[str]:
+        """The flowgates that have a price or a TLR."""
+        return frozenset(
+            [*self.period.names_of(self.period.forecast.shadow_price > 0), *self.orders]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +114,12 @@ class _Latest:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.found: tuple[Hashable, LookAhead] | None = None
-        self.seconds = 0.0  # that it took
+        self.quoted: LookAhead | None = None  # the last one to have every expected TLR
+
+
+def is_large(work: UnitOfWork) -> bool:
+    """On a large grid no request waits for a forecast. Each takes the last that the job made."""
+    return len(network_of(work.inputs).bus_position) > _MOST_BUSES_TO_WAIT
 
 
 def fresh_look_ahead(work: UnitOfWork) -> LookAhead:
@@ -111,36 +127,50 @@ def fresh_look_ahead(work: UnitOfWork) -> LookAhead:
     latest, key = work.daemon.memory(_Latest), basis_key(work)
     with latest.lock:
         if latest.found is None or latest.found[0] != key:
-            began = time.monotonic()
             basis = read_basis(work)
-            look_ahead = run_look_ahead(work.daemon, basis, basis.periods)
-            latest.found, latest.seconds = (key, look_ahead), time.monotonic() - began
+            latest.found = key, run_look_ahead(work.daemon, basis, basis.periods)
         return latest.found[1]
 
 
 def recent_look_ahead(work: UnitOfWork) -> LookAhead:
-    return _not_worth_waiting_for(work) or fresh_look_ahead(work)
+    """Raises ConflictError if there is none yet."""
+    find_interval(work)
+    look_ahead = _last_made(work) if is_large(work) else fresh_look_ahead(work)
+    if look_ahead is None:
+        raise ConflictError("the look-ahead is still being made; ask the leader again in a minute")
+    return look_ahead
 
 
-def _not_worth_waiting_for(work: UnitOfWork) -> LookAhead | None:
-    """On a large grid, one that is up to two cycles old serves while the job makes the next."""
-    latest = work.daemon.memory(_Latest)
-    if latest.found is None or latest.seconds <= _QUICK_SECONDS:
-        return None
-    _, look_ahead = latest.found
-    age = work.now - look_ahead.basis.inputs.at
-    is_recent = 0 <= age.total_seconds() <= 2 * work.config.server.cycle_seconds
-    return look_ahead if is_recent else None
+def look_ahead_for_quotes(work: UnitOfWork) -> LookAhead | None:
+    if is_large(work):
+        return _if_recent(work, work.daemon.memory(_Latest).quoted)
+    return fresh_look_ahead(work)
+
+
+def keep_for_quotes(daemon: Daemon, look_ahead: LookAhead) -> None:
+    daemon.memory(_Latest).quoted = look_ahead
+
+
+def _last_made(work: UnitOfWork) -> LookAhead | None:
+    found = work.daemon.memory(_Latest).found
+    return _if_recent(work, found[1]) if found else None
+
+
+def _if_recent(work: UnitOfWork, look_ahead: LookAhead | None) -> LookAhead | None:
+    return look_ahead if look_ahead and work.now - look_ahead.basis.inputs.at <= _OLDEST else None
 
 
 class _NextHour(Cache):
     """Advice is asked for often, and needs only these few periods."""
 
 
-def next_hour_ahead(work: UnitOfWork) -> LookAhead:
-    """Return the part of the look-ahead that covers the next clock hour."""
+def next_hour_ahead(work: UnitOfWork) -> LookAhead | None:
+    """Return the part of the look-ahead that covers the next clock hour, if it is ready."""
     hour = next_hour(work.now)
-    if whole := _not_worth_waiting_for(work):
+    if is_large(work):
+        whole = _last_made(work)
+        if whole is None:
+            return None
         periods = [period for period in whole.periods if hour_of(period.start) == hour]
         return LookAhead(whole.basis, periods)
 

@@ -105,7 +105,8 @@ def _worst_next_hour(work: UnitOfWork) -> dict[str, tuple[float, float | None]]:
     """Each flowgate's flow with no redispatch, and its limit, in the look-ahead's worst period."""
     found: dict[str, tuple[float, float | None]] = {}
     least_spare_mw: dict[str, float] = {}
-    for period in next_hour_ahead(work).periods:
+    look_ahead = next_hour_ahead(work)
+    for period in look_ahead.periods if look_ahead else ():
         for name in period.names_of(period.has_numbers):
             flow_mw = float(period.forecast.economic_mw[period.column[name]])
             limit_mw = period.ratings[name].limit_mw

@@ -27,6 +27,8 @@ def hour_quotes(
     periods: Sequence[Expected], tag: Tag, flowgate: str, tdf: float, *, may_buy: bool
 ) -> list[HourQuote]:
     """The tag is taken not to move the price itself. Only energy under a TLR is charged for."""
+    if not any(flowgate in expected.congested for expected in periods):
+        return []
     quotes = []
     rated = (expected for expected in periods if flowgate in expected.period.column)
     for hour, in_hour in groupby(rated, lambda expected: hour_of(expected.period.start)):

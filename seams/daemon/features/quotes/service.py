@@ -20,7 +20,7 @@ from seams.daemon.features.case.service import factors_of, interfaces_of
 from seams.daemon.features.grid.topology import authorities_of
 from seams.daemon.features.interchange.prices import latest_real_time_prices
 from seams.daemon.features.intervals.archive import billables_between, latest_interval
-from seams.daemon.features.look_ahead.service import Expected, LookAhead, recent_look_ahead
+from seams.daemon.features.look_ahead.service import Expected, LookAhead, look_ahead_for_quotes
 from seams.daemon.features.quotes.election_advice import advise_election
 from seams.daemon.features.quotes.expectation import hour_quotes, periods_of
 from seams.daemon.features.tags.buy_through.credit import ineligibility
@@ -89,7 +89,7 @@ def _congestion(work: UnitOfWork) -> _Congestion:
         results={result.flowgate: result for result in latest.results.flowgates} if latest else {},
         tlr_levels={flowgate: order.level for flowgate, order in orders.items()},
         past_charges=past_charges,
-        look_ahead=recent_look_ahead(work) if latest else None,
+        look_ahead=look_ahead_for_quotes(work) if latest else None,
     )
 
 

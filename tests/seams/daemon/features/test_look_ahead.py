@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from seams.cycle.look_ahead import periods_ahead
+from seams.daemon.features.look_ahead import service
 from seams.daemon.features.look_ahead.job import refresh_look_ahead
 from tests.support import ring
 from tests.support.daemon import daemon_thread
@@ -165,6 +166,23 @@ def test_it_scores_itself_by_lead_time(api):
 def test_there_is_no_look_ahead_before_the_first_interval(api):
     assert api.refusal("GET", "/look-ahead")[0] == 409
     assert alarms(api) == []
+
+
+def test_on_a_large_grid_no_request_waits_for_a_forecast(api, monkeypatch):
+    monkeypatch.setattr(service, "_MOST_BUSES_TO_WAIT", 1)
+    api.post("/tags", [tag_row("T", 40)])
+    api.run("13:00")
+
+    def quoted_mwh():
+        return api.post("/quotes", [tag_row("NEW", 10)])[0]["forecast_mwh"]
+
+    assert "still being made" in api.refusal("GET", "/look-ahead")[1]
+    assert "by the schedules alone" in api.get("/flowgates/FG/recommendation")["reason"]
+    assert (quoted_mwh(), api.get("/loadings")[0]["forecast_mw"]) == (0, None)
+    refresh_look_ahead(api.daemon)
+    assert figures(api, "14:00") == approx((105, 90, 40))
+    assert (quoted_mwh(), api.get("/loadings")[0]["forecast_mw"]) == approx((20, 105))
+    assert api.at("13:31").refusal("GET", "/look-ahead")[0] == 409
 
 
 def test_the_commands(api, seams, monkeypatch, tmp_path):
