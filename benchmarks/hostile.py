@@ -78,7 +78,7 @@ def time_each(request, until, pause_seconds):
     return seconds
 
 
-def main(minutes=5):
+def main(minutes=3):
     with standard_daemon() as (daemon, folder):
         grid = do(daemon, lambda work: grid_of(work.inputs))
         rows = [row | {"buy_through": ""} for row in load.tag_rows(grid, 500, seed=1)]

@@ -46,6 +46,7 @@ const FLOWGATES = [
   ["Cut as", (each) => each.step ?? "counter-flow"],
   ["Price $/MWh", (each) => number(each.shadow_price, 2), "n"],
   ["Whole tag at this price", (each) => money(each.cost_now), "n"],
+  ["Expected in its own hours", (each) => (each.hours.length ? money(each.expected_cost) : "–"), "n"],
   [
     "Cost in the last 30 days' TLRs",
     (each) => [money(each.past_cost), h("small", null, `${number(each.past_event_hours, 1)} h`)],
