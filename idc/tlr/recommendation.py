@@ -7,7 +7,7 @@ from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import FlowgateSituation, curtailable_flows, plan
 
 _NOTIFY_LOADING = 0.9  # level 1 is recommended from this fraction of the limit
-_NO_RELIEF_MW = 0.01  # a smaller overload than this is ignored
+NO_RELIEF_MW = 0.01  # a smaller overload than this is ignored
 
 
 def unrelieved_mw(situation: FlowgateSituation, level: Level) -> float:
@@ -50,12 +50,12 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
     ):
         rated_mw = situation.limit_for(non_firm)
         over_mw = flow_mw - rated_mw
-        if over_mw <= tolerated_mw + _NO_RELIEF_MW:
+        if over_mw <= tolerated_mw + NO_RELIEF_MW:
             continue
         reason = f"Unrelieved, the flow {when} is {over_mw:.1f} MW over its {rated_mw:g} MW limit."
         order = plan(situation, non_firm, over_mw)
         spare_mw = situation.redispatch_mw - order.redispatch_mw
-        if order.shortfall_mw <= spare_mw + _NO_RELIEF_MW:
+        if order.shortfall_mw <= spare_mw + NO_RELIEF_MW:
             return advice(non_firm, over_mw, f"{reason} Non-firm cuts and redispatch cover that.")
         reason += (
             f" Non-firm cuts and {situation.redispatch_mw:.1f} MW of redispatch leave "
@@ -66,10 +66,10 @@ def recommend(situation: FlowgateSituation) -> Recommendation:
     peak_mw = max(now_mw, next_mw)
     next_limit_mw = situation.limit_for(Level.REALLOCATE_NON_FIRM)
     excess_mw = max(now_mw - limit_mw, next_mw - next_limit_mw)
-    if excess_mw > _NO_RELIEF_MW:
+    if excess_mw > NO_RELIEF_MW:
         reason = f"The monitor can hold the limit by redispatch of {excess_mw:.1f} MW."
         return advice(Level.HOLD, 0.0, f"{reason} Hold new non-firm tags.")
-    if situation.metered_mw > limit_mw + _NO_RELIEF_MW and not under_way:
+    if situation.metered_mw > limit_mw + NO_RELIEF_MW and not under_way:
         over_mw = situation.metered_mw - limit_mw
         reason = (
             f"The metered flow is {over_mw:.1f} MW over its limit, though dispatch is within it."

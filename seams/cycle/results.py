@@ -14,16 +14,16 @@ from seams.markets.m2m.agreement import CoordinationResult
 FlowgateState = Literal["no-numbers", "within-limit", "near-limit", "at-limit", "over-limit"]
 _NEAR_LIMIT = 0.9
 # A flow that is held at its limit is not over it. Meters stray further from it than dispatch does.
-_MEASURED_MARGIN = 0.005
+OVERLOAD_MARGIN = 0.005
 _DISPATCHED_MARGIN = 0.0005
 
 
 def _state_of(measured: float, dispatched: float) -> FlowgateState:
     """Each flow is given as a share of the limit."""
-    if measured > 1 + _MEASURED_MARGIN or dispatched > 1 + _DISPATCHED_MARGIN:
+    if measured > 1 + OVERLOAD_MARGIN or dispatched > 1 + _DISPATCHED_MARGIN:
         return "over-limit"
     highest = max(measured, dispatched)
-    if highest > 1 - _MEASURED_MARGIN:
+    if highest > 1 - OVERLOAD_MARGIN:
         return "at-limit"
     return "near-limit" if highest >= _NEAR_LIMIT else "within-limit"
 

@@ -8,7 +8,7 @@ from flowgates.flowgate import REVERSE_SUFFIX, Element
 from flowgates.outages import branches_out_at
 from flowgates.readings import STATUS_KINDS, Point
 from flowgates.topology import join_names
-from seams.cycle.results import FlowgateResult, Results
+from seams.cycle.results import OVERLOAD_MARGIN, FlowgateResult, Results
 from seams.daemon.features.alarms.tables import Proposal
 from seams.daemon.features.estimator.service import estimation_of
 from seams.daemon.features.grid.inputs import OUTAGES
@@ -25,7 +25,7 @@ from seams.daemon.runtime.inputs import InputSet
 from seams.schemas.alarms import AlarmKind
 
 # Shares of a limit. Each alarm clears at a lower figure than raises it, so that it does not flap.
-_OVERLOAD_RAISED, _OVERLOAD_CLEARED = 0.005, 0.0025
+_OVERLOAD_RAISED, _OVERLOAD_CLEARED = OVERLOAD_MARGIN, 0.0025
 _MISMATCH_RAISED, _MISMATCH_CLEARED = 0.10, 0.08
 MOST_OF_A_KIND = 20  # a failed gateway could flag thousands
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from idc.tlr.levels import Level
 from idc.tlr.order import Order, flowing_mw, in_force
 from idc.tlr.planning import FlowgateSituation, plan
+from idc.tlr.recommendation import NO_RELIEF_MW
 from idc.transfers import tdf_of
 from seams.daemon.features.case.service import factors_of
 from seams.daemon.features.look_ahead.basis import Basis
@@ -21,8 +22,6 @@ from seams.daemon.features.tlr.advice import PlanningBasis, advise, planning_bas
 from seams.daemon.runtime.work import UnitOfWork
 from seams.schemas.tlr import Preview, TlrAdvice, TlrRequest
 from tags.tag import Tag
-
-_NO_RELIEF_MW = 0.01
 
 
 def recommend_tlr(work: UnitOfWork, flowgate: str) -> TlrAdvice:
@@ -67,13 +66,6 @@ def _beyond_tags_mw(basis: Basis, period: Period, situation: FlowgateSituation) 
     return then_mw - now_mw
 
 
-def beyond_the_monitor(period: Period) -> list[str]:
-    """Return the flowgates that their monitors' own redispatch could not hold in a period."""
-    forecast = period.forecast
-    short_mw = forecast.economic_mw - forecast.redispatch_mw - forecast.limit_mw
-    return period.names_of(short_mw > _NO_RELIEF_MW)
-
-
 def expected_order(basis: Basis, period: Period, name: str) -> Order:
     """Return the order that a coordinator would be advised to have in force in a period."""
     at = basis.middle(period.start, period.end)
@@ -102,7 +94,7 @@ def expected_order(basis: Basis, period: Period, name: str) -> Order:
     )
     relief_mw = situation.economic_mw - situation.limit_mw
     order = plan(situation, Level.CURTAIL_NON_FIRM, relief_mw)
-    if order.shortfall_mw > situation.redispatch_mw - order.redispatch_mw + _NO_RELIEF_MW:
+    if order.shortfall_mw > situation.redispatch_mw - order.redispatch_mw + NO_RELIEF_MW:
         return plan(situation, Level.CURTAIL_FIRM, relief_mw)
     return order
 
@@ -110,7 +102,7 @@ def expected_order(basis: Basis, period: Period, name: str) -> Order:
 def with_expected_tlrs(look_ahead: LookAhead, period: Period) -> Expected:
     if period not in look_ahead.expected:
         basis = look_ahead.basis
-        for name in (names := beyond_the_monitor(period)):
+        for name in (names := period.beyond_the_monitor):
             basis = replace(basis, orders=[*basis.orders, expected_order(basis, period, name)])
         after = (
             forecast_one(basis, period.start, period.end, period.near_limit) if names else period

@@ -7,17 +7,15 @@ import numpy as np
 
 from idc.tlr.levels import Level
 from idc.tlr.order import in_force
+from seams.cycle.results import OVERLOAD_MARGIN
 from seams.daemon.features.alarms.conditions import MOST_OF_A_KIND, Condition, limited
-from seams.daemon.features.look_ahead.advice import (
-    beyond_the_monitor,
-    expected_order,
-)
+from seams.daemon.features.look_ahead.advice import expected_order
 from seams.daemon.features.look_ahead.service import LookAhead, Period
 from seams.daemon.runtime.work import UnitOfWork
 from tags.timing import HOUR, hour_of, next_hour
 
 # Shares of a limit. The alarm clears at a lower figure than raises it, so that it does not flap.
-_RAISED, _CLEARED = 0.005, 0.0
+_RAISED, _CLEARED = OVERLOAD_MARGIN, 0.0
 
 
 def conditions_ahead(
@@ -46,7 +44,7 @@ def _congested(
     if period.start <= work.now:
         return  # the cycle's own alarms cover the present
     forecast, latest = period.forecast, look_ahead.basis.latest.interval
-    needs_tlr = set(beyond_the_monitor(period))
+    needs_tlr = set(period.beyond_the_monitor)
     is_soon = period.start < next_hour(work.now) + HOUR
     for column in np.flatnonzero(forecast.economic_mw > forecast.limit_mw).tolist():
         name, limit_mw = period.flowgates[column].name, forecast.limit_mw[column]
@@ -70,7 +68,7 @@ def _describe(work: UnitOfWork, look_ahead: LookAhead, period: Period, name: str
         f"{name} is forecast at {view.economic_mw:.1f} MW from {period.start.isoformat()}, against "
         f"a limit of {view.limit_mw:g} MW, and at {view.dispatched_mw:.1f} MW after redispatch."
     )
-    if name not in beyond_the_monitor(period):
+    if name not in period.beyond_the_monitor:
         return f"{text} Its monitor can hold it, at about ${view.shadow_price:,.2f}/MWh."
     order = expected_order(look_ahead.basis, period, name)
     hour = hour_of(period.start)
@@ -88,5 +86,5 @@ def _peak_relief_mw(look_ahead: LookAhead, name: str, hour: datetime) -> float:
     return max(
         expected_order(look_ahead.basis, period, name).relief_mw
         for period in look_ahead.periods
-        if hour_of(period.start) == hour and name in beyond_the_monitor(period)
+        if hour_of(period.start) == hour and name in period.beyond_the_monitor
     )

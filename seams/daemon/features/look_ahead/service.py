@@ -14,6 +14,7 @@ from flowgates.flowgate import FlowgateDefinition
 from flowgates.network import NetworkError
 from flowgates.ratings import Ratings
 from idc.tlr.order import Order
+from idc.tlr.recommendation import NO_RELIEF_MW
 from seams.cycle.look_ahead import Forecast, forecast_period
 from seams.daemon.features.grid.topology import network_of
 from seams.daemon.features.intervals.archive import find_interval
@@ -53,6 +54,13 @@ class Period:
     @property
     def near_limit(self) -> list[str]:
         return self.names_of(self.forecast.is_near_limit)
+
+    @cached_property
+    def beyond_the_monitor(self) -> list[str]:
+        """The flowgates that their monitors' own redispatch could not hold."""
+        forecast = self.forecast
+        short_mw = forecast.economic_mw - forecast.redispatch_mw - forecast.limit_mw
+        return self.names_of(short_mw > NO_RELIEF_MW)
 
     def names_of(self, flags: Flags) -> list[str]:
         return [self.flowgates[column].name for column in np.flatnonzero(flags).tolist()]

@@ -1,6 +1,5 @@
 """The daemon's status, each flowgate's loading, and past shadow prices."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +19,7 @@ from seams.daemon.features.look_ahead.service import next_hour_ahead
 from seams.daemon.features.schedules.service import tags_between
 from seams.daemon.features.tlr.orders import orders_between
 from seams.daemon.runtime.work import UnitOfWork
+from seams.schemas.look_ahead import PeriodView
 from seams.schemas.overview import DataStatus, Loading, PastPrice
 from seams.settlement import billing
 from tags.timing import HOUR, next_hour
@@ -57,7 +57,9 @@ def loadings(work: UnitOfWork) -> list[Loading]:
     levels = {flowgate: order.level for flowgate, order in in_force(orders, work.now).items()}
     # The next hour's flow would tell anyone else about other parties' tags.
     next_hour_mw = _flows_at(work, interval, hour, orders) if work.caller.sees_every_tag else {}
-    forecast = _worst_next_hour(work) if work.caller.sees_every_tag else {}
+    by_name = _worst_next_hour(work) if work.caller.sees_every_tag else {}
+    flowgates = interval.results.flowgates
+    forecasts = [by_name.get(result.flowgate) for result in flowgates]
     return [
         Loading(
             flowgate=result.flowgate,
@@ -72,12 +74,12 @@ def loadings(work: UnitOfWork) -> list[Loading]:
             tlr_level=levels.get(result.flowgate),
             flow_source=result.flow_source,
             both_ways=result.both_ways,
-            forecast_mw=forecast.get(result.flowgate, (None, None))[0],
-            forecast_limit_mw=forecast.get(result.flowgate, (None, None))[1],
+            forecast_mw=worst.economic_mw if worst else None,
+            forecast_limit_mw=worst.limit_mw if worst else None,
             loading_percent=result.loading_percent,
             state=result.state,
         )
-        for result in interval.results.flowgates
+        for result, worst in zip(flowgates, forecasts, strict=True)
     ]
 
 
@@ -101,19 +103,19 @@ def _flows_at(
     }
 
 
-def _worst_next_hour(work: UnitOfWork) -> dict[str, tuple[float, float | None]]:
-    """Each flowgate's flow with no redispatch, and its limit, in the look-ahead's worst period."""
-    found: dict[str, tuple[float, float | None]] = {}
-    least_spare_mw: dict[str, float] = {}
+def _worst_next_hour(work: UnitOfWork) -> dict[str, PeriodView]:
+    """Each flowgate in the part of next hour when it has the least room, before redispatch."""
+
+    def spare_mw(view: PeriodView) -> float:
+        return (view.limit_mw or 0.0) - (view.economic_mw or 0.0)
+
+    worst: dict[str, PeriodView] = {}
     look_ahead = next_hour_ahead(work)
     for period in look_ahead.periods if look_ahead else ():
         for name in period.names_of(period.has_numbers):
-            flow_mw = float(period.forecast.economic_mw[period.column[name]])
-            limit_mw = period.ratings[name].limit_mw
-            spare_mw = (limit_mw or 0.0) - flow_mw
-            if spare_mw < least_spare_mw.get(name, math.inf):
-                least_spare_mw[name], found[name] = spare_mw, (flow_mw, limit_mw)
-    return found
+            view = period.view(name)
+            worst[name] = min(worst.get(name, view), view, key=spare_mw)
+    return worst
 
 
 def past_prices(work: UnitOfWork, start: datetime, end: datetime) -> list[PastPrice]:

@@ -1,6 +1,6 @@
 """What a tag should cost on a flowgate in its own hours, by the look-ahead."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from itertools import groupby
 
 from seams.daemon.features.look_ahead.advice import with_expected_tlrs
@@ -12,21 +12,21 @@ from tags.tag import Tag
 from tags.timing import hour_of
 
 
-def periods_of(look_ahead: LookAhead | None, tag: Tag) -> list[Expected]:
-    """Return the periods in which a tag runs, each after the TLRs that it would call for."""
+def energy_by_period(look_ahead: LookAhead | None, tag: Tag) -> dict[Expected, float]:
+    """Return a tag's MWh in each period that it runs in, after the TLRs that it would call for."""
     if look_ahead is None:
-        return []
-    return [
-        with_expected_tlrs(look_ahead, period)
+        return {}
+    return {
+        with_expected_tlrs(look_ahead, period): mwh
         for period in look_ahead.periods
-        if energy_mwh(within(tag.profile, period.start, period.end))
-    ]
+        if (mwh := energy_mwh(within(tag.profile, period.start, period.end)))
+    }
 
 
 def hour_quotes(
-    periods: Sequence[Expected], tag: Tag, flowgate: str, tdf: float, *, may_buy: bool
+    periods: Mapping[Expected, float], flowgate: str, tdf: float, *, may_buy: bool
 ) -> list[HourQuote]:
-    """The tag is taken not to move the price itself. Only energy under a TLR is charged for."""
+    """`periods` has the tag's MWh. It pays only under a TLR, and does not move the price."""
     if not any(flowgate in expected.congested for expected in periods):
         return []
     quotes = []
@@ -36,7 +36,7 @@ def hour_quotes(
         levels = []
         for expected in in_hour:
             period, order = expected.period, expected.orders.get(flowgate)
-            period_mwh = energy_mwh(within(tag.profile, period.start, period.end))
+            period_mwh = periods[expected]
             price = period.view(flowgate).shadow_price or 0.0
             mwh += period_mwh
             price_mwh += price * period_mwh

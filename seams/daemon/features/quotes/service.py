@@ -22,7 +22,7 @@ from seams.daemon.features.interchange.prices import latest_real_time_prices
 from seams.daemon.features.intervals.archive import billables_between, latest_interval
 from seams.daemon.features.look_ahead.service import Expected, LookAhead, look_ahead_for_quotes
 from seams.daemon.features.quotes.election_advice import advise_election
-from seams.daemon.features.quotes.expectation import hour_quotes, periods_of
+from seams.daemon.features.quotes.expectation import energy_by_period, hour_quotes
 from seams.daemon.features.tags.buy_through.credit import ineligibility
 from seams.daemon.features.tags.intake import read_submission
 from seams.daemon.features.tlr.orders import orders_between
@@ -36,7 +36,7 @@ from seams.settlement.billing import PricedFlowgate
 from seams.settlement.money import ZERO, to_cents, to_decimal
 from seams.settlement.trade_books import priced_ends
 from seams.settlement.trading import Prices, usage_rates
-from tags.profile import energy_mwh, within
+from tags.profile import energy_mwh
 from tags.tag import Tag
 from tags.timing import HOUR
 
@@ -100,7 +100,7 @@ def _quote(
     tdf = factors.tdf(tag.source, tag.sink, tag.borders)
     loaded = np.flatnonzero(np.abs(tdf) >= work.config.tlr.threshold - ROUND_OFF)
     size = energy_mwh(tag.profile), max(block.mw for block in tag.profile)
-    periods = periods_of(congestion.look_ahead, tag)
+    periods = energy_by_period(congestion.look_ahead, tag)
     flowgates = [
         _quote_flowgate(
             work, tag, size, factors.flowgates[column], float(tdf[column]), congestion, periods
@@ -131,9 +131,7 @@ def _quote(
         electable_mwh=energy_mwh(electable),
         usage=_usage_quotes(tag, proxy_prices),
         expected_cost=sum((_expected_bill(work, tag, item) for item in flowgates), ZERO),
-        forecast_mwh=sum(
-            energy_mwh(within(tag.profile, item.period.start, item.period.end)) for item in periods
-        ),
+        forecast_mwh=sum(periods.values()),
     )
 
 
@@ -158,7 +156,7 @@ def _quote_flowgate(
     flowgate: FlowgateDefinition,
     tdf: float,
     congestion: _Congestion,
-    periods: Sequence[Expected],
+    periods: Mapping[Expected, float],
 ) -> FlowgateQuote:
     mwh, peak_mw = size
     name = flowgate.name
@@ -175,7 +173,7 @@ def _quote_flowgate(
     )
     past_cost = peak_mw * past_cost_per_mw
     cost_now = mwh * tdf * (price or 0.0)
-    hours = hour_quotes(periods, tag, name, tdf, may_buy=may_buy)
+    hours = hour_quotes(periods, name, tdf, may_buy=may_buy)
     return FlowgateQuote(
         flowgate=name,
         monitor=flowgate.monitor,
